@@ -1,0 +1,1 @@
+"""Real-time audiovisual speech recognition."""

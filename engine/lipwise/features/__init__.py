@@ -1,0 +1,1 @@
+"""Audio and lips as timestamped vectors with variances."""

@@ -1,0 +1,1 @@
+"""From the reliability of each stream to its weight."""

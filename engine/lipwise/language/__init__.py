@@ -1,0 +1,1 @@
+"""Grammars, phrase lists and lexicons, compiled to word graphs."""

@@ -1,0 +1,1 @@
+"""One live source, from samples and frames to partial and final results."""

@@ -1,0 +1,1 @@
+"""Containers, codecs, resampling and clocks."""

@@ -1,0 +1,1 @@
+"""Emission densities, HMMs and the files that hold them."""

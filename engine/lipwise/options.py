@@ -1,0 +1,68 @@
+"""The settings of one listener or transcription."""
+
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Literal, TypeAlias, get_args
+
+from lipwise.errors import OptionError
+from lipwise.units import Robust, Seconds
+
+Streams: TypeAlias = Literal["both", "audio", "video"]
+
+_RANGES = {
+    "reject_below": (0, 1),
+    "alternatives": (0, 100),
+    "asynchrony": (0, 6),
+    "beam": (1, float("inf")),
+    "max_tokens": (10, 10_000_000),
+    "end_silence": (0.1, 5),
+    "max_utterance": (1, 120),
+    "video_wait": (0, 10),
+}
+_WHOLE = ("alternatives", "asynchrony", "max_tokens")
+_MODEL_CHOOSES = ("robust", "asynchrony", "beam")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """Where the default is None, the model's own value is used."""
+
+    streams: Streams = "both"
+    """Listen, read lips, or both."""
+    robust: Robust | None = None
+    """Plain scoring, modified imputation or uncertainty decoding. The last two cost more time."""
+    reject_below: float = 0.5
+    """The least confidence that gives words. Higher drops more stray speech, and more real speech."""
+    alternatives: int = 0
+    """How long an N-best list finals carry."""
+    gate: bool = True
+    """Ignore speech while the visible face is still."""
+    learn: bool = True
+    """Learn the talker's lips from clearly heard utterances. Nothing is stored."""
+    asynchrony: int | None = None
+    """How many states the streams may drift apart inside a word. Zero is lockstep; more is slower."""
+    beam: float | None = None
+    """Tokens this far below the best log-likelihood are dropped. Wider is slower and safer."""
+    max_tokens: int = 5000
+    """The most tokens that survive a frame."""
+    end_silence: Seconds = 0.5
+    """Silence that ends a sentence that cannot go on. One that could waits twice as long, and an
+    unfinished one four times. Shorter answers sooner and cuts off slow talkers."""
+    max_utterance: Seconds = 20.0
+    """An utterance is ended at this length whatever is heard, which bounds memory."""
+    video_wait: Seconds = 0.5
+    """How far audio may run ahead of video before it is recognised without it."""
+
+    def __post_init__(self) -> None:
+        given = {k: v for k, v in vars(self).items() if v is not None or k not in _MODEL_CHOOSES}
+        for name, choices in (("streams", get_args(Streams)), ("robust", get_args(Robust))):
+            if name in given and given[name] not in choices:
+                raise OptionError(f"{name} is {given[name]!r}. Use one of {', '.join(choices)}.")
+        for name in ("gate", "learn"):
+            if not isinstance(given[name], bool):
+                raise OptionError(f"{name} is {given[name]!r}. Use true or false.")
+        for name, (low, high) in _RANGES.items():
+            value = given.get(name, low)
+            kind, noun = (Integral, "a whole number") if name in _WHOLE else (Real, "a number")
+            if isinstance(value, bool) or not isinstance(value, kind) or not low <= float(value) <= high:
+                raise OptionError(f"{name} is {value!r}. Use {noun} from {low} to {high}.")

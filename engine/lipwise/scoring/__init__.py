@@ -1,0 +1,1 @@
+"""Log-likelihoods of marginal states, a block of frames at a time."""

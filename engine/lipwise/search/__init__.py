@@ -1,0 +1,1 @@
+"""The coupled network, token passing, lattices and endpoints."""

@@ -1,0 +1,1 @@
+"""Alignment, re-estimation, adaptation and evaluation."""

@@ -1,0 +1,1 @@
+"""The Lipwise server and command line."""

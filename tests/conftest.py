@@ -1,0 +1,21 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+ROOT = Path(__file__).parent.parent
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real recordings. Tests that need it skip without it, except in CI."""
+    folder = Path(os.environ.get("LIPWISE_DATA", ROOT.parent / "shared" / "data"))
+    if not folder.is_dir():
+        if os.environ.get("LIPWISE_REQUIRE_DATA"):
+            pytest.fail(f"the real recordings are required, but {folder} is missing")
+        pytest.skip("the real recordings are not here; set LIPWISE_DATA")
+    return folder
