@@ -1,0 +1,42 @@
+"""CMUdict, from the data files of the pocketsphinx package."""
+
+import importlib.util
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import TypeAlias
+
+from lipwise.errors import ModelError
+
+Variants: TypeAlias = tuple[tuple[str, ...], ...]
+
+VOWELS = frozenset("AA AE AH AO AW AY EH ER EY IH IY OW OY UH UW".split())  # noqa: SIM905
+PHONES = VOWELS | frozenset("B CH D DH F G HH JH K L M N NG P R S SH T TH V W Y Z ZH".split())  # noqa: SIM905
+
+
+class CmuDict(Mapping[str, Variants]):
+    """An entry is split into phones only when it is asked for, which keeps loading quick."""
+
+    def __init__(self) -> None:
+        package = importlib.util.find_spec("pocketsphinx")  # finds it without running it
+        path = (
+            Path(package.origin).parent / "model/en-us/cmudict-en-us.dict"
+            if package and package.origin
+            else None
+        )
+        if path is None or not path.is_file():
+            raise ModelError("The English lexicon is missing. Install it with: pip install pocketsphinx")
+        self._lines = dict(line.split(" ", 1) for line in path.read_text("utf-8").splitlines())
+
+    def __getitem__(self, word: str) -> Variants:
+        if word.endswith(")"):
+            raise KeyError(word)
+        lines = [self._lines[word]]
+        while line := self._lines.get(f"{word}({len(lines) + 1})"):
+            lines.append(line)
+        return tuple(tuple(line.split()) for line in lines)
+
+    def __iter__(self) -> Iterator[str]:
+        return (word for word in self._lines if not word.endswith(")"))
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)

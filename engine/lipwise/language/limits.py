@@ -1,0 +1,9 @@
+"""What a grammar or lexicon may cost. Grammars arrive with requests, so each limit bounds time or memory."""
+
+MAX_GRAMMAR_BYTES = 2_000_000  # one file
+MAX_LEXICON_BYTES = 64_000_000
+MAX_IMPORTS = 100  # grammars, direct and indirect
+MAX_NESTING = 100  # brackets within brackets
+MAX_WORD_LENGTH = 100  # characters
+MAX_ITEMS = 300_000  # words and operators, once every rule reference is written out
+MAX_ARCS = 500_000  # in the word graph
