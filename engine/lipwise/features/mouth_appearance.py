@@ -1,0 +1,28 @@
+"""What the mouth looks like: low, left-right symmetric DCT terms of a grey crop."""
+
+import cv2
+import numpy as np
+
+from lipwise.units import Floats
+
+CROP = 32  # pixels each way
+TERMS = 100
+_NOISE = 2.0  # grey levels; keeps a flat crop from being stretched into a pattern
+
+# Even horizontal frequencies are the symmetric ones. The constant term is zero once normalised.
+_LOWEST = sorted(
+    ((row, column) for row in range(CROP) for column in range(0, CROP, 2) if row or column),
+    key=lambda term: (term[0] ** 2 + term[1] ** 2, term[1]),
+)[:TERMS]
+_INDICES = np.array([row * CROP + column for row, column in _LOWEST])
+
+
+def normalise(crop: Floats) -> Floats:
+    """Zero mean and about unit variance, whatever the exposure."""
+    mean, deviation = cv2.meanStdDev(crop)
+    return (crop - np.float32(mean.item())) / np.float32(np.hypot(deviation.item(), _NOISE))
+
+
+def appearance(normalised: Floats) -> Floats:
+    """`TERMS` values, low frequencies first, whose squares sum to at most 1."""
+    return np.asarray(cv2.dct(normalised), np.float32).ravel()[_INDICES] / CROP
