@@ -1,0 +1,197 @@
+"""Audio and video files, read lazily."""
+
+import os
+from collections.abc import Generator, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import BinaryIO, Self
+
+import numpy as np
+
+from lipwise.errors import MediaError
+from lipwise.media.audio_track import AudioTrack
+from lipwise.media.containers import DAMAGED, Cursor, Demuxer, Packet, Pipe
+from lipwise.media.interleaving import OnePass, merge
+from lipwise.media.pieces import AudioChunk, Piece, VideoFrame, warn_once
+from lipwise.media.timeline import Timeline
+from lipwise.media.truncation import is_truncated
+from lipwise.media.video_track import VideoTrack
+from lipwise.units import Samples, Seconds
+
+__all__ = ["AudioChunk", "Recording", "VideoFrame", "read_audio"]
+
+_HEAD = 512
+_PIPE_PATIENCE: Seconds = 10.0
+_PADDING: Seconds = 0.25  # codecs round a recording up to whole packets; that does not break a limit
+
+
+class Recording:
+    """Yields gapless 16 kHz `AudioChunk`s from time 0, and each `VideoFrame` before the audio of its time.
+
+    It can be iterated once. `warnings` and `duration` are complete when the iteration ends. A file
+    object is read from its start, and is left open.
+    """
+
+    def __init__(
+        self,
+        source: str | Path | BinaryIO,
+        *,
+        video: bool = True,
+        name: str | None = None,
+        max_duration: Seconds | None = None,
+    ) -> None:
+        self.name = name or (os.fspath(source) if isinstance(source, str | os.PathLike) else "recording")
+        self.warnings: list[str] = []
+        self.duration: Seconds = 0.0
+        self._max_duration = max_duration
+        self._pieces: Generator[Piece] | None = None
+        self._closed = False
+        with self._naming_errors(), ExitStack() as stack:
+            self._file = _open(source, stack)
+            self._demuxer = self._open_first(stack)
+            self._demuxer.check(video)
+            self.has_audio = self._demuxer.audio is not None
+            self.has_video = video and self._demuxer.video is not None
+            if not self.has_audio and not video:
+                raise MediaError("It has no audio track.")
+            self._refuse_if_long()
+            self._resources = stack.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __iter__(self) -> Iterator[Piece]:
+        if self._closed:
+            raise MediaError(f"{self.name}: It is closed. Open it again to read it again.")
+        if self._pieces is None:
+            self._pieces = self._read()
+        return self._pieces
+
+    def close(self) -> None:
+        self._closed = True
+        if self._pieces is not None:
+            self._pieces.close()
+        self._resources.close()
+
+    @contextmanager
+    def _naming_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except MediaError as error:
+            raise MediaError(f"{self.name}: {error}") from error.__cause__
+        except OSError as error:
+            raise MediaError(f"{self.name}: It cannot be read: {error.strerror or error}.") from error
+
+    def _open_first(self, stack: ExitStack) -> Demuxer:
+        self._size: int | None = None
+        if hasattr(self._file, "seekable") and self._file.seekable():
+            self._file.seek(0, os.SEEK_END)
+            self._size = self._file.tell()
+            self._file.seek(0)
+        self._head = self._file.read(_HEAD)
+        if not isinstance(self._head, bytes):
+            raise MediaError("It must be opened in binary mode.")
+        if not self._head:
+            raise MediaError("The file is empty.")
+        return self._open_demuxer(stack)
+
+    def _open_demuxer(self, stack: ExitStack) -> Demuxer:
+        reader = Pipe(self._head, self._file) if self._size is None else Cursor(self._file, self._size)
+        demuxer = Demuxer(reader, self._head, self.warnings)
+        stack.callback(demuxer.close)
+        return demuxer
+
+    def _refuse_if_long(self) -> None:
+        """A header may lack the duration or overstate it, so the packets decide, without being decoded."""
+        declared = self._demuxer.container.duration
+        if self._max_duration is None or self._size is None:
+            return
+        if declared is None or declared / 1e6 > self._max_duration:
+            with ExitStack() as stack:
+                demuxer = self._open_demuxer(stack)
+                timeline = Timeline(demuxer, [])
+                for _ in timeline.retime(demuxer.packets()):
+                    self._check_duration(timeline.end)
+
+    def _check_duration(self, time: Seconds) -> None:
+        if self._max_duration is not None and time > self._max_duration + _PADDING:
+            raise MediaError(f"It is longer than the limit of {self._max_duration:g} s. Cut it into parts.")
+
+    def _read(self) -> Generator[Piece]:
+        with self._naming_errors():
+            for piece in self._read_pipe() if self._size is None else self._read_file(self._size):
+                if isinstance(piece, AudioChunk):
+                    self.duration = piece.end
+                self._check_duration(max(piece.time, self.duration))
+                yield piece
+
+    def _read_file(self, size: int) -> Iterator[Piece]:
+        """Each track has its own demuxer, so nothing is buffered however badly the file is interleaved."""
+        timeline = Timeline(self._demuxer, self.warnings)
+        audio = AudioTrack(self._demuxer.audio, self.warnings)
+        video = VideoTrack(None, self.warnings)
+        chunks: Iterator[AudioChunk] = iter(())
+        frames: Iterator[VideoFrame] = iter(())
+        if self.has_audio:
+            packets = _of_type("audio", self._demuxer, timeline)
+            chunks = (chunk for packet in packets for chunk in audio.decode(packet))
+        if self.has_video:
+            second = self._open_demuxer(self._resources) if self.has_audio else self._demuxer
+            video = VideoTrack(second.video, self.warnings)
+            pictures = _of_type("video", second, Timeline(second, []) if self.has_audio else timeline)
+            frames = (frame for packet in pictures for frame in video.decode(packet, audio.drift))
+        yield from merge(chunks, frames, audio.clock)
+        end = None if timeline.jumped else max(timeline.end, audio.clock.time)
+        self._conclude(audio, video, is_truncated(Cursor(self._file, size), self._demuxer, end))
+
+    def _read_pipe(self) -> Iterator[Piece]:
+        decoder = OnePass(self._demuxer, self.warnings, video=self.has_video, patience=_PIPE_PATIENCE)
+        for packet in self._demuxer.packets():
+            yield from decoder.push(packet)
+        yield from decoder.flush()
+        self._conclude(decoder.audio, decoder.video, truncated=False)
+
+    def _conclude(self, audio: AudioTrack, video: VideoTrack, truncated: bool) -> None:
+        if not audio.decoded and not video.decoded:
+            if truncated or DAMAGED in self.warnings:
+                raise MediaError("It is truncated or damaged, and nothing in it could be decoded.")
+            raise MediaError("It has a header but no audio or video: the recording is empty or truncated.")
+        if truncated:
+            warn_once(self.warnings, "The file is truncated; the part that is there was used.")
+        if not self.has_audio:
+            warn_once(self.warnings, "The recording has no audio track.")
+        elif not audio.decoded:
+            warn_once(self.warnings, "The audio track is empty or cannot be decoded.")
+        if self.has_video and not video.decoded:
+            warn_once(self.warnings, "The video track is empty or cannot be decoded.")
+
+
+def read_audio(path: str | Path | BinaryIO) -> Samples:
+    """A whole file's audio, mono at 16 kHz."""
+    with Recording(path, video=False) as recording:
+        chunks = [piece.samples for piece in recording if isinstance(piece, AudioChunk)]
+    return np.concatenate([np.zeros(0, np.float32), *chunks])
+
+
+def _open(source: str | Path | BinaryIO, stack: ExitStack) -> BinaryIO:
+    if not isinstance(source, str | os.PathLike):
+        if not hasattr(source, "read"):
+            raise MediaError(f"Give a path or a binary file, not {type(source).__name__}.")
+        if getattr(source, "closed", False):
+            raise MediaError("The file is closed.")
+        return source
+    try:
+        return stack.enter_context(Path(source).open("rb"))
+    except ValueError as error:
+        raise MediaError(f"It is not a possible file name: {error}.") from error
+
+
+def _of_type(kind: str, demuxer: Demuxer, timeline: Timeline) -> Iterator["Packet | None"]:
+    """One track's packets, then `None`. The timeline sees both tracks, so all readers agree on it."""
+    for packet in timeline.retime(demuxer.packets()):
+        if packet.stream.type == kind:
+            yield packet
+    yield None

@@ -1,0 +1,93 @@
+"""Arrays of audio, in whatever form they come, to mono float samples."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from lipwise.errors import MediaError
+from lipwise.media.channels import MAX_CHANNELS, Downmix
+from lipwise.media.pieces import warn_once
+from lipwise.media.resampling import Resampler
+from lipwise.units import Floats, Samples
+
+_LOUDEST = 65_536.0  # floats on the 16-bit scale pass; nothing that passes overflows when squared
+
+
+def as_samples(array: ArrayLike) -> Samples:
+    """Mono float32 from integers or floats, shaped (frames,) or (frames, channels).
+
+    Each call mixes its channels afresh. For a stream of multichannel chunks use `AudioConverter`.
+    """
+    planes, broken = _as_planes(array)
+    if broken:
+        raise MediaError("The audio holds NaN or infinite samples. Check its sample format.")
+    if len(planes) == 1:
+        return planes[0]
+    downmix = Downmix(len(planes))
+    return np.concatenate([downmix.push(planes), downmix.flush()])
+
+
+class AudioConverter:
+    """A stream of arrays, shaped as for `as_samples`, to 16 kHz mono, the same however it is cut.
+
+    NaN and infinite samples become silence, with a warning. It can be used again after a flush.
+    """
+
+    def __init__(self, rate: int, warnings: list[str] | None = None) -> None:
+        self.warnings = [] if warnings is None else warnings
+        self._resampler = Resampler(rate)
+        self._downmix = Downmix(1)
+
+    def push(self, array: ArrayLike) -> Samples:
+        planes, broken = _as_planes(array)
+        if broken:
+            warn_once(self.warnings, "The audio holds NaN or infinite samples; silence replaced them.")
+        if len(planes) == self._downmix.channels:
+            return self._resampler.push(self._downmix.push(planes))
+        held, self._downmix = self._downmix.flush(), Downmix(len(planes))
+        return self._resampler.push(np.concatenate([held, self._downmix.push(planes)]))
+
+    def flush(self) -> Samples:
+        return np.concatenate([self._resampler.push(self._downmix.flush()), self._resampler.flush()])
+
+
+def _as_planes(array: ArrayLike) -> tuple[Floats, bool]:
+    """A finite copy, channels x frames, and whether any sample had to be replaced."""
+    if isinstance(array, bytes | bytearray):
+        raise MediaError("Audio must be an array, not bytes. For 16-bit PCM use np.frombuffer(data, '<i2').")
+    try:
+        values = np.asarray(array)
+    except (ValueError, TypeError) as error:
+        raise MediaError(f"The audio is not an array of numbers: {error}") from error
+    if values.ndim == 1:
+        values = values[:, None]
+    if values.ndim != 2 or not 1 <= values.shape[1] <= MAX_CHANNELS:
+        raise MediaError(
+            f"Audio must be shaped (frames,) or (frames, channels), with at most {MAX_CHANNELS} channels, "
+            f"not {values.shape}. Transpose it if the channels come first."
+        )
+    values = values.T
+    if values.dtype.kind in "iu":
+        return _scale_integers(values), False
+    if values.dtype.kind != "f":
+        raise MediaError(f"Audio samples must be integers or floats, not {values.dtype}.")
+    finite = np.isfinite(values)
+    broken = not finite.all()
+    if broken:
+        values = np.where(finite, values, 0)
+    if values.itemsize > 2:
+        values = np.clip(values, -_LOUDEST, _LOUDEST)
+    return np.ascontiguousarray(values, dtype=np.float32), broken
+
+
+def _scale_integers(values: NDArray[Any]) -> Floats:
+    if values.itemsize == 8:  # what a list of Python integers becomes; no device has 64-bit samples
+        if values.size and (values.min() < -32_768 or values.max() > 32_767):
+            raise MediaError("64-bit integer samples must be in the 16-bit range. Use int32 or floats.")
+        values = values.astype(np.int16)
+    planes = values.astype(np.float32, order="C")
+    planes *= 2.0 ** (1 - 8 * values.itemsize)
+    if values.dtype.kind == "u":
+        planes -= 1
+    return planes

@@ -1,0 +1,114 @@
+"""One sane clock for a container's tracks, whatever their timestamps claim."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from lipwise.media.containers import Demuxer, Packet
+from lipwise.media.pieces import warn_once
+from lipwise.units import Seconds
+
+MAX_SILENCE: Seconds = 30.0  # the most time in which no track has anything, earned back by content
+_STEP: Seconds = 1.0  # packets this close to where they were expected are taken at their word
+_JUMPED = "The timestamps jump; the recording was joined up, so times may differ from a player's."
+
+
+@dataclass
+class _Track:
+    offset: Seconds  # added to the container's timestamps
+    expected: Seconds | None = None
+    last: Seconds = 0.0
+    suspect: "Packet | None" = None
+
+
+class Timeline:
+    """Rewrites timestamps to start at zero and to neither run backwards nor leap ahead.
+
+    A gap in one track is real if the other runs through it. A gap in both is kept up to
+    `MAX_SILENCE`. Anything else is a jump of the clock, which is closed up.
+    """
+
+    def __init__(self, demuxer: Demuxer, warnings: list[str]) -> None:
+        self._warnings = warnings
+        self._tracks: dict[int, _Track] = {}
+        self._allowance = MAX_SILENCE
+        # Clocks seen lately. A track that jumps joins one of them if it can, which keeps lips in step.
+        self._offsets: deque[Seconds] = deque(maxlen=4)
+        starts = [
+            float(stream.start_time * stream.time_base)
+            for stream in (demuxer.audio, demuxer.video)
+            if stream is not None and stream.start_time is not None and stream.time_base
+        ]
+        if starts:
+            self._offsets.append(-min(starts))
+        self.end: Seconds = 0.0  # of the track that has come furthest
+        self.jumped = False
+
+    def retime(self, packets: Iterable[Packet]) -> Iterator[Packet]:
+        for packet in packets:
+            yield from self.push(packet)
+        yield from self.flush()
+
+    def push(self, packet: Packet) -> Iterator[Packet]:
+        stamp = _stamp(packet)
+        if stamp is None:
+            yield packet
+            return
+        if not self._offsets:
+            self._offsets.append(-stamp)
+        track = self._tracks.setdefault(packet.stream.index, _Track(self._offsets[-1]))
+        if track.suspect is not None:
+            suspect, track.suspect = track.suspect, None
+            alone = stamp < (_stamp(suspect) or 0.0) - _STEP
+            yield self._place(suspect, track, stray=alone)
+        if track.expected is not None and stamp + track.offset > track.expected + _STEP:
+            track.suspect = packet  # the next packet tells a gap from one bad timestamp
+        else:
+            yield self._place(packet, track)
+
+    def flush(self) -> Iterator[Packet]:
+        for track in self._tracks.values():
+            if track.suspect is not None:
+                suspect, track.suspect = track.suspect, None
+                yield self._place(suspect, track)
+
+    def _place(self, packet: Packet, track: _Track, stray: bool = False) -> Packet:
+        stamp = _stamp(packet) or 0.0
+        time = stamp + track.offset
+        expected = track.expected or 0.0
+        # A track may open before zero, with packets that only prime its decoder.
+        earliest = -MAX_SILENCE if track.expected is None else expected - _STEP
+        silence = time - self.end
+        if stray or (time < earliest and not packet.is_discard) or silence > max(_STEP, self._allowance):
+            self._jump(track, stamp, expected)
+            time = stamp + track.offset
+        elif silence > _STEP:
+            self._allowance -= silence
+        length = float(packet.duration * packet.time_base) if packet.duration else time - track.last
+        length = min(max(length, 0.0), _STEP if packet.duration else 0.1)
+        self._allowance = min(MAX_SILENCE, self._allowance + min(length, 0.1))
+        track.last, track.expected = time, time + length
+        self.end = max(self.end, track.expected)
+        if shift := round(track.offset / packet.time_base):
+            packet.pts, packet.dts = _shifted(packet.pts, shift), _shifted(packet.dts, shift)
+        return packet
+
+    def _jump(self, track: _Track, stamp: Seconds, expected: Seconds) -> None:
+        self.jumped = True
+        warn_once(self._warnings, _JUMPED)
+        exact = expected - stamp
+        track.offset = min(self._offsets, key=lambda offset: abs(offset - exact))
+        if abs(track.offset - exact) > _STEP / 2:
+            track.offset = exact
+            self._offsets.append(exact)
+
+
+def _stamp(packet: Packet) -> Seconds | None:
+    ticks = packet.dts if packet.pts is None else packet.pts
+    if ticks is None or not (base := packet.time_base):
+        return None
+    return ticks * base.numerator / base.denominator
+
+
+def _shifted(ticks: int | None, shift: int) -> int | None:
+    return ticks + shift if ticks is not None and abs(ticks + shift) < 2**62 else None
