@@ -134,6 +134,8 @@ def sniff(head: bytes) -> str | None:
         return "wav"
     if head[4:8] == b"ftyp":
         return "mp4"
+    if head[:5] in (b"ID3\2\0", b"ID3\3\0", b"ID3\4\0"):  # a bare MP3's sync word is also common in PCM
+        return "mp3"
     return {b"\x1a\x45\xdf\xa3": "matroska", b"OggS": "ogg", b"fLaC": "flac"}.get(head[:4])
 
 

@@ -36,8 +36,8 @@ def merge(audio: Iterator[AudioChunk], video: Iterator[VideoFrame], clock: Audio
 class OnePass:
     """Decodes packets in their order of arrival, for sources that cannot be read twice.
 
-    Audio waits for the video of its time, but once it is `patience` ahead it stops waiting until the
-    video is back. Every decision is by media time, never by the wall clock.
+    Audio waits for the video of its time, but never for more than `patience`.
+    Every decision is by media time, never by the wall clock.
     """
 
     def __init__(self, demuxer: Demuxer, warnings: list[str], *, video: bool, patience: Seconds) -> None:
@@ -54,6 +54,11 @@ class OnePass:
     def push(self, packet: Packet) -> Iterator[Piece]:
         for retimed in self.timeline.push(packet):
             yield from self._decode(retimed)
+
+    def drain(self) -> Iterator[AudioChunk]:
+        """Gives up the audio that is waiting for video."""
+        while self._waiting:
+            yield self._take()
 
     def flush(self) -> Iterator[Piece]:
         for retimed in self.timeline.flush():
@@ -94,5 +99,8 @@ class OnePass:
         while self._waiting and (
             self._waiting[0].end <= safe or self._waiting[-1].end - safe > self._patience
         ):
-            self._released = self._waiting[0].end
-            yield self._waiting.popleft()
+            yield self._take()
+
+    def _take(self) -> AudioChunk:
+        self._released = self._waiting[0].end
+        return self._waiting.popleft()

@@ -1,0 +1,134 @@
+"""Containers whose bytes are pushed, although FFmpeg can only pull.
+
+A thread demuxes, and stands in for a coroutine: each push waits until that thread has used every
+byte and wants more. So a push returns all that its bytes complete, and no result depends on timing.
+Decoding, the costly part, stays on the caller's thread.
+"""
+
+import threading
+import weakref
+from collections.abc import Iterator
+from queue import SimpleQueue
+from typing import Any
+
+from lipwise.errors import MediaError
+from lipwise.media.containers import Demuxer, Packet
+from lipwise.media.interleaving import OnePass
+from lipwise.media.pieces import Piece, warn_once
+from lipwise.units import Seconds
+
+MAX_UNUSED = 16 << 20  # bytes that FFmpeg may take in without giving a packet
+PATIENCE: Seconds = 1.0  # how long audio waits for video
+
+_HUNGRY, _DONE = object(), object()
+
+
+class _Feed:
+    """The thread's side. It holds no reference to its owner, which can therefore be collected."""
+
+    def __init__(self) -> None:
+        self.inbox: SimpleQueue[bytes] = SimpleQueue()  # empty bytes end the stream
+        self.outbox: SimpleQueue[Any] = SimpleQueue()
+        self._data = memoryview(b"")
+        self._started = self._ended = False
+
+    def read(self, size: int, /) -> bytes:
+        if not self._data and not self._ended:
+            if self._started:
+                self.outbox.put(_HUNGRY)
+            self._data, self._started = memoryview(self.inbox.get()), True
+            self._ended = not self._data
+        data, self._data = self._data[:size], self._data[size:]
+        return bytes(data)
+
+    def run(self, kind: str, head: bytes, warnings: list[str]) -> None:
+        try:
+            demuxer = Demuxer(self, head, warnings, live_format=kind)
+            self.outbox.put(demuxer)
+            for packet in demuxer.packets():
+                self.outbox.put(packet)
+        except Exception as error:  # raised again on the caller's thread
+            self.outbox.put(error)
+        finally:
+            self.outbox.put(_DONE)
+
+
+class LiveContainer:
+    def __init__(self, kind: str, head: bytes, warnings: list[str], video: bool) -> None:
+        self._warnings = warnings
+        self._video = video
+        self._demuxer: Demuxer | None = None
+        self._decoder: OnePass | None = None
+        self._unused = 0
+        self._done = False
+        self._feed = _Feed()
+        self._thread = threading.Thread(
+            target=self._feed.run, args=(kind, head, warnings), name="lipwise-demuxer", daemon=True
+        )
+        self._end = weakref.finalize(self, self._feed.inbox.put, b"")
+        self._end.atexit = False
+        self._thread.start()
+
+    def push(self, data: bytes) -> Iterator[Piece]:
+        if self._done:
+            raise MediaError("The container has ended or is damaged past recovery. Start a new stream.")
+        self._feed.inbox.put(data)
+        packets = self._collect()
+        self._unused = 0 if packets else self._unused + len(data)
+        if self._unused > MAX_UNUSED:
+            raise MediaError(
+                f"{MAX_UNUSED >> 20} MB of the container held no audio or video. It is damaged, "
+                "or it is an MP4 that is not fragmented; upload that as a file."
+            )
+        return self._decode(packets)
+
+    def drain(self) -> Iterator[Piece]:
+        return iter(()) if self._decoder is None else self._decoder.drain()
+
+    def finish(self) -> Iterator[Piece]:
+        self._end()
+        try:
+            packets = self._collect()
+        except MediaError:
+            packets = []  # the stream ended inside its header
+        yield from self._decode(packets)
+        if self._decoder is not None:
+            yield from self._decoder.flush()
+        if self._decoder is None or not (self._decoder.audio.decoded or self._decoder.video.decoded):
+            warn_once(
+                self._warnings,
+                "The stream had a container's header but no audio or video that could be decoded. "
+                "It is empty, truncated, or an MP4 that is not fragmented.",
+            )
+
+    def close(self) -> None:
+        self._end()
+        self._thread.join()
+        if self._demuxer is not None:
+            self._demuxer.close()
+        self._demuxer = self._decoder = None
+
+    def _collect(self) -> list[Packet]:
+        """Waits until the thread is idle."""
+        packets: list[Packet] = []
+        failure = None
+        while not self._done and (event := self._feed.outbox.get()) is not _HUNGRY:
+            if event is _DONE:
+                self._done = True
+            elif isinstance(event, Exception):
+                failure = event
+            elif isinstance(event, Demuxer):
+                self._demuxer = event
+            else:
+                packets.append(event)
+        if failure is not None:
+            raise failure
+        if self._decoder is None and self._demuxer is not None:
+            self._demuxer.check(self._video)
+            self._decoder = OnePass(self._demuxer, self._warnings, video=self._video, patience=PATIENCE)
+        return packets
+
+    def _decode(self, packets: list[Packet]) -> Iterator[Piece]:
+        if self._decoder is not None:
+            for packet in packets:
+                yield from self._decoder.push(packet)
