@@ -11,6 +11,12 @@ from lipwise.units import Frames, Ints, Robust, Scores
 FLOOR = -1e30
 """No score is lower, so that a wild frame cannot put an infinity into the search."""
 
+TINY = 1e-18
+"""Smaller inputs and parameters count as zero: their products would be denormal, which stalls a CPU."""
+
+LARGEST = 1e12
+"""Features and their variances are clipped here, so that float32 sums stay finite."""
+
 
 class Scorer(Protocol):
     def score(self, frames: Frames, variances: Frames | None = None) -> Scores:
@@ -42,13 +48,21 @@ def rule_for(emissions: Emissions, robust: Robust) -> Robust:
 def checked_input(
     frames: Frames, variances: Frames | None, dimensions: int, robust: Robust
 ) -> tuple[Frames, Frames | None]:
-    """Contiguous float32 arrays of the model's width. The variances are None if no rule reads them."""
-    frames = np.ascontiguousarray(frames, dtype=np.float32)
+    """Fresh float32 arrays of the model's width. The variances are None if no rule reads them."""
+    frames = np.asarray(frames)
     if frames.ndim != 2 or frames.shape[1] != dimensions:
         raise ModelError(f"The model scores frames x {dimensions} features, but was given {frames.shape}.")
     if variances is None or robust == "none":
-        return frames, None
-    variances = np.ascontiguousarray(variances, dtype=np.float32)
+        return _clipped(frames, -LARGEST), None
+    variances = np.asarray(variances)
     if variances.shape != frames.shape:
         raise ModelError(f"The features are {frames.shape}, but their variances are {variances.shape}.")
-    return frames, variances
+    return _clipped(frames, -LARGEST), _clipped(variances, 0)
+
+
+def _clipped(values: Frames, lowest: float) -> Frames:
+    clipped = np.minimum(values, np.float32(LARGEST))
+    clipped = np.ascontiguousarray(np.maximum(clipped, np.float32(lowest), out=clipped), dtype=np.float32)
+    if np.isnan(clipped).any():
+        raise ModelError("A feature or its variance is not a number, so it cannot be scored.")
+    return clipped
