@@ -31,7 +31,7 @@ _TOKEN = re.compile(
     r"""(?P<space>\s++|//[^\n]*+|/\*.*?\*/)
       | (?P<word>[^\s;=|*+<>()\[\]{}/"]++)
       | (?P<mark>[;=|*+()\[\]])
-      | <(?P<rule>[^<>\s]++)>
+      | <(?P<rule>[^<>\s]{1,300}+)>
       | "(?P<quoted>(?:[^"\\\n]|\\.)*+)"
       | \{(?P<tag>(?:[^}\\]|\\.)*+)\}
       | /(?!\*)(?P<weight>[^/\n]*+)/
@@ -41,7 +41,7 @@ _TOKEN = re.compile(
 _UNFINISHED = {
     "/*": 'this comment has no closing "*/".',
     "/": 'a weight is a number between slashes, as in /2.5/. Put a word that has a "/" in quotes.',
-    "<": 'a rule name has no spaces and ends with ">".',
+    "<": 'a rule name has up to 300 characters, no spaces, and a closing ">".',
     '"': "this quotation is not closed on its line.",
     "{": 'this tag has no closing "}".',
 }

@@ -16,6 +16,8 @@ from lipwise.language.text import check_size, decode_text, fold, quote, read_byt
 __all__ = ["Lexicon", "Pronounced"]
 
 _COMMENT = re.compile(r"^\s*(;;|##|#\s|#$|//)|\s#(\s|$)")  # "#" may also begin a word or a unit
+# A spreadsheet's row. No word of a grammar ends with or holds these marks, except between digits.
+_CELLS = re.compile(r"""\s*+"?((?:[^\s",;:]|[,:](?=\d))++)"?[,;:]\s*+("?)(.*)""")
 _VARIANT_NUMBER = re.compile(r"(?<=.)\(\d+\)$")
 _WITHOUT_STRESS = {phone: phone for phone in PHONES} | {v + stress: v for v in VOWELS for stress in "012"}
 
@@ -52,17 +54,17 @@ class Lexicon:
 
     @staticmethod
     def parse(text: str | bytes, name: str = "lexicon") -> "Lexicon":
-        """One pronunciation a line: the word, then its units. A variant repeats the word, or has (2) after it."""
+        """One pronunciation a line: the word, then its units. A variant repeats the word, or adds (2)."""
         check_size(text, name, MAX_LEXICON_BYTES)
         entries: dict[str, list[list[str]]] = {}
         lines: dict[str, int] = {}
         for number, line in enumerate(decode_text(text, name).split("\n"), 1):
-            if not (fields := _COMMENT.split(line, maxsplit=1)[0].split()):
+            if not (fields := _fields(line)):
                 continue
             word, *units = fields
             if not units:
                 raise GrammarError(
-                    f"{name}:{number}: {quote(word)} has no pronunciation. Write the word and then its units, "
+                    f"{name}:{number}: {quote(word)} has no pronunciation. Write the word, then its units, "
                     'with spaces between, as in "latte L AA T EY".'
                 )
             entries.setdefault(_VARIANT_NUMBER.sub("", word), []).append(units)
@@ -133,3 +135,10 @@ class Lexicon:
         if self._hash is None:
             self._hash = hash((self._cmudict is None, frozenset(self._own.items())))
         return self._hash
+
+
+def _fields(line: str) -> list[str]:
+    line = _COMMENT.split(line, maxsplit=1)[0]
+    if cells := _CELLS.fullmatch(line):
+        return [cells[1], *cells[3].rstrip(",; \t").removesuffix(cells[2]).split()]
+    return line.split() if line.strip(",; \t") else []

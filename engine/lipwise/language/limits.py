@@ -7,3 +7,5 @@ MAX_NESTING = 100  # brackets within brackets
 MAX_WORD_LENGTH = 100  # characters
 MAX_ITEMS = 300_000  # words and operators, once every rule reference is written out
 MAX_ARCS = 500_000  # in the word graph
+MAX_UNLISTED_LETTERS = 100_000  # in those words of one grammar that have to be worked out or guessed
+MAX_VARIANTS = 12  # pronunciations worked out for one numeral or compound

@@ -52,7 +52,7 @@ class _Linker:
         if rules := visible.get(reference.name):
             if len(rules) > 1:
                 homes = " and ".join(sorted(rule.source.name for rule in rules))
-                cause = f"<{reference.name}> is ambiguous: it is in {homes}. Put its grammar's full name before it."
+                cause = f"<{reference.name}> is in {homes}. Put one's full name before it."
                 raise file.source.error(reference.offset, cause)
             return next(iter(rules))
         if not local:

@@ -6,27 +6,20 @@ All in the tropical semiring, as the search is: a sentence with several readings
 import heapq
 from collections import defaultdict
 from types import MappingProxyType
-from typing import NamedTuple, TypeAlias
 
 from lipwise.errors import GrammarError
-from lipwise.language.automaton import COST_SCALE, FINAL, START, Automaton
+from lipwise.language.automaton import COST_SCALE, Automaton
 from lipwise.language.graph import WordArc, WordGraph
 from lipwise.language.limits import MAX_ARCS
-
-_Subset: TypeAlias = tuple[tuple[int, int], ...]  # state, and the cost still owed on reaching it
-
-
-class _Acceptor(NamedTuple):
-    arcs: list[list[tuple[str, int, int]]]  # for each state: word, cost, target
-    finals: dict[int, int]
+from lipwise.language.skips import Acceptor, bypass_skips, determinise
 
 
 def word_graph(automaton: Automaton, name: str) -> WordGraph:
     # Determinising can grow exponentially, or never end when weights differ between loops that sound
     # alike. The search copes without it, so it gets a budget in proportion to the grammar.
     size = sum(map(len, automaton.words)) + sum(map(len, automaton.skips))
-    deterministic = _remove_skips(automaton, merge=True, budget=min(50_000 + 6 * size, 2 * MAX_ARCS))
-    acceptor = deterministic or _remove_skips(automaton, merge=False, budget=2 * MAX_ARCS)
+    deterministic = determinise(automaton, budget=min(50_000 + 6 * size, MAX_ARCS))
+    acceptor = deterministic or bypass_skips(automaton, budget=2 * MAX_ARCS)
     if acceptor is None or sum(map(len, acceptor.arcs)) > MAX_ARCS:
         raise GrammarError(
             f"{name}: the grammar is too large: its word graph passes {MAX_ARCS:,} arcs. "
@@ -40,43 +33,7 @@ def word_graph(automaton: Automaton, name: str) -> WordGraph:
     return _number(acceptor, _equivalents(acceptor) if deterministic else list(range(len(acceptor.arcs))))
 
 
-def _remove_skips(automaton: Automaton, merge: bool, budget: int) -> _Acceptor | None:
-    """With `merge`, the subset construction. None once over `budget` moves have been followed."""
-    subsets: list[_Subset] = [((START, 0),)]
-    numbers = {subsets[0]: 0}
-    result = _Acceptor([], {})
-    for number, subset in enumerate(subsets):  # grows as subsets are found
-        moves: defaultdict[str, dict[int, int]] = defaultdict(dict)
-        heap = sorted((cost, state) for state, cost in subset)
-        seen = set()
-        while heap:
-            cost, state = heapq.heappop(heap)
-            if state in seen:
-                continue
-            seen.add(state)
-            budget -= len(automaton.words[state]) + len(automaton.skips[state])
-            if state == FINAL:
-                result.finals[number] = cost
-            for word, target in automaton.words[state]:
-                moves[word].setdefault(target, cost)
-            for target, step, _ in automaton.skips[state]:
-                heapq.heappush(heap, (cost + step, target))
-        if budget < 0:
-            return None
-        arcs = []
-        for word, targets in moves.items():
-            for group in [targets] if merge else [{target: cost} for target, cost in targets.items()]:
-                least = min(group.values())
-                following = tuple(sorted([(target, cost - least) for target, cost in group.items()]))
-                if following not in numbers:
-                    numbers[following] = len(subsets)
-                    subsets.append(following)
-                arcs.append((word, least, numbers[following]))
-        result.arcs.append(arcs)
-    return result
-
-
-def _incoming(acceptor: _Acceptor) -> list[list[tuple[str, int, int]]]:
+def _incoming(acceptor: Acceptor) -> list[list[tuple[str, int, int]]]:
     incoming: list[list[tuple[str, int, int]]] = [[] for _ in acceptor.arcs]
     for source, arcs in enumerate(acceptor.arcs):
         for word, cost, target in arcs:
@@ -84,7 +41,7 @@ def _incoming(acceptor: _Acceptor) -> list[list[tuple[str, int, int]]]:
     return incoming
 
 
-def _push_costs(acceptor: _Acceptor) -> _Acceptor:
+def _push_costs(acceptor: Acceptor) -> Acceptor:
     """Charges each cost as early as possible, which helps pruning, and cuts off dead ends."""
     incoming = _incoming(acceptor)
     to_end: dict[int, int] = {}
@@ -104,10 +61,10 @@ def _push_costs(acceptor: _Acceptor) -> _Acceptor:
         ]
         for source, out in enumerate(acceptor.arcs)
     ]
-    return _Acceptor(arcs, {state: cost - to_end[state] for state, cost in acceptor.finals.items()})
+    return Acceptor(arcs, {state: cost - to_end[state] for state, cost in acceptor.finals.items()})
 
 
-def _equivalents(acceptor: _Acceptor) -> list[int]:
+def _equivalents(acceptor: Acceptor) -> list[int]:
     """A block number for each state, shared by states with the same future (Hopcroft's refinement)."""
     incoming = _incoming(acceptor)
     by_ending: dict[int | None, int] = {}
@@ -140,7 +97,7 @@ def _equivalents(acceptor: _Acceptor) -> list[int]:
     return block_of
 
 
-def _number(acceptor: _Acceptor, block_of: list[int]) -> WordGraph:
+def _number(acceptor: Acceptor, block_of: list[int]) -> WordGraph:
     """Numbers the blocks breadth first, so that equal languages give equal graphs."""
     numbers, members = {block_of[0]: 0}, [0]
     arcs, finals = [], {}

@@ -14,7 +14,7 @@ class _Use(NamedTuple):
 
 
 def check_rules(roots: Sequence[Rule]) -> tuple[dict[Rule, int], set[Rule]]:
-    """A number for each rule that `roots` reach, shared by rules that reach each other; and those that recur."""
+    """Numbers the rules in use, so that those that reach each other share one; also says which recur."""
     uses: dict[Rule, list[_Use]] = {}
     own_size: dict[Rule, int] = {}
     pending = list(roots)
@@ -39,8 +39,8 @@ def check_rules(roots: Sequence[Rule]) -> tuple[dict[Rule, int], set[Rule]]:
                     recursive.add(rule)
                 else:
                     cause = (
-                        f"<{reference.name}> is centre-recursive: it leads back to <{rule.name}> with more to "
-                        "follow. A rule may recur only at its very end; or use * or +."
+                        f"<{reference.name}> is centre-recursive: it leads back to <{rule.name}> with more "
+                        "to follow. A rule may recur only at its very end; or use * or +."
                     )
                     raise rule.source.error(reference.offset, cause)
             _check_size(size, rule)

@@ -18,7 +18,7 @@ _MARKS = (
 _LINE_END = re.compile("\r\r\n|\r\n|[\r\x85\u2028\u2029]")
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060\xad]")
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1f\x7f-\x9f\ud800-\udfff]")
-_APOSTROPHES = "\u2018\u2019\u02bc\u00b4`"
+_APOSTROPHES = "'\u2018\u2019\u02bc\u00b4`"
 _PLAIN_MARKS = str.maketrans(
     dict.fromkeys(_APOSTROPHES, "'") | dict.fromkeys("\u2010\u2011\u2013\u2212", "-")
 )
@@ -28,7 +28,10 @@ _BREAK = re.compile(
     r"[\s;!?()\"\u00a1\u00bf\u00ab\u00bb\u201c-\u201e\u2014\u2022\u2026\u3001\u3002]|\.\.+"
     r"|(?<!\d)[,:]|[,:](?!\d)"
 )
-_EDGES = "'*/-\u2013" + _APOSTROPHES
+_EDGES = "*/-\u2013"
+_OPENING = re.compile(r"(?<!\w)'(?!n')\w")
+_CLOSING = re.compile(r"(?<!'n)'(?!\w)")
+_NEGATIVE = re.compile(r"[-\u2013][\d$£€]")
 _ABBREVIATION = re.compile(
     r"(\d[\d:.]*)?([^\W\d]\.){2,}|(mrs?|ms|dr|st|mt|ft|jr|sr|prof|ave|rd)\.", re.IGNORECASE
 )
@@ -104,24 +107,33 @@ def _decode(data: bytes, name: str, declared: str | None) -> str:
     )
 
 
+def plain_marks(word: str) -> str:
+    """With typographic apostrophes and hyphens as a keyboard has them."""
+    return word.translate(_PLAIN_MARKS)
+
+
 def fold(word: str) -> str:
-    """The form under which words are compared: caseless, with plain apostrophes and hyphens."""
-    if word.isascii():
-        return word.lower().replace("`", "'")
-    return unicodedata.normalize("NFC", word.translate(_PLAIN_MARKS).lower())
+    """The form under which words are compared."""
+    return (
+        word.lower()
+        if word.isascii() and word.isalnum()
+        else unicodedata.normalize("NFC", plain_marks(word).lower())
+    )
 
 
 def split_words(text: str) -> list[str]:
     """The words of a phrase as typed, without the punctuation around them."""
     if text.isalnum():
         return [text]
+    plain = plain_marks(text)
+    # An apostrophe at a word's edge is part of it, as in "kids' menu", unless a pair of them quotes.
+    edges = _EDGES + (_APOSTROPHES if _OPENING.search(plain) and _CLOSING.search(plain) else "")
     words = []
     for piece in _BREAK.split(text):
-        signed = piece[:1] in ("-", "\u2013") and piece[1:2].isdigit()
-        word = piece.rstrip(_EDGES) if signed else piece.strip(_EDGES)
+        word = piece.rstrip(edges) if _NEGATIVE.match(piece) else piece.strip(edges)
         if word.endswith(".") and not _ABBREVIATION.fullmatch(word):
-            word = word.rstrip("." + _EDGES)
-        if word:
+            word = word.rstrip("." + edges)
+        if word.strip(_EDGES + _APOSTROPHES):
             words.append(word)
     return words
 
