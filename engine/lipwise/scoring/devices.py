@@ -1,10 +1,13 @@
 """Choosing a back end, and making scorers on it."""
 
-from typing import Literal, TypeAlias
+from functools import cache
+from typing import Literal, TypeAlias, get_args
 
-from lipwise.errors import DeviceError
+from lipwise.errors import DeviceError, ModelError, OptionError
 from lipwise.model.emissions import Emissions
 from lipwise.scoring.cpu import CpuScorer
+from lipwise.scoring.cuda.batching import Gpu, logger
+from lipwise.scoring.cuda.scorer import CudaScorer
 from lipwise.scoring.reference import ReferenceScorer
 from lipwise.scoring.scorer import Scorer
 from lipwise.units import Device, Ints, Robust
@@ -14,13 +17,63 @@ Backend: TypeAlias = Literal["reference", "cpu", "cuda"]
 
 def choose_backend(device: Device) -> tuple[Backend, str]:
     """The back end for a device setting, and why."""
+    _check("device", device, Device)
+    if device == "cpu":
+        return "cpu", "the CPU was asked for"
+    gpu = _gpu(required=device == "cuda")
+    if isinstance(gpu, str):
+        return "cpu", gpu
+    if gpu.fault is None:
+        return "cuda", f"{gpu.runtime.name} is available"
     if device == "cuda":
-        raise DeviceError("There is no CUDA back end yet. Use the device cpu.")
-    return "cpu", "the CPU was asked for" if device == "cpu" else "there is no CUDA back end yet"
+        raise _unusable(gpu.fault)
+    return "cpu", gpu.fault
 
 
 def make_scorer(
     emissions: Emissions, states: Ints | None = None, robust: Robust = "none", backend: Backend = "cpu"
 ) -> Scorer:
-    """A scorer whose columns are `states`, in that order; all of the model's if None."""
-    return (ReferenceScorer if backend == "reference" else CpuScorer)(emissions, states, robust)
+    """A scorer whose columns are `states`, in that order; all of the model's if None.
+
+    The first scorer of a model packs its parameters, which must not change afterwards. Later ones
+    share them, and cost well under a millisecond.
+    """
+    _check("robust", robust, Robust)
+    _check("backend", backend, Backend)
+    if backend == "reference":
+        return ReferenceScorer(emissions, states, robust)
+    if backend == "cuda" and isinstance(gpu := _gpu(required=True), Gpu) and gpu.fault is None:
+        try:
+            return CudaScorer(gpu, emissions, states, robust)
+        except ModelError:
+            raise
+        except Exception as error:  # a running service outlives a GPU that is full or has failed
+            logger.warning("A model is scored on the CPU, because the GPU did not take it: %s.", error)
+    return CpuScorer(emissions, states, robust)
+
+
+def _check(name: str, value: str, choices: object) -> None:
+    if value not in get_args(choices):
+        raise OptionError(f"{name} is {value!r}. Use one of {', '.join(get_args(choices))}.")
+
+
+def _unusable(reason: str) -> DeviceError:
+    return DeviceError(f"CUDA cannot be used: {reason}. Choose the device cpu or auto.")
+
+
+def _gpu(required: bool) -> Gpu | str:
+    gpu = open_gpu()
+    if required and isinstance(gpu, str):
+        raise _unusable(gpu)
+    return gpu
+
+
+@cache
+def open_gpu() -> Gpu | str:
+    """The process's one GPU, or why there is none."""
+    try:
+        return Gpu()
+    except DeviceError as error:
+        return str(error)
+    except Exception as error:  # CuPy's errors share no base class
+        return f"CuPy could not start ({type(error).__name__}: {' '.join(str(error).split())})"

@@ -27,13 +27,9 @@ from lipwise.scoring.lanes import (
     split,
     transpose,
 )
-from lipwise.scoring.packing import IMPUTED, PLAIN, UNCERTAIN
+from lipwise.scoring.packing import DEPTH, IMPUTED, LIFT, PLAIN, UNCERTAIN
 from lipwise.scoring.scorer import FLOOR, TINY
 from lipwise.units import Floats, Frames, Ints, Scores
-
-# Tied Gaussians are mixed as plain numbers between e^-40 and e^80. The lower end keeps their
-# products with the smallest weights normal.
-LIFT, DEPTH = 80.0, -40.0
 
 _LINE = 16  # floats in a cache line
 _AHEAD = 1024  # how many floats ahead full covariances are fetched

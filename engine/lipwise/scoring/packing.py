@@ -27,6 +27,10 @@ from lipwise.units import Doubles, Floats, Ints
 PLAIN, IMPUTED, UNCERTAIN = range(3)
 RULES = {"none": PLAIN, "mi": IMPUTED, "ud": UNCERTAIN}
 
+# Tied Gaussians are mixed as plain numbers between e^-40 and e^80. The lower end keeps their
+# products with the smallest weights normal.
+LIFT, DEPTH = 80.0, -40.0
+
 TILE = 4
 """How many Gaussians, rows of V or weight vectors share each load of a frame."""
 

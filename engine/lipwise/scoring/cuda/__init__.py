@@ -1,0 +1,1 @@
+"""Scoring on an NVIDIA GPU, through CuPy. Importing this imports neither CuPy nor a driver."""

@@ -1,0 +1,104 @@
+"""One queue of blocks for the GPU, shared by all connections and driven by whichever of them is waiting."""
+
+import logging
+import os
+import threading
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+from weakref import WeakKeyDictionary
+
+from numpy.typing import NDArray
+
+from lipwise.scoring.cuda.runtime import Buffer, DeviceArray, Program, Runtime
+from lipwise.units import Floats, Scores
+
+logger = logging.getLogger("lipwise.scoring")
+
+MOST_BLOCKS = 32
+"""The most blocks in a launch, which bounds the buffers."""
+
+
+@dataclass(eq=False)
+class Job:
+    program: Program
+    block: Floats  # up to 32 frames of features, then their variances under a robust rule
+    scores: Scores  # where the results go
+    done: bool = False
+
+
+class Gpu:
+    """Nothing waits for a batch to fill: a batch is whatever arrived while both buffers were busy."""
+
+    def __init__(self) -> None:
+        self.runtime = Runtime()
+        self._process = os.getpid()
+        self._fault: str | None = None
+        self._resident: WeakKeyDictionary[object, dict[str, DeviceArray]] = WeakKeyDictionary()
+        self._changed = threading.Condition()  # guards `waiting` and `_driven`
+        self.waiting: list[Job] = []
+        self._driven = False
+        # Only the thread that set `_driven` touches the buffers.
+        self._idle = [Buffer(self.runtime), Buffer(self.runtime)]
+        self._busy: deque[tuple[Buffer, list[Job]]] = deque()
+
+    @property
+    def fault(self) -> str | None:
+        """Why the GPU is out of use, if it is. Most CUDA errors last until the process ends."""
+        return self._fault if os.getpid() == self._process else "a CUDA context does not survive a fork"
+
+    def resident(self, owner: object, name: str, array: NDArray[Any]) -> DeviceArray:
+        """A copy of `array` that stays on the device for as long as `owner` lives."""
+        arrays = self._resident.setdefault(owner, {})
+        if name not in arrays:
+            arrays[name] = self.runtime.upload(array)
+        return arrays[name]
+
+    def run(self, jobs: Sequence[Job]) -> bool:
+        """Score the jobs. False means that the GPU has failed and they must be scored elsewhere."""
+        if self.fault:
+            return False
+        with self._changed:
+            self.waiting += jobs
+        while True:
+            with self._changed:
+                # A program's jobs finish in order, so the last one speaks for all.
+                self._changed.wait_for(lambda: jobs[-1].done or self._fault or not self._driven)
+                if jobs[-1].done:
+                    return True
+                if self._fault:
+                    self.waiting.clear()
+                    return False
+                self._driven = True
+            try:
+                self._step()
+            except BaseException as error:  # even an interrupt leaves the buffers in an unknown state
+                self._fault = f"the GPU failed ({type(error).__name__}: {error})"
+                logger.warning("Scoring continues on the CPU, because %s.", self._fault)
+                if not isinstance(error, Exception):
+                    raise
+            finally:
+                with self._changed:
+                    self._driven = False
+                    self._changed.notify_all()
+
+    def _step(self) -> None:
+        """Fill the idle buffers, then hand out the older batch while the newer one runs."""
+        while self._idle and (batch := self._next_batch()):
+            buffer = self._idle.pop()
+            buffer.start(batch[0].program, [job.block for job in batch])
+            self._busy.append((buffer, batch))
+        buffer, batch = self._busy.popleft()
+        for job, scores in zip(batch, buffer.wait(), strict=True):
+            job.scores[:] = scores[: len(job.scores)]
+            job.done = True
+        self._idle.append(buffer)
+
+    def _next_batch(self) -> list[Job]:
+        """The oldest job, and the others that run the same program."""
+        with self._changed:
+            batch = [job for job in self.waiting if job.program is self.waiting[0].program][:MOST_BLOCKS]
+            taken = set(batch)
+            self.waiting = [job for job in self.waiting if job not in taken]
+        return batch

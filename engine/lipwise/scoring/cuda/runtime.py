@@ -1,0 +1,137 @@
+"""Every call that Lipwise makes to CuPy."""
+
+import ctypes
+import importlib
+import importlib.util
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib import resources
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lipwise.errors import DeviceError
+from lipwise.scoring.packing import IMPUTED, PLAIN
+from lipwise.scoring.scorer import FLOOR
+from lipwise.units import BLOCK, Floats
+
+DeviceArray: TypeAlias = Any
+
+KERNELS = ("diagonal", "tied", "full", "logits", "normalise", "gather")
+WARPS = 8
+OPTIONS = ("--std=c++17", f"-DWARPS={WARPS}", f"-DFLOOR={FLOOR}f", f"-DPLAIN={PLAIN}", f"-DIMPUTED={IMPUTED}")
+SHARED_ROWS = 48 * 1024 // (4 * BLOCK)
+"""The shared memory that every GPU gives a thread block, in rows of 32 frames."""
+
+
+def kernel_source() -> str:
+    return resources.files(__package__).joinpath("kernels.cu").read_text(encoding="utf-8")
+
+
+def import_cupy() -> tuple[Any, Any]:
+    """The modules cupy and cupyx. They take a second to import, so the driver is looked for first."""
+    if importlib.util.find_spec("cupy") is None:
+        raise DeviceError("CuPy is not installed (it comes with lipwise[cuda12] or lipwise[cuda13])")
+    try:
+        ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
+    except OSError:
+        raise DeviceError("no NVIDIA driver was found") from None
+    return importlib.import_module("cupy"), importlib.import_module("cupyx")
+
+
+@dataclass(frozen=True)
+class Launch:
+    kernel: str
+    thread_blocks: int  # for each block of frames
+    shared_rows: int
+    arguments: tuple[Any, ...]  # those after input, rows, count, dimensions and rule
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """What turns a block of frames into the scores of one set of states, under one rule."""
+
+    launches: tuple[Launch, ...]
+    dimensions: int
+    rule: int
+    rows: int
+    columns: DeviceArray
+
+
+class Runtime:
+    """The first visible GPU, with the kernels compiled for it."""
+
+    def __init__(self) -> None:
+        self.cupy, self.cupyx = import_cupy()
+        if self.cupy.cuda.runtime.getDeviceCount() == 0:
+            raise DeviceError("no GPU is visible")
+        self.name: str = self.cupy.cuda.runtime.getDeviceProperties(0)["name"].decode(errors="replace")
+        with self.current():
+            module = self.cupy.RawModule(code=kernel_source(), options=OPTIONS)
+            self._kernels = {name: module.get_function(name) for name in KERNELS}
+
+    def current(self) -> Any:
+        """A context in which the GPU is this thread's current one."""
+        return self.cupy.cuda.Device(0)
+
+    def upload(self, array: NDArray[Any]) -> DeviceArray:
+        """Blocks, because the streams that will read the copy do not wait for the one that makes it."""
+        with self.current():
+            return self.cupy.asarray(array, order="C", blocking=True)
+
+    def launch(self, kernel: str, grid: tuple[int, int], shared_rows: int, *arguments: Any) -> None:
+        # CuPy would pass Python's numbers as 64 bits wide.
+        narrow: dict[type, Any] = {int: np.int32, float: np.float32}
+        arguments = tuple(narrow[type(a)](a) if type(a) in narrow else a for a in arguments)
+        self._kernels[kernel](grid, (BLOCK, WARPS), arguments, shared_mem=4 * BLOCK * shared_rows)
+
+
+class Buffer:
+    """Half of the double buffer: a stream, an event, and pinned and device memory for one batch."""
+
+    def __init__(self, runtime: Runtime) -> None:
+        self._runtime = runtime
+        self._memory: dict[str, Any] = {}
+        with runtime.current():
+            self._stream = runtime.cupy.cuda.Stream(non_blocking=True)
+            self._finished = runtime.cupy.cuda.Event(block=True, disable_timing=True)
+
+    def _reserve(self, name: str, size: int, pinned: bool = False) -> Any:
+        """Memory only grows, so that steady traffic allocates nothing."""
+        if name not in self._memory or self._memory[name].size < size:
+            allocate = self._runtime.cupyx.empty_pinned if pinned else self._runtime.cupy.empty
+            self._memory[name] = allocate((1 << (size - 1).bit_length(),), np.float32)
+        return self._memory[name][:size]
+
+    def start(self, program: Program, blocks: Sequence[Floats]) -> None:
+        """Queue the copy in, the kernels and the copy out, for blocks of up to 32 frames."""
+        runtime, batch, columns = self._runtime, len(blocks), program.columns.size
+        shape = batch, blocks[0].shape[1], BLOCK
+        with runtime.current(), self._stream:
+            staged = self._reserve("host input", int(np.prod(shape)), pinned=True)
+            for target, block in zip(staged.reshape(shape), blocks, strict=True):
+                target[:, : len(block)] = block.T
+                target[:, len(block) :] = 0
+            frames = self._reserve("input", staged.size)
+            rows = self._reserve("rows", batch * program.rows * BLOCK)
+            scores = self._reserve("scores", batch * BLOCK * columns)
+            received = self._reserve("host scores", scores.size, pinned=True)
+            frames.set(staged, stream=self._stream)
+            common = frames, rows, program.rows, program.dimensions, program.rule
+            for step in program.launches:
+                runtime.launch(
+                    step.kernel, (step.thread_blocks, batch), step.shared_rows, *common, *step.arguments
+                )
+            grid = -(-columns // BLOCK), batch
+            runtime.launch("gather", grid, BLOCK + 1, rows, scores, program.rows, program.columns, columns)
+            scores.get(stream=self._stream, out=received, blocking=False)
+            self._finished.record(self._stream)
+        self._received: Floats = received.reshape(batch, BLOCK, columns)
+
+    def wait(self) -> Floats:
+        """Batch x 32 x columns, valid until the next `start`. The thread sleeps without the GIL."""
+        with self._runtime.current():
+            self._finished.synchronize()
+        return self._received
