@@ -108,5 +108,6 @@ def _planes(frame: av.AudioFrame, channels: int, format_name: str) -> NDArray[An
     if channels > 1 and format_name.endswith("p"):
         planes = frame.to_ndarray()
     else:
-        planes = np.frombuffer(frame.planes[0], dtype, frame.samples * channels).reshape(-1, channels).T
+        packed: Any = frame.planes[0]
+        planes = np.frombuffer(packed, dtype, frame.samples * channels).reshape(-1, channels).T
     return planes / 2.0**63 if dtype == "i8" else planes

@@ -18,6 +18,7 @@ from lipwise.media.pieces import warn_once
 
 Packet: TypeAlias = "av.Packet[Any]"
 
+BUFFER = 128 << 10  # bytes that FFmpeg reads at once
 DEMUXERS = (
     "aac,ac3,aiff,amr,ape,asf,au,avi,caf,dv,eac3,flac,flv,h264,hevc,ivf,matroska,mov,mp3,mpeg,mpegts,"
     "mpegvideo,mxf,nistsphere,nut,ogg,w64,wav,wv,yuv4mpegpipe"
@@ -82,7 +83,12 @@ class Demuxer:
         options = _OPTIONS | (_LIVE_OPTIONS if live_format else {})
         try:
             self.container: InputContainer = av.open(
-                reader, "r", format=live_format, container_options=options, metadata_errors="replace"
+                reader,
+                "r",
+                format=live_format,
+                container_options=options,
+                buffer_size=BUFFER,
+                metadata_errors="replace",
             )
         except av.FFmpegError as error:
             raise MediaError(_explain(head, error)) from error

@@ -61,7 +61,7 @@ def as_image(array: ArrayLike) -> Image:
         image = cv2.resize(image, size, interpolation=cv2.INTER_AREA)
     if depth != 3:
         image = cv2.cvtColor(image, cv2.COLOR_GRAY2RGB if depth == 1 else cv2.COLOR_RGBA2RGB)
-    return image
+    return np.asarray(image, np.uint8)
 
 
 def decode_image(data: bytes) -> Image:

@@ -9,7 +9,7 @@ from lipwise.errors import MediaError
 from lipwise.media import wav
 from lipwise.media.audio_track import AudioClock
 from lipwise.media.containers import sniff
-from lipwise.media.live_container import LiveContainer
+from lipwise.media.live_container import LiveContainer, has_mp4_header
 from lipwise.media.pcm import WIDTHS, PcmDecoder
 from lipwise.media.pieces import AudioChunk, Piece, VideoFrame, warn_once
 from lipwise.media.rate_check import RateCheck
@@ -109,12 +109,12 @@ class ByteDecoder:
                 pieces += self._restamp(self._container.finish())
                 self._container.close()
                 self._container, self._head = None, b""
-            elif self._head and sniff(self._head) == "wav":
-                warn_once(self.warnings, "The stream ended inside its WAV header.")
+            elif self._head and sniff(self._head):
+                warn_once(self.warnings, "The stream ended inside its header.")
                 self._head = b""
-            elif self._head and self.format is None:
+            elif self._head and len(self._head) > 1 and self.format in (None, "wav"):  # one byte is padding
                 pieces += self._clock.stamp(self._pcm.push(self._head))
-                self._head, self.format = None, "pcm"
+                self._head, self.format = None, self.format or "pcm"
             elif self.format == "wav" and not self.time:
                 warn_once(self.warnings, "The stream had a WAV header but no audio.")
         return pieces + self.drain()
@@ -145,6 +145,8 @@ class ByteDecoder:
             if data.startswith(b"\0RIFF"):  # samples of odd length are padded
                 data = data[1:]
         kind = sniff(data)
+        if kind == "mp4" and not has_mp4_header(data):
+            return b""
         if kind == "wav":
             if (header := wav.parse_header(data)) is None:
                 return b""

@@ -5,6 +5,7 @@ byte and wants more. So a push returns all that its bytes complete, and no resul
 Decoding, the costly part, stays on the caller's thread.
 """
 
+import struct
 import threading
 import weakref
 from collections.abc import Iterator
@@ -12,7 +13,7 @@ from queue import SimpleQueue
 from typing import Any
 
 from lipwise.errors import MediaError
-from lipwise.media.containers import Demuxer, Packet
+from lipwise.media.containers import BUFFER, Demuxer, Packet
 from lipwise.media.interleaving import OnePass
 from lipwise.media.pieces import Piece, warn_once
 from lipwise.units import Seconds
@@ -20,7 +21,25 @@ from lipwise.units import Seconds
 MAX_UNUSED = 16 << 20  # bytes that FFmpeg may take in without giving a packet
 PATIENCE: Seconds = 1.0  # how long audio waits for video
 
+_MAX_BOXES = 20
 _HUNGRY, _DONE = object(), object()
+
+
+def has_mp4_header(data: bytes) -> bool:
+    """FFmpeg seeks backwards inside an MP4's `moov` box, so it has to get that box in one piece."""
+    at = 0
+    for _ in range(_MAX_BOXES):
+        if at + 8 > len(data):
+            return False
+        size, tag = struct.unpack_from(">I4s", data, at)
+        if tag == b"mdat":
+            raise MediaError("An MP4 that is not fragmented cannot be streamed. Upload it as a file.")
+        at += size
+        if size < 8 or at > BUFFER:
+            break
+        if tag == b"moov":
+            return at <= len(data)
+    raise MediaError(f"The MP4 header is damaged, or longer than the limit of {BUFFER} bytes.")
 
 
 class _Feed:
@@ -76,10 +95,7 @@ class LiveContainer:
         packets = self._collect()
         self._unused = 0 if packets else self._unused + len(data)
         if self._unused > MAX_UNUSED:
-            raise MediaError(
-                f"{MAX_UNUSED >> 20} MB of the container held no audio or video. It is damaged, "
-                "or it is an MP4 that is not fragmented; upload that as a file."
-            )
+            raise MediaError(f"The container is damaged: {MAX_UNUSED >> 20} MB held no audio or video.")
         return self._decode(packets)
 
     def drain(self) -> Iterator[Piece]:
@@ -95,11 +111,7 @@ class LiveContainer:
         if self._decoder is not None:
             yield from self._decoder.flush()
         if self._decoder is None or not (self._decoder.audio.decoded or self._decoder.video.decoded):
-            warn_once(
-                self._warnings,
-                "The stream had a container's header but no audio or video that could be decoded. "
-                "It is empty, truncated, or an MP4 that is not fragmented.",
-            )
+            warn_once(self._warnings, "The stream had a header but no audio or video that could be decoded.")
 
     def close(self) -> None:
         self._end()

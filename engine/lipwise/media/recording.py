@@ -1,6 +1,7 @@
 """Audio and video files, read lazily."""
 
 import os
+import tempfile
 from collections.abc import Generator, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -10,7 +11,7 @@ import numpy as np
 
 from lipwise.errors import MediaError
 from lipwise.media.audio_track import AudioTrack
-from lipwise.media.containers import DAMAGED, Cursor, Demuxer, Packet, Pipe
+from lipwise.media.containers import DAMAGED, Cursor, Demuxer, Packet, Pipe, sniff
 from lipwise.media.interleaving import OnePass, merge
 from lipwise.media.pieces import AudioChunk, Piece, VideoFrame, warn_once
 from lipwise.media.timeline import Timeline
@@ -21,6 +22,7 @@ from lipwise.units import Samples, Seconds
 __all__ = ["AudioChunk", "Recording", "VideoFrame", "read_audio"]
 
 _HEAD = 512
+_MAX_SPOOL = 2 << 30
 _PIPE_PATIENCE: Seconds = 10.0
 _PADDING: Seconds = 0.25  # codecs round a recording up to whole packets; that does not break a limit
 
@@ -86,16 +88,20 @@ class Recording:
             raise MediaError(f"{self.name}: It cannot be read: {error.strerror or error}.") from error
 
     def _open_first(self, stack: ExitStack) -> Demuxer:
-        self._size: int | None = None
-        if hasattr(self._file, "seekable") and self._file.seekable():
-            self._file.seek(0, os.SEEK_END)
-            self._size = self._file.tell()
+        seekable = hasattr(self._file, "seekable") and self._file.seekable()
+        if seekable:
             self._file.seek(0)
         self._head = self._file.read(_HEAD)
         if not isinstance(self._head, bytes):
             raise MediaError("It must be opened in binary mode.")
         if not self._head:
             raise MediaError("The file is empty.")
+        if not seekable and sniff(self._head) == "mp4" and b"moov" not in self._head:
+            self._file, seekable = _spool(self._head, self._file, stack), True  # its index comes last
+        self._size: int | None = None
+        if seekable:
+            self._file.seek(0, os.SEEK_END)
+            self._size = self._file.tell()
         return self._open_demuxer(stack)
 
     def _open_demuxer(self, stack: ExitStack) -> Demuxer:
@@ -187,6 +193,17 @@ def _open(source: str | Path | BinaryIO, stack: ExitStack) -> BinaryIO:
         return stack.enter_context(Path(source).open("rb"))
     except ValueError as error:
         raise MediaError(f"It is not a possible file name: {error}.") from error
+
+
+def _spool(head: bytes, pipe: BinaryIO, stack: ExitStack) -> BinaryIO:
+    file = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+    data = head
+    while data:
+        file.write(data)
+        if file.tell() > _MAX_SPOOL:
+            raise MediaError(f"An MP4 from a pipe may have at most {_MAX_SPOOL >> 30} GB. Give it as a file.")
+        data = pipe.read(1 << 20)
+    return file
 
 
 def _of_type(kind: str, demuxer: Demuxer, timeline: Timeline) -> Iterator["Packet | None"]:

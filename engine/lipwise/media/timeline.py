@@ -1,8 +1,9 @@
 """One sane clock for a container's tracks, whatever their timestamps claim."""
 
+import math
 from collections import deque
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from lipwise.media.containers import Demuxer, Packet
 from lipwise.media.pieces import warn_once
@@ -10,6 +11,7 @@ from lipwise.units import Seconds
 
 MAX_SILENCE: Seconds = 30.0  # the most time in which no track has anything, earned back by content
 _STEP: Seconds = 1.0  # packets this close to where they were expected are taken at their word
+_REORDER = 6  # a B-frame is shown after at least one of this many packets before it
 _JUMPED = "The timestamps jump; the recording was joined up, so times may differ from a player's."
 
 
@@ -17,7 +19,9 @@ _JUMPED = "The timestamps jump; the recording was joined up, so times may differ
 class _Track:
     offset: Seconds  # added to the container's timestamps
     expected: Seconds | None = None
-    last: Seconds = 0.0
+    recent: deque[Seconds] = field(default_factory=lambda: deque([0.0], maxlen=_REORDER))
+    stamp: Seconds = -math.inf  # the latest, as the container gave it
+    reorders: bool = False
     suspect: "Packet | None" = None
 
 
@@ -34,13 +38,11 @@ class Timeline:
         self._allowance = MAX_SILENCE
         # Clocks seen lately. A track that jumps joins one of them if it can, which keeps lips in step.
         self._offsets: deque[Seconds] = deque(maxlen=4)
-        starts = [
+        self._starts = [
             float(stream.start_time * stream.time_base)
             for stream in (demuxer.audio, demuxer.video)
             if stream is not None and stream.start_time is not None and stream.time_base
         ]
-        if starts:
-            self._offsets.append(-min(starts))
         self.end: Seconds = 0.0  # of the track that has come furthest
         self.jumped = False
 
@@ -55,11 +57,19 @@ class Timeline:
             yield packet
             return
         if not self._offsets:
-            self._offsets.append(-stamp)
+            # FFmpeg knows an audio track's start, net of the codec's delay, but may not know the video's.
+            if not self._starts or (packet.stream.type == "video" and not packet.is_discard):
+                self._starts.append(stamp)
+            self._offsets.append(-min(self._starts))
         track = self._tracks.setdefault(packet.stream.index, _Track(self._offsets[-1]))
+        if packet.stream.type == "video" and (
+            packet.dts != packet.pts or stamp < track.stamp < stamp + _STEP
+        ):
+            track.reorders = True
+        track.stamp = stamp
         if track.suspect is not None:
             suspect, track.suspect = track.suspect, None
-            alone = stamp < (_stamp(suspect) or 0.0) - _STEP
+            alone = not track.reorders and stamp < (_stamp(suspect) or 0.0) - _STEP
             yield self._place(suspect, track, stray=alone)
         if track.expected is not None and stamp + track.offset > track.expected + _STEP:
             track.suspect = packet  # the next packet tells a gap from one bad timestamp
@@ -77,17 +87,20 @@ class Timeline:
         time = stamp + track.offset
         expected = track.expected or 0.0
         # A track may open before zero, with packets that only prime its decoder.
-        earliest = -MAX_SILENCE if track.expected is None else expected - _STEP
+        earliest = -MAX_SILENCE
+        if track.expected is not None:
+            earliest = (min(track.recent) if track.reorders else expected) - _STEP
         silence = time - self.end
         if stray or (time < earliest and not packet.is_discard) or silence > max(_STEP, self._allowance):
             self._jump(track, stamp, expected)
             time = stamp + track.offset
         elif silence > _STEP:
             self._allowance -= silence
-        length = float(packet.duration * packet.time_base) if packet.duration else time - track.last
+        length = float(packet.duration * packet.time_base) if packet.duration else time - track.recent[-1]
         length = min(max(length, 0.0), _STEP if packet.duration else 0.1)
         self._allowance = min(MAX_SILENCE, self._allowance + min(length, 0.1))
-        track.last, track.expected = time, time + length
+        track.recent.append(time)
+        track.expected = (max(track.recent) if track.reorders else time) + length
         self.end = max(self.end, track.expected)
         if shift := round(track.offset / packet.time_base):
             packet.pts, packet.dts = _shifted(packet.pts, shift), _shifted(packet.dts, shift)
@@ -96,6 +109,7 @@ class Timeline:
     def _jump(self, track: _Track, stamp: Seconds, expected: Seconds) -> None:
         self.jumped = True
         warn_once(self._warnings, _JUMPED)
+        track.recent.extend([expected] * _REORDER)
         exact = expected - stamp
         track.offset = min(self._offsets, key=lambda offset: abs(offset - exact))
         if abs(track.offset - exact) > _STEP / 2:

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import av
 import cv2
 import numpy as np
 from av.video.reformatter import VideoReformatter
+from numpy.typing import NDArray
 
 from lipwise.media.containers import DAMAGED, Packet
 from lipwise.media.images import MAX_PIXELS, check_size, reduction
@@ -70,7 +72,7 @@ class VideoTrack:
         if self._size != self._source_size:
             # Scaling the YUV planes, then converting, costs half of doing both in one call.
             frame = self._scaler.reformat(frame, *self._size, interpolation="AREA", threads=1)
-        image = self._colourer.reformat(frame, format="rgb24", threads=1).to_ndarray()
+        image: NDArray[Any] = self._colourer.reformat(frame, format="rgb24", threads=1).to_ndarray()
         if self._transpose:
             image = cv2.transpose(image)
         if any(self._flip):

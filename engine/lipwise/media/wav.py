@@ -6,6 +6,7 @@ from typing import NamedTuple
 from lipwise.errors import MediaError
 
 MAX_HEADER = 1 << 20
+_MAX_CHUNKS = 100
 _EXTENSIBLE = 0xFFFE
 _ENCODINGS = {
     (1, 8): "u8",
@@ -32,7 +33,9 @@ def parse_header(data: bytes | bytearray) -> WavHeader | None:
     """`None` until `data`, which starts as WAV, reaches the first sample."""
     at = 12
     form = None
-    while at + 8 <= len(data):
+    for _ in range(_MAX_CHUNKS):
+        if at + 8 > len(data):
+            return None
         tag, size = struct.unpack_from("<4sI", data, at)
         at += 8
         if tag == b"data":
@@ -47,4 +50,4 @@ def parse_header(data: bytes | bytearray) -> WavHeader | None:
                 (code,) = struct.unpack_from("<H", data, at + 24)
             form = rate, channels, _ENCODINGS.get((code, bits))
         at += size + size % 2
-    return None
+    raise MediaError("The WAV header is damaged: it never reaches the samples.")
