@@ -15,6 +15,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Almost any bytes decode as Windows-1252. These show damaged UTF-8, or another script's code page.
+_NOT_WESTERN = re.compile(rb"\xc3[\x80-\xbf]|\xe2\x80[\x80-\xbf]|[\xb0-\xff][\xa1-\xff]{2}[\xc0-\xff]")
 _LINE_END = re.compile("\r\r\n|\r\n|[\r\x85\u2028\u2029]")
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060\xad]")
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1f\x7f-\x9f\ud800-\udfff]")
@@ -95,8 +97,10 @@ def _decode(data: bytes, name: str, declared: str | None) -> str:
             candidates = ["utf-16-be" if even > odd else "utf-16-le"]
         elif declared and declared.startswith("iso2022"):  # seven-bit, so always valid UTF-8
             candidates = [declared, "utf-8"]
-        else:
+        elif declared or not _NOT_WESTERN.search(data):
             candidates = ["utf-8", declared or "cp1252"]
+        else:
+            candidates = ["utf-8"]
     for codec in candidates:
         try:
             return data.decode(codec)
