@@ -1,0 +1,47 @@
+"""The vector type: its elementary functions, and the kernels at a narrower width."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numba import njit
+
+from lipwise.scoring.lanes import WIDTH, exp, floats, log, rows
+
+
+@njit
+def apply(values, scratch, logarithm):
+    row = rows(scratch)
+    for first in range(0, len(values), WIDTH):
+        for lane in range(WIDTH):
+            floats(row)[lane] = values[first + lane]
+        row[0] = log(row[0]) if logarithm else exp(row[0])
+        for lane in range(WIDTH):
+            values[first + lane] = floats(row)[lane]
+    return values
+
+
+def test_exp_and_log_over_their_whole_range():
+    scratch = np.empty(2 * WIDTH, np.float32)
+    x = np.linspace(-86, 86, 1000 * WIDTH, dtype=np.float32)
+    y = np.exp(x)
+    np.testing.assert_allclose(apply(x.copy(), scratch, False), y, rtol=1e-5)
+    np.testing.assert_allclose(apply(y.copy(), scratch, True), x, rtol=2e-7, atol=3e-6)
+
+
+@pytest.mark.skipif(WIDTH != 32, reason="the other tests already run at the narrower width")
+def test_the_kernels_on_a_machine_with_only_avx2(tmp_path):
+    machine = {
+        "NUMBA_CPU_NAME": "haswell",
+        "NUMBA_CPU_FEATURES": "+avx2,+fma",
+        "NUMBA_CACHE_DIR": str(tmp_path),
+    }
+    tests = ["-q", "-pno:cacheprovider", str(Path(__file__).with_name("test_backends.py")), "-kcpu"]
+    code = f"import pytest, lipwise.scoring.lanes as m; assert m.WIDTH == 16; exit(pytest.main({tests}))"
+    run = subprocess.run(
+        [sys.executable, "-c", code], env=os.environ | machine, capture_output=True, text=True
+    )
+    assert run.returncode == 0, run.stdout + run.stderr
