@@ -59,7 +59,7 @@ class People:
         self._people: dict[int, _Person] = {}
         self._count = 0
 
-    def identify(self, view: Floats, time: Seconds, *, covered: bool, taken: Container[int]) -> int:
+    def identify(self, view: Floats, time: Seconds, *, covered: bool, taken: Container[int | None]) -> int:
         """The number of the likeliest person who is not `taken`, or a new one."""
         recent = sorted(self._people.items(), key=lambda item: -item[1].time)[:_MOST_PEOPLE]
         self._people = {number: person for number, person in recent if time - person.time < _MEMORY}

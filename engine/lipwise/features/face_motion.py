@@ -7,7 +7,9 @@ from lipwise.features.face_windows import Window
 from lipwise.units import Image, Seconds
 
 _SAMPLES = 40  # about this many pixels each way are compared, unfiltered so that noise shows
-_IDENTICAL = 0.02  # mean grey levels: allows for a codec touching up a still picture
+_IDENTICAL = 0.08  # mean grey levels: allows for a codec touching up a still picture
+_KEY_FRAME = 3.0  # a key frame changes a still picture by up to this much...
+_LONE: Seconds = 0.25  # ...so a smaller change counts only this soon after another
 _ABRUPT = 0.08  # of the mean level
 
 
@@ -15,7 +17,7 @@ class FaceMotion:
     def __init__(self, image: Image, time: Seconds, face: Window) -> None:
         self.abrupt = False
         self.still_for: Seconds = 0.0
-        self._changed = time
+        self._changed = self._moved = time
         self._keep(image, face)
 
     def update(self, image: Image, time: Seconds, face: Window) -> None:
@@ -23,9 +25,11 @@ class FaceMotion:
         change = cv2.norm(now, self._samples, cv2.NORM_L1) / now.size
         self.abrupt = change > _ABRUPT * cv2.norm(now, cv2.NORM_L1) / now.size
         if change > _IDENTICAL:
+            if change > _KEY_FRAME or abs(time - self._changed) < _LONE:
+                self._moved = time
             self._changed = time
-            self._keep(image, face)
-        self.still_for = abs(time - self._changed)
+        self.still_for = abs(time - self._moved)
+        self._keep(image, face)
 
     def _keep(self, image: Image, face: Window) -> None:
         reach = face.side / 3

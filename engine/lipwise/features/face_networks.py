@@ -123,7 +123,7 @@ class Mesh(NamedTuple):
 
 def fit_mesh(image: Image, window: Window) -> Mesh:
     raw, presence = _networks[MESH].run(cut(image, window, _MESH_SIZE), 0.0)
-    points = window.locate(raw.reshape(-1, 3) / _MESH_SIZE)
+    points = window.locate(raw.reshape(-1, 3) / np.float32(_MESH_SIZE))
     across, down, _ = (points[263] - points[33]).tolist()  # the outer corners of the eyes
     angle = math.atan2(down, across)
     cos, sin = math.cos(angle), math.sin(angle)

@@ -48,7 +48,7 @@ def collect(clip: Path) -> tuple[list[Floats], list[Floats]]:
 
 def jitter(wide: Floats) -> Floats:
     matrix = cv2.getRotationMatrix2D((WIDE / 2, WIDE / 2), rng.normal(0, 4), np.exp(rng.normal(0, 0.1)))
-    matrix[:, 2] += rng.normal(0, 0.9, 2) - (WIDE - CROP) / 2
+    matrix[:, 2] = matrix[:, 2] + rng.normal(0, 0.9, 2) - (WIDE - CROP) / 2
     crop = cv2.warpAffine(wide, matrix, (CROP, CROP), borderMode=cv2.BORDER_REPLICATE)
     return np.asarray(crop[:, :: rng.choice([-1, 1])])
 
