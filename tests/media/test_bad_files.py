@@ -81,6 +81,22 @@ def test_a_truncated_file_gives_its_start_and_a_warning(kind, codec):
     assert any("truncated" in warning for warning in warnings)
 
 
+def test_a_truncated_video_with_its_index_first(tmp_path):
+    with (
+        av.open(io.BytesIO(write("mp4", chirp(4), codec="aac", frames=ticks(4)))) as source,
+        av.open(str(tmp_path / "a.mp4"), "w", options={"movflags": "faststart"}) as target,
+    ):
+        streams = [target.add_stream_from_template(stream) for stream in source.streams]
+        for packet in source.demux():
+            if packet.size:
+                packet.stream = streams[packet.stream.index]
+                target.mux(packet)
+    data = (tmp_path / "a.mp4").read_bytes()
+    samples, frames, warnings = read(data[: len(data) * 2 // 3])
+    assert likeness(samples, chirp(2)) > 0.98 and 40 < len(frames) < 90
+    assert any("truncated" in warning for warning in warnings)
+
+
 def test_nan_in_a_file_is_silenced():
     audio = chirp()
     audio[[100, 200]] = np.nan, np.inf

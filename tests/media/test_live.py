@@ -24,6 +24,9 @@ CONTAINERS = {
     "silent webm": write("webm", frames=ticks(2), video_codec="libvpx", options={"live": "1"}),
     "ogg": write("ogg", chirp(2), codec="libopus", options={"page_duration": "100000"}),
     "mp4": write("mp4", chirp(2), codec="aac", frames=ticks(2), options=FRAGMENTS),
+    "long fragments": write(
+        "mp4", chirp(3), codec="aac", frames=ticks(3), options=FRAGMENTS | {"frag_duration": "1000000"}
+    ),
     "flac": write("flac", chirp(2), codec="flac"),
     "mp3": write("mp3", chirp(2), codec="libmp3lame"),
     "adpcm": write("wav", chirp(2), codec="adpcm_ms"),
@@ -105,7 +108,7 @@ def test_audio_does_not_wait_long_for_a_camera_that_stopped():
     data = write("matroska", chirp(4), frames=ticks(0.4), video_codec="mpeg4", options={"live": "1"})
     with ByteDecoder(16_000) as decoder:
         decoder.push(data)
-        assert decoder.time >= 3.95 - live_container.PATIENCE
+        assert decoder.time >= 3.95
 
 
 def test_draining_leaves_the_container_open():

@@ -202,7 +202,14 @@ def test_a_file_object_is_read_from_its_start_and_left_open():
     assert len(read_audio(file)) == 16_000 and not file.closed
 
 
-@pytest.mark.parametrize("pattern", ["s1/*.mp4", "s*/*.mpg", "s*/*.webm"])
+@pytest.mark.parametrize("kind", ["avi", "flv", "mpegts", "nut", "h264"])
+def test_no_reordered_frame_is_lost_in_older_containers(kind):
+    _, frames, _ = read(write(kind, frames=ticks(2)))
+    assert [number_of(frame.image) for frame in frames] == list(range(50))
+
+
+# s4's MPEG file repeats three timestamps.
+@pytest.mark.parametrize("pattern", ["s1/*.mp4", "s4/lwbsza.mpg", "s*/*.webm"])
 def test_grid_clips(data, pattern):
     samples, frames, warnings = read(min((data / "grid").glob(pattern)))
     np.testing.assert_allclose([frame.time for frame in frames], ticks(3), atol=1e-6)

@@ -1,5 +1,9 @@
 """Gaps are kept, and jumps of the clock are closed up."""
 
+import io
+from fractions import Fraction
+
+import av
 import numpy as np
 import pytest
 from tests.media.synthetic import chirp, likeness, read, ticks, write
@@ -44,6 +48,19 @@ def test_a_leap_of_hours_is_closed_up(clocks):
 def test_many_modest_gaps_do_not_add_up_to_hours():
     samples, _, warnings = read(write("matroska", chirp(4), audio_clock=lambda t: t * 1000))
     assert len(samples) < 40 * 16_000 and "timestamps jump" in warnings[0]
+
+
+def test_nor_do_single_samples_a_second_apart():
+    file = io.BytesIO()
+    with av.open(file, "w", format="matroska") as container:
+        stream = container.add_stream("pcm_s16le", rate=16_000, layout="mono")
+        for second in range(3600):
+            packet = av.Packet(b"\0\x40")
+            packet.stream, packet.time_base, packet.pts, packet.dts = stream, Fraction(1), second, second
+            container.mux(packet)
+    samples, _, warnings = read(file)
+    assert len(samples) < 60 * 16_000 and np.count_nonzero(samples) == 3600
+    assert any("joined up" in warning for warning in warnings)
 
 
 def test_one_stray_timestamp_moves_nothing():

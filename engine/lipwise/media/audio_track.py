@@ -10,11 +10,15 @@ from numpy.typing import NDArray
 from lipwise.media.containers import DAMAGED, Packet
 from lipwise.media.pieces import AudioChunk, warn_once
 from lipwise.media.samples import AudioConverter
+from lipwise.media.timeline import MAX_SILENCE
 from lipwise.units import SAMPLE_RATE, Samples, Seconds
 
 CHUNK = SAMPLE_RATE // 4  # the longest chunk given out
 _JITTER: Seconds = 0.03  # timestamps within this of the count of samples are no reason to insert silence
 _MAX_DRIFT = 0.005  # of a sound card's clock against the container's; more is a fault in the timestamps
+# The timeline limits long gaps. Short ones are limited here, where it is known how much audio a packet held.
+_SHORT_GAP: Seconds = 2.0
+_SPARSEST = 50  # silence to audio; Opus sends 20 ms in 400 when nobody speaks
 _DTYPES = {"u8": "u1", "s16": "i2", "s32": "i4", "s64": "i8", "flt": "f4", "dbl": "f8"}
 
 
@@ -52,6 +56,7 @@ class AudioTrack:
         self._batch: list[NDArray[Any]] = []  # converting each small frame alone would cost more
         self._batched: Seconds = 0.0
         self._time: Seconds = 0.0  # at the end of the batch
+        self._allowance = MAX_SILENCE
         self.clock = AudioClock()
         self.decoded = False
         self.drift: Seconds = 0.0  # how far the samples have run ahead of their timestamps
@@ -87,6 +92,13 @@ class AudioTrack:
             self._form, self._converter = form, AudioConverter(frame.sample_rate, self._warnings)
         time = self._time if frame.time is None else frame.time
         gap = time + self.drift - self._time
+        if _JITTER < gap < _SHORT_GAP and self.decoded:
+            if gap > self._allowance:
+                warn_once(
+                    self._warnings, "The timestamps are far apart for so little audio; it was joined up."
+                )
+                self.drift, gap = self.drift - gap, 0.0
+            self._allowance -= gap
         if gap > (_JITTER if self.decoded else 0.001):
             yield from self._flush()
             yield from self.clock.silence_until(self._time + gap)
@@ -98,6 +110,7 @@ class AudioTrack:
         length = frame.samples / frame.sample_rate
         self._time += length
         self._batched += length
+        self._allowance = min(MAX_SILENCE, self._allowance + _SPARSEST * length)
         if (self._batched + length) * SAMPLE_RATE > CHUNK:
             yield from self.drain()
 

@@ -26,7 +26,7 @@ DEMUXERS = (
 # Probing may run only these decoders. It would otherwise decode a picture before its size is checked.
 _PROBING_DECODERS = "aac,aac_latm,ac3,alac,amrnb,amrwb,dca,eac3,flac,mp2,mp2float,mp3,mp3float,opus,vorbis"
 _OPTIONS = {"format_whitelist": DEMUXERS, "protocol_whitelist": "none", "codec_whitelist": _PROBING_DECODERS}
-_LIVE_OPTIONS = {"probesize": "32", "analyzeduration": "1", "fpsprobesize": "0"}
+_LIVE_OPTIONS = {"probesize": "32", "analyzeduration": "1", "fpsprobesize": "0", "indexmem": "4096"}
 _MAX_FAILED_READS = 20  # in a row, before the rest of the input is given up
 
 DAMAGED = "Part of the recording is damaged or missing; what could be decoded was used."
@@ -95,6 +95,12 @@ class Demuxer:
         streams = self.container.streams
         self.audio = _choose(streams.audio)
         self.video = _choose([s for s in streams.video if not s.disposition & Disposition.attached_pic])
+        # Noted now: FFmpeg revises them as it reads on, which would make them depend on how far it is.
+        self.starts = [
+            float(stream.start_time * stream.time_base)
+            for stream in (self.audio, self.video)
+            if stream is not None and stream.start_time is not None and stream.time_base
+        ]
 
     def check(self, video: bool) -> None:
         """Refuses a container with nothing to decode, or with pictures past the limit."""

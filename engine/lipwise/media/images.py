@@ -18,11 +18,11 @@ _PNG = b"\x89PNG\r\n\x1a\n"
 _JPEG_FRAME_HEADERS = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
 _MAX_JPEG_SEGMENTS = 1000
 _MAX_JPEG_SCANS = 100  # each scan of a progressive file is a pass over the picture; encoders write ten
-_REDUCED = {
-    1: cv2.IMREAD_COLOR,
-    2: cv2.IMREAD_REDUCED_COLOR_2,
-    4: cv2.IMREAD_REDUCED_COLOR_4,
-    8: cv2.IMREAD_REDUCED_COLOR_8,
+_REDUCED = {  # the grey flags are the bare scale bits, which combine with the flag for RGB
+    1: 0,
+    2: cv2.IMREAD_REDUCED_GRAYSCALE_2,
+    4: cv2.IMREAD_REDUCED_GRAYSCALE_4,
+    8: cv2.IMREAD_REDUCED_GRAYSCALE_8,
 }
 
 
@@ -80,14 +80,14 @@ def decode_image(data: bytes) -> Image:
     check_size(*size)
     if kind == "JPEG" and _has_too_many_scans(data):
         raise MediaError(f"The JPEG image has more than {_MAX_JPEG_SCANS} scans. Save it as baseline JPEG.")
-    flags = _REDUCED[reduction(*size) if kind == "JPEG" else 1]
+    flags = cv2.IMREAD_COLOR_RGB | _REDUCED[reduction(*size) if kind == "JPEG" else 1]
     try:
         image = cv2.imdecode(np.frombuffer(data, np.uint8), flags)
     except cv2.error as error:
         raise damaged from error
     if image is None:
         raise damaged
-    return as_image(cv2.cvtColor(image, cv2.COLOR_BGR2RGB, dst=image))
+    return as_image(image)
 
 
 def encode_jpeg(image: Image, quality: int = 85) -> bytes:

@@ -36,8 +36,8 @@ def merge(audio: Iterator[AudioChunk], video: Iterator[VideoFrame], clock: Audio
 class OnePass:
     """Decodes packets in their order of arrival, for sources that cannot be read twice.
 
-    Audio waits for the video of its time, but never for more than `patience`.
-    Every decision is by media time, never by the wall clock.
+    Audio waits for the video of its time, but once it is `patience` ahead it stops waiting until the
+    video is back. Every decision is by media time, never by the wall clock.
     """
 
     def __init__(self, demuxer: Demuxer, warnings: list[str], *, video: bool, patience: Seconds) -> None:

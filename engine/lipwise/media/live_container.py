@@ -19,7 +19,7 @@ from lipwise.media.pieces import Piece, warn_once
 from lipwise.units import Seconds
 
 MAX_UNUSED = 16 << 20  # bytes that FFmpeg may take in without giving a packet
-PATIENCE: Seconds = 1.0  # how long audio waits for video
+PATIENCE: Seconds = 2.0  # for video that has stopped; an MP4 fragment may bring a second of audio first
 
 _MAX_BOXES = 20
 _HUNGRY, _DONE = object(), object()

@@ -17,12 +17,14 @@ _JUMPED = "The timestamps jump; the recording was joined up, so times may differ
 
 @dataclass
 class _Track:
-    offset: Seconds  # added to the container's timestamps
+    tick: Seconds  # the unit of its timestamps
+    is_video: bool
+    offset: Seconds = 0.0  # added to the container's timestamps
     expected: Seconds | None = None
     recent: deque[Seconds] = field(default_factory=lambda: deque([0.0], maxlen=_REORDER))
     stamp: Seconds = -math.inf  # the latest, as the container gave it
     reorders: bool = False
-    suspect: "Packet | None" = None
+    suspect: "tuple[Packet, Seconds] | None" = None
 
 
 class Timeline:
@@ -34,15 +36,15 @@ class Timeline:
 
     def __init__(self, demuxer: Demuxer, warnings: list[str]) -> None:
         self._warnings = warnings
-        self._tracks: dict[int, _Track] = {}
+        self._tracks = {
+            stream.index: _Track(float(stream.time_base or 0), stream is demuxer.video)
+            for stream in (demuxer.audio, demuxer.video)
+            if stream is not None
+        }
         self._allowance = MAX_SILENCE
         # Clocks seen lately. A track that jumps joins one of them if it can, which keeps lips in step.
         self._offsets: deque[Seconds] = deque(maxlen=4)
-        self._starts = [
-            float(stream.start_time * stream.time_base)
-            for stream in (demuxer.audio, demuxer.video)
-            if stream is not None and stream.start_time is not None and stream.time_base
-        ]
+        self._starts = list(demuxer.starts)
         self.end: Seconds = 0.0  # of the track that has come furthest
         self.jumped = False
 
@@ -52,38 +54,37 @@ class Timeline:
         yield from self.flush()
 
     def push(self, packet: Packet) -> Iterator[Packet]:
-        stamp = _stamp(packet)
-        if stamp is None:
+        track = self._tracks[packet.stream_index]
+        ticks = packet.dts if packet.pts is None else packet.pts
+        if ticks is None or not track.tick:
             yield packet
             return
+        stamp = ticks * track.tick
         if not self._offsets:
             # FFmpeg knows an audio track's start, net of the codec's delay, but may not know the video's.
-            if not self._starts or (packet.stream.type == "video" and not packet.is_discard):
+            if not self._starts or (track.is_video and not packet.is_discard):
                 self._starts.append(stamp)
             self._offsets.append(-min(self._starts))
-        track = self._tracks.setdefault(packet.stream.index, _Track(self._offsets[-1]))
-        if packet.stream.type == "video" and (
-            packet.dts != packet.pts or stamp < track.stamp < stamp + _STEP
-        ):
+        if track.expected is None:
+            track.offset = self._offsets[-1]
+        if track.is_video and (packet.dts != packet.pts or stamp < track.stamp < stamp + _STEP):
             track.reorders = True
         track.stamp = stamp
         if track.suspect is not None:
             suspect, track.suspect = track.suspect, None
-            alone = not track.reorders and stamp < (_stamp(suspect) or 0.0) - _STEP
-            yield self._place(suspect, track, stray=alone)
+            yield self._place(*suspect, track, stray=not track.reorders and stamp < suspect[1] - _STEP)
         if track.expected is not None and stamp + track.offset > track.expected + _STEP:
-            track.suspect = packet  # the next packet tells a gap from one bad timestamp
+            track.suspect = packet, stamp  # the next packet tells a gap from one bad timestamp
         else:
-            yield self._place(packet, track)
+            yield self._place(packet, stamp, track)
 
     def flush(self) -> Iterator[Packet]:
         for track in self._tracks.values():
             if track.suspect is not None:
                 suspect, track.suspect = track.suspect, None
-                yield self._place(suspect, track)
+                yield self._place(*suspect, track)
 
-    def _place(self, packet: Packet, track: _Track, stray: bool = False) -> Packet:
-        stamp = _stamp(packet) or 0.0
+    def _place(self, packet: Packet, stamp: Seconds, track: _Track, stray: bool = False) -> Packet:
         time = stamp + track.offset
         expected = track.expected or 0.0
         # A track may open before zero, with packets that only prime its decoder.
@@ -96,13 +97,13 @@ class Timeline:
             time = stamp + track.offset
         elif silence > _STEP:
             self._allowance -= silence
-        length = float(packet.duration * packet.time_base) if packet.duration else time - track.recent[-1]
+        length = packet.duration * track.tick if packet.duration else time - track.recent[-1]
         length = min(max(length, 0.0), _STEP if packet.duration else 0.1)
         self._allowance = min(MAX_SILENCE, self._allowance + min(length, 0.1))
         track.recent.append(time)
         track.expected = (max(track.recent) if track.reorders else time) + length
         self.end = max(self.end, track.expected)
-        if shift := round(track.offset / packet.time_base):
+        if shift := round(track.offset / track.tick):
             packet.pts, packet.dts = _shifted(packet.pts, shift), _shifted(packet.dts, shift)
         return packet
 
@@ -115,13 +116,6 @@ class Timeline:
         if abs(track.offset - exact) > _STEP / 2:
             track.offset = exact
             self._offsets.append(exact)
-
-
-def _stamp(packet: Packet) -> Seconds | None:
-    ticks = packet.dts if packet.pts is None else packet.pts
-    if ticks is None or not (base := packet.time_base):
-        return None
-    return ticks * base.numerator / base.denominator
 
 
 def _shifted(ticks: int | None, shift: int) -> int | None:

@@ -25,6 +25,10 @@ class VideoTrack:
         self._warnings = warnings
         self._interval: Seconds = 0.04  # for frames without a timestamp
         self._aspect = 0.0
+        # AVI has no display times. A frame's is that of the packet that freed it, less the decoder's delay.
+        self._stamps_are_decoding_times = stream is not None and stream.container.format.name == "avi"
+        self._first_stamp: int | None = None
+        self._delay: int | None = None
         self._time_base = None if stream is None else stream.time_base
         if stream is not None and self._codec is not None:
             self._codec.thread_count = 1
@@ -41,6 +45,8 @@ class VideoTrack:
 
     def decode(self, packet: "Packet | None", shift: Seconds = 0.0) -> Iterator[VideoFrame]:
         """`None` ends the track. `shift` is added to the times, which always increase."""
+        if self._first_stamp is None and packet is not None:
+            self._first_stamp = packet.dts
         try:
             frames = [] if self._codec is None else self._codec.decode(packet)
         except av.FFmpegError:
@@ -62,9 +68,19 @@ class VideoTrack:
             yield VideoFrame(self._kept, image)
 
     def _time_of(self, frame: av.VideoFrame) -> Seconds:
-        if frame.pts is None or not self._time_base:
+        ticks = frame.best_effort_timestamp  # some MPEG files repeat a stamp
+        if self._stamps_are_decoding_times and frame.dts is not None and self._first_stamp is not None:
+            if self._delay is None:
+                self._delay = frame.dts - self._first_stamp
+            ticks = frame.dts - self._delay
+        elif self._stamps_are_decoding_times:
+            ticks = None
+        if ticks is None or not self._time_base:
             return self._seen + self._interval
-        return frame.pts * self._time_base.numerator / self._time_base.denominator
+        time = ticks * self._time_base.numerator / self._time_base.denominator
+        if self.decoded and 0 < time - self._seen < 1:
+            self._interval = time - self._seen
+        return time
 
     def _convert(self, frame: av.VideoFrame) -> Image:
         if (frame.width, frame.height) != self._source_size:
