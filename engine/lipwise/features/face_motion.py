@@ -6,7 +6,7 @@ import numpy as np
 from lipwise.features.face_windows import Window
 from lipwise.units import Image, Seconds
 
-_SAMPLES = 40  # about this many pixels each way are compared, unfiltered so that noise shows
+_SAMPLES = 40  # pixels each way that are compared, unfiltered so that noise shows
 _IDENTICAL = 0.08  # mean grey levels: allows for a codec touching up a still picture
 _KEY_FRAME = 3.0  # a key frame changes a still picture by up to this much...
 _LONE: Seconds = 0.25  # ...so a smaller change counts only this soon after another
@@ -21,7 +21,7 @@ class FaceMotion:
         self._keep(image, face)
 
     def update(self, image: Image, time: Seconds, face: Window) -> None:
-        now = np.ascontiguousarray(image[self._region])
+        now = self._sample(image)
         change = cv2.norm(now, self._samples, cv2.NORM_L1) / now.size
         self.abrupt = change > _ABRUPT * cv2.norm(now, cv2.NORM_L1) / now.size
         if change > _IDENTICAL:
@@ -33,8 +33,9 @@ class FaceMotion:
 
     def _keep(self, image: Image, face: Window) -> None:
         reach = face.side / 3
-        step = max(1, round(2 * reach / _SAMPLES))
-        self._region = tuple(
-            slice(max(0, int(c - reach)), int(c + reach) + 1, step) for c in (face.y, face.x)
-        )
-        self._samples = image[self._region].copy()
+        self._region = tuple(slice(max(0, int(c - reach)), int(c + reach) + 1) for c in (face.y, face.x))
+        self._samples = self._sample(image)
+
+    def _sample(self, image: Image) -> Image:
+        size = (_SAMPLES, _SAMPLES)
+        return np.asarray(cv2.resize(image[self._region], size, interpolation=cv2.INTER_NEAREST))
