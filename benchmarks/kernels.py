@@ -23,6 +23,7 @@ from lipwise.model.emissions import Emissions
 from lipwise.scoring.devices import Backend, choose_backend, make_scorer
 from lipwise.scoring.pipeline import score_blocks
 from lipwise.scoring.scorer import Scorer
+from lipwise.scoring.tying import tie_variances
 from lipwise.units import BLOCK, Floats, Robust, Scores
 
 STATES, DIMENSIONS, FRAMES = 500, 39, 320
@@ -83,11 +84,13 @@ def mixtures(bench: Bench) -> Table:
     table = Table(f"{STATES} states, {DIMENSIONS} dimensions, {FRAMES} frames", header)
     square = synthetic.frames(1024, 1024)[0]
     sgemm = partial(np.matmul, square, square, out=np.empty_like(square))
-    cases: list[tuple[str, Robust, int]] = [
-        ("diagonal", r, m) for r in ("none", "mi") for m in (1, 2, 4, 8, 16)
-    ]
-    for form, robust, components in (*cases, ("diagonal", "ud", 16), ("full", "none", 4)):
-        model = getattr(synthetic, form)(STATES, components, DIMENSIONS)
+    series: list[tuple[str, Robust]] = [("diagonal", "none"), ("diagonal", "mi"), ("tied variances", "mi")]
+    cases = [(form, robust, components) for form, robust in series for components in (1, 2, 4, 8, 16)]
+    cases += [("diagonal", "ud", 16), ("full", "none", 4)]
+    for form, robust, components in cases:
+        model = (synthetic.full if form == "full" else synthetic.diagonal)(STATES, components, DIMENSIONS)
+        if form == "tied variances":
+            model = tie_variances(model)
         baseline = _in_blocks(SequentialScorer(model, None, robust), DIMENSIONS)
         slow, fast, peer = bench.best(baseline, bench.scoring(model, robust), sgemm)
         terms = 2 * DIMENSIONS if form == "diagonal" else DIMENSIONS * (DIMENSIONS + 3) // 2
@@ -98,7 +101,7 @@ def mixtures(bench: Bench) -> Table:
         )
         if robust == "none" and components >= 4:
             table.expect(share >= 0.4, f"40% of the sgemm rate with {components} {form} components")
-        if form == "full" or (robust, components) == ("mi", 16):
+        if form == "full" or (form, components) == ("tied variances", 16):
             least = 15 if form == "full" else 12
             table.expect(slow / fast >= least, f"{least} times the baseline, {form} with rule {robust}")
     return table
@@ -127,6 +130,8 @@ def shared_parameters(bench: Bench) -> Table:
         tied = synthetic.tied(states, 42, 3, 128, 13)
         for robust, ms in zip(rules, bench.best(*(bench.scoring(tied, r) for r in rules)), strict=True):
             table.rows.append(("tied, 42 x 3 x 128 x 13", states, robust, f"{ms:.1f}"))
+        (ms,) = bench.best(bench.scoring(tie_variances(tied), "mi"))
+        table.rows.append(("the same with tied variances", states, "mi", f"{ms:.1f}"))
     softmax = synthetic.softmax(256, 1200, 42)
     (ms,) = bench.best(bench.scoring(softmax))
     table.rows.append(("softmax, 256 x 1,200", softmax.states, "none", f"{ms:.1f}"))

@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 from lipwise.errors import ModelError, OptionError
 from lipwise.scoring.devices import make_scorer
 from lipwise.scoring.packing import pack
+from lipwise.scoring.tying import tie_variances
 
 FORMS = {
     "diagonal": synthetic.diagonal(37, 3, 11),
@@ -24,8 +25,11 @@ FORMS = {
     ),
     "tied": synthetic.tied(41, 3, 2, 19, 5),
     "softmax": synthetic.softmax(21, 43, 3),
+    "diagonal-levels": tie_variances(synthetic.diagonal(37, 3, 11)),
+    "tied-levels": tie_variances(synthetic.tied(41, 3, 2, 19, 5)),
 }
 CASES = [(form, "none") for form in FORMS] + [(f, r) for f in ("diagonal", "tied") for r in ("mi", "ud")]
+CASES += [("diagonal-levels", "mi"), ("tied-levels", "mi")]
 every_case = pytest.mark.parametrize(("form", "robust"), CASES)
 
 
@@ -120,6 +124,8 @@ def test_any_shape_on_the_cpu(data):
         synthetic.diagonal(a, b, c),
         synthetic.blocked(synthetic.full(a, d, c), blocks),
         synthetic.tied(a, b, d, c, b),
+        tie_variances(synthetic.diagonal(a + 32, b, c)),
+        tie_variances(synthetic.tied(a, b + 2, d, c + 10, b)),
         synthetic.softmax(c, a + b, b),
     ):
         states = np.array(data.draw(st.lists(st.integers(0, model.states - 1), max_size=30)), np.int32)

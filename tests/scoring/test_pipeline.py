@@ -68,10 +68,10 @@ def test_the_consumer_runs_python_while_a_kernel_is_half_way():
     scorer, outputs = make_scorer(synthetic.diagonal(200, 16, 39), None, "mi"), []
     kernel = scorer._kernel
 
-    def watched(frames, variances, rule, scores, *rest):
+    def watched(frames, scores, *rest):
         scores[:] = np.nan
         outputs.append(scores)
-        kernel(frames, variances, rule, scores, *rest)
+        kernel(frames, scores, *rest)
 
     scorer._kernel = watched
     rounds, caught = 100, False

@@ -7,10 +7,22 @@ import numpy as np
 from lipwise.model.emissions import Emissions
 from lipwise.scoring import kernels
 from lipwise.scoring.lanes import WIDTH
-from lipwise.scoring.packing import RULES, TILE, Gaussians, PackedDiagonal, PackedFull, PackedTied, pack
+from lipwise.scoring.packing import (
+    LOOKED_UP,
+    PLAIN,
+    RULES,
+    TILE,
+    Gaussians,
+    PackedDiagonal,
+    PackedFull,
+    PackedTied,
+    pack,
+)
 from lipwise.scoring.scorer import checked_input, chosen_states, rule_for
 from lipwise.scoring.selection import select
 from lipwise.units import Floats, Frames, Ints, Robust, Scores
+
+_NO_PLACES = np.zeros((0, 0), np.uint16)
 
 
 class CpuScorer:
@@ -21,21 +33,24 @@ class CpuScorer:
         self._robust = rule_for(emissions, robust)
         self._ceilings: Floats | None = None
         self._arguments: tuple[Any, ...]
+        picks: Ints
         packed = pack(emissions)
         selection = select(packed, chosen_states(emissions, states))
         states, self._columns = selection.states, selection.columns
         if isinstance(packed, PackedDiagonal):
             size = packed.components
             picks = _padded(states)[:, None] * size + np.arange(size, dtype=np.int32)
-            self._kernel, working = kernels.score_diagonal, TILE * size
-            self._arguments = (*self._tables(packed.gaussians), picks.ravel(), len(states), size)
+            self._kernel, working = kernels.score_diagonal, self._use(packed.gaussians) + TILE * size
+            self._arguments = (picks.ravel(), len(states), size)
         elif isinstance(packed, PackedTied):
             _, parts, size = packed.weights.shape
             firsts = (_padded(selection.books)[:, None] * parts + np.arange(parts, dtype=np.int32)) * size
             picks = firsts[..., None] + np.arange(size + -size % TILE, dtype=np.int32) % size
-            self._kernel, working = kernels.score_tied, size + len(_padded(states))
-            tables = self._tables(packed.gaussians)
-            self._arguments = (*tables, picks, packed.weights, _padded(states), selection.bounds)
+            self._kernel, working = (
+                kernels.score_tied,
+                self._use(packed.gaussians) + size + len(_padded(states)),
+            )
+            self._arguments = (picks, packed.weights, _padded(states), selection.bounds)
         elif isinstance(packed, PackedFull):
             self._kernel, working = kernels.score_full, packed.components
             chosen = packed.offsets[states], packed.layouts[states]
@@ -47,22 +62,30 @@ class CpuScorer:
         # Beyond what each kernel states: the overhang of partial tiles, and one row for alignment.
         self._scratch = (2 * self._dimensions + working + len(states) + 2 * TILE) * WIDTH
 
-    def _tables(self, gaussians: Gaussians) -> tuple[Floats, Floats]:
+    def _use(self, gaussians: Gaussians) -> int:
+        """Choose the tables for frames with variances and without. Returns the scratch rows they need."""
         self._ceilings = gaussians.ceilings
-        return gaussians.table, gaussians.table if self._robust == "none" else gaussians.precisions
+        self._plain = self._uncertain = PLAIN, gaussians.table, gaussians.table, _NO_PLACES
+        if self._robust == "mi" and (levels := gaussians.levels):
+            self._uncertain = LOOKED_UP, levels.table, levels.values, levels.places
+            return levels.values.size
+        if self._robust != "none":
+            self._uncertain = RULES[self._robust], gaussians.table, gaussians.precisions, _NO_PLACES
+        return 0
 
     def score(self, frames: Frames, variances: Frames | None = None) -> Scores:
         frames, variances = checked_input(frames, variances, self._dimensions, self._robust)
-        inputs: tuple[Any, ...]
-        if self._ceilings is None:
-            inputs = (frames,)
-        elif variances is None:
-            inputs = frames, frames, RULES["none"]
-        else:
-            inputs = frames, np.minimum(variances, self._ceilings), RULES[self._robust]
+        rule: tuple[Any, ...] = ()
+        if self._ceilings is not None:
+            if variances is None:
+                rule = frames, *self._plain
+            else:
+                rule = np.minimum(variances, self._ceilings), *self._uncertain
         count = len(frames)
         scores = np.empty((count + -count % WIDTH, len(self._columns)), np.float32)
-        self._kernel(*inputs, scores, np.empty(self._scratch, np.float32), self._columns, *self._arguments)
+        self._kernel(
+            frames, scores, np.empty(self._scratch, np.float32), self._columns, *rule, *self._arguments
+        )
         return scores[:count]
 
 

@@ -7,9 +7,14 @@ index: `cpu.py` sizes the scratch rows and pads every list of indexes to a whole
 """
 
 import math
+import zlib
+from pathlib import Path
+from typing import Any
 
+import numpy as np
 from numba import njit
 
+from lipwise.scoring.gaussians import densities
 from lipwise.scoring.lanes import (
     SLAB,
     WIDTH,
@@ -19,26 +24,34 @@ from lipwise.scoring.lanes import (
     at,
     exp,
     floats,
+    inner,
     log,
     maximum,
     prefetch,
     rows,
     splat,
-    split,
     transpose,
 )
-from lipwise.scoring.packing import DEPTH, IMPUTED, LIFT, PLAIN, UNCERTAIN
+from lipwise.scoring.packing import DEPTH, LEVELS, LIFT, LOOKED_UP, PLAIN
 from lipwise.scoring.scorer import FLOOR, TINY
 from lipwise.units import Floats, Frames, Ints, Scores
 
 _LINE = 16  # floats in a cache line
 _AHEAD = 1024  # how many floats ahead full covariances are fetched
 
-_kernel = njit(nogil=True, cache=True, error_model="numpy")
-_part = njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+_INGREDIENTS = "gaussians.py", "lanes.py", "packing.py", "scorer.py"
+_VERSION = zlib.crc32(b"".join(Path(__file__).with_name(name).read_bytes() for name in _INGREDIENTS))
 
 
-@_part
+def _kernel(function: Any) -> Any:
+    """numba's cache watches only this file, and a stale kernel would misread its tables. So the name
+    that a kernel is cached under changes with the other files that are compiled into it.
+    """
+    function.__qualname__ += f"_{_VERSION:08x}"
+    return njit(nogil=True, cache=True, error_model="numpy")(function)
+
+
+@inner
 def _load(frames: Pointer, count: int, dimensions: int, block: Rows) -> None:
     """Transpose up to WIDTH frames into a row for each dimension."""
     target = floats(block)
@@ -51,7 +64,25 @@ def _load(frames: Pointer, count: int, dimensions: int, block: Rows) -> None:
             target[d * WIDTH + t] = value if value * value > TINY * TINY else 0
 
 
-@_part
+@inner
+def _load_uncertain(
+    rule: int, frames: Pointer, variances: Pointer, count: int, dimensions: int, levels: Pointer, x: Rows
+) -> Rows:
+    """Load a block's features, then their variances, then a scale for each tied variance, as far as
+    the rule needs them. Returns the first free row.
+    """
+    _load(frames, count, dimensions, x)
+    v, scales = at(x, dimensions), at(x, 2 * dimensions)
+    if rule != PLAIN:
+        _load(variances, count, dimensions, v)
+    if rule != LOOKED_UP:
+        return scales
+    for i in range(dimensions * LEVELS):
+        scales[i] = math.sqrt(levels[i] / 2) / (v[i // LEVELS] + levels[i])
+    return at(scales, dimensions * LEVELS)
+
+
+@inner
 def _store(results: Rows, picks: Pointer, columns: int, scores: Pointer) -> None:
     """Transpose the picked rows into WIDTH frames of scores."""
     whole = columns - columns % SLAB
@@ -63,7 +94,7 @@ def _store(results: Rows, picks: Pointer, columns: int, scores: Pointer) -> None
             scores[t * columns + column] = lanes[t]
 
 
-@_part
+@inner
 def _log_sum(terms: Rows, count: int) -> Lanes:
     top = terms[0]
     if count == 1:
@@ -76,83 +107,7 @@ def _log_sum(terms: Rows, count: int) -> Lanes:
     return top + log(total)
 
 
-@_part
-def _plain(table: Pointer, picks: Pointer, count: int, width: int, x: Rows, out: Rows) -> None:
-    """Two fused multiply-adds a dimension, for four Gaussians at once."""
-    size = 1 + 2 * width
-    for i in range(0, count, 4):
-        g0, g1 = at(table, picks[i] * size), at(table, picks[i + 1] * size)
-        g2, g3 = at(table, picks[i + 2] * size), at(table, picks[i + 3] * size)
-        s0, s1, s2, s3 = splat(g0[0]), splat(g1[0]), splat(g2[0]), splat(g3[0])
-        ahead = at(table, picks[i + 8] * size)
-        for d in range(width):
-            prefetch(at(ahead, 8 * d + 4))
-            feature, v, c = x[d], 2 * d + 1, 2 * d + 2
-            z0, z1 = feature * g0[v] + g0[c], feature * g1[v] + g1[c]
-            z2, z3 = feature * g2[v] + g2[c], feature * g3[v] + g3[c]
-            s0, s1, s2, s3 = s0 - z0 * z0, s1 - z1 * z1, s2 - z2 * z2, s3 - z3 * z3
-        out[i], out[i + 1] = maximum(s0, FLOOR), maximum(s1, FLOOR)
-        out[i + 2], out[i + 3] = maximum(s2, FLOOR), maximum(s3, FLOOR)
-
-
-@_part
-def _robust(
-    rule: int,
-    table: Pointer,
-    precisions: Pointer,
-    picks: Pointer,
-    count: int,
-    width: int,
-    x: Rows,
-    v: Rows,
-    out: Rows,
-) -> None:
-    """With z the scaled error and t = 1 + v / variance, a dimension costs (z / t)^2 under modified
-    imputation and z^2 / t + log(t) / 2 under uncertainty decoding.
-
-    Division is what is slow, so four dimensions share one: 1 / (t0 t1) = t2 t3 / (t0 t1 t2 t3).
-    Likewise a Gaussian takes one logarithm, of the product of its t, kept as mantissa and exponent.
-    """
-    for i in range(count):
-        g, p = at(table, picks[i] * (1 + 2 * width) + 1), at(precisions, picks[i] * (1 + width) + 1)
-        g_ahead, p_ahead = (
-            at(table, picks[i + 4] * (1 + 2 * width)),
-            at(precisions, picks[i + 4] * (1 + width)),
-        )
-        total, product, exponent, shared = splat(g[-1]), splat(1), splat(0), int(p[-1])
-        for d in range(0, shared, 4):
-            prefetch(at(g_ahead, 2 * d))
-            prefetch(at(p_ahead, d))
-            t0, t1 = v[d] * p[d] + 1, v[d + 1] * p[d + 1] + 1
-            t2, t3 = v[d + 2] * p[d + 2] + 1, v[d + 3] * p[d + 3] + 1
-            t01, t23 = t0 * t1, t2 * t3
-            inverse = 1 / (t01 * t23)
-            q = at(g, 2 * d)
-            z0, z1 = x[d] * q[0] + q[1], x[d + 1] * q[2] + q[3]
-            z2, z3 = x[d + 2] * q[4] + q[5], x[d + 3] * q[6] + q[7]
-            r01, r23 = inverse * t23, inverse * t01
-            if rule == IMPUTED:
-                z0, z1, z2, z3 = z0 * t1, z1 * t0, z2 * t3, z3 * t2
-                total = total - (z0 * z0 + z1 * z1) * r01 * r01 - (z2 * z2 + z3 * z3) * r23 * r23
-            else:
-                total = total - (z0 * z0 * t1 + z1 * z1 * t0) * r01 - (z2 * z2 * t3 + z3 * z3 * t2) * r23
-                product, carry = split(product * (t01 * t23))
-                exponent += carry
-        for d in range(shared, width):
-            t0, z0 = v[d] * p[d] + 1, x[d] * g[2 * d] + g[2 * d + 1]
-            z1 = z0 / t0
-            if rule == IMPUTED:
-                total -= z1 * z1
-            else:
-                total -= z0 * z1
-                product, carry = split(product * t0)
-                exponent += carry
-        if rule == UNCERTAIN:
-            total -= (log(product) + exponent * math.log(2)) * 0.5
-        out[i] = maximum(total, FLOOR)
-
-
-@_part
+@inner
 def _products(
     weights: Pointer, picks: Pointer, count: int, stride: int, size: int, x: Rows, out: Rows
 ) -> None:
@@ -173,31 +128,37 @@ def _products(
 @_kernel
 def score_diagonal(
     frames: Frames,
-    variances: Frames,
-    rule: int,
     scores: Scores,
     scratch: Floats,
     columns: Ints,
+    variances: Frames,
+    rule: int,
     table: Floats,
-    precisions: Floats,
+    spreads: Floats,
+    places: Ints,
     picks: Ints,
     states: int,
     components: int,
 ) -> None:
-    """`picks` lists the Gaussians of the chosen states. Scratch rows: 2 D + 4 M + states."""
+    """`picks` lists the Gaussians of the chosen states. Scratch rows: the input's + 4 M + states."""
     count, width = frames.shape
-    x = rows(scratch)
-    v, terms, results = at(x, width), at(x, 2 * width), at(x, 2 * width + 4 * components)
+    x, tables = rows(scratch), (at(table, 0), at(spreads, 0), at(places, 0))
     for t in range(0, count, WIDTH):
-        _load(at(frames, t * width), count - t, width, x)
-        if rule != PLAIN:
-            _load(at(variances, t * width), count - t, width, v)
+        start = t * width
+        terms = _load_uncertain(rule, at(frames, start), at(variances, start), count - t, width, tables[1], x)
+        results = at(terms, 4 * components)
         for state in range(0, states, 4):
-            chosen = at(picks, state * components)
-            if rule == PLAIN:
-                _plain(at(table, 0), chosen, 4 * components, width, x, terms)
-            else:
-                _robust(rule, at(table, 0), at(precisions, 0), chosen, 4 * components, width, x, v, terms)
+            densities(
+                rule,
+                tables,
+                at(picks, state * components),
+                4 * components,
+                width,
+                x,
+                np.intp(0),
+                width,
+                terms,
+            )
             for i in range(4):
                 results[state + i] = _log_sum(at(terms, i * components), components)
         _store(results, at(columns, 0), len(columns), at(scores, t * len(columns)))
@@ -206,13 +167,14 @@ def score_diagonal(
 @_kernel
 def score_tied(
     frames: Frames,
-    variances: Frames,
-    rule: int,
     scores: Scores,
     scratch: Floats,
     columns: Ints,
+    variances: Frames,
+    rule: int,
     table: Floats,
-    precisions: Floats,
+    spreads: Floats,
+    places: Ints,
     picks: Ints,
     weights: Floats,
     states: Ints,
@@ -221,31 +183,26 @@ def score_tied(
     """Codebook b of those in use has the Gaussians picks[b] and serves states[bounds[b]:bounds[b + 1]].
 
     Its densities are exponentiated once, after which all its mixtures are one matrix product.
-    Scratch rows: 2 D + K + 2 len(states).
+    Scratch rows: the input's + K + 2 len(states).
     """
     count, dimensions = frames.shape
     _, parts, size = weights.shape
     width, padded = dimensions // parts, picks.shape[2]
-    x = rows(scratch)
-    v, terms = at(x, dimensions), at(x, 2 * dimensions)
-    sums, results = at(terms, padded), at(terms, padded + len(states))
+    x, tables = rows(scratch), (at(table, 0), at(spreads, 0), at(places, 0))
     for t in range(0, count, WIDTH):
-        _load(at(frames, t * dimensions), count - t, dimensions, x)
-        if rule != PLAIN:
-            _load(at(variances, t * dimensions), count - t, dimensions, v)
+        start = t * dimensions
+        terms = _load_uncertain(
+            rule, at(frames, start), at(variances, start), count - t, dimensions, tables[1], x
+        )
+        sums, results = at(terms, padded), at(terms, padded + len(states))
         for book in range(len(bounds) - 1):
             first, members = bounds[book], bounds[book + 1] - bounds[book]
             totals = at(results, first)
             for i in range(members):
                 totals[i] = splat(0)
             for part in range(parts):
-                chosen, d = at(picks, (book * parts + part) * padded), part * width
-                if rule == PLAIN:
-                    _plain(at(table, 0), chosen, size, width, at(x, d), terms)
-                else:
-                    _robust(
-                        rule, at(table, 0), at(precisions, 0), chosen, size, width, at(x, d), at(v, d), terms
-                    )
+                chosen = at(picks, (book * parts + part) * padded)
+                densities(rule, tables, chosen, size, width, x, part * width, dimensions, terms)
                 top = terms[0]
                 for k in range(size):
                     top = maximum(terms[k], top)

@@ -2,9 +2,6 @@
 
 LLVM's loop vectoriser stops at 256 bits and will not tile registers, so the kernels name their
 vectors. Everything here is portable LLVM IR, which is lowered to AVX-512, AVX2, SSE or NEON.
-
-numba's cache notices edits only to the file that holds a kernel: after editing this one, touch
-kernels.py.
 """
 
 import math
@@ -13,7 +10,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 from llvmlite import ir
-from numba import types
+from numba import njit, types
 from numba.core import cgutils, codegen, config
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
@@ -27,6 +24,9 @@ WIDTH = 32 if "+avx512f" in _FEATURES else 16
 
 SLAB = 8
 """How many rows `transpose` moves at once."""
+
+inner = njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+"""Decorates a function that only kernels call. It is cached as part of them."""
 
 _FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
 _INT = ir.IntType(32)

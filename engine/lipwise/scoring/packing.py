@@ -24,7 +24,7 @@ from lipwise.model.emissions import (
 from lipwise.scoring.scorer import FLOOR, TINY
 from lipwise.units import Doubles, Floats, Ints
 
-PLAIN, IMPUTED, UNCERTAIN = range(3)
+PLAIN, IMPUTED, UNCERTAIN, LOOKED_UP = range(4)  # the last is imputation with tied variances
 RULES = {"none": PLAIN, "mi": IMPUTED, "ud": UNCERTAIN}
 
 # Tied Gaussians are mixed as plain numbers between e^-40 and e^80. The lower end keeps their
@@ -34,9 +34,21 @@ LIFT, DEPTH = 80.0, -40.0
 TILE = 4
 """How many Gaussians, rows of V or weight vectors share each load of a frame."""
 
+LEVELS = 16
+"""The most distinct variances in a dimension for which imputation looks its divisions up."""
+
 _TRIANGLE = np.tril_indices(TILE)
 _MOST_UNCERTAIN = 1e6  # times a dimension's mean variance; there a feature has long stopped counting
 _BATCH_LIMIT = 1e9  # four factors of this size still multiply within float32
+
+
+@dataclass(frozen=True, eq=False)
+class Levels:
+    """Diagonal Gaussians whose D features each have at most `LEVELS` distinct variances."""
+
+    table: Floats  # G x (1 + W): k, then the means
+    values: Floats  # D x LEVELS: the variances
+    places: NDArray[np.uint16]  # G x W, into the flattened values
 
 
 class Gaussians:
@@ -44,7 +56,7 @@ class Gaussians:
 
     def __init__(self, means: Floats, variances: Floats, weights: Floats | None) -> None:
         self.width = means.shape[-1]
-        self._variances = variances
+        self._means, self._variances = means, variances
         spread = variances.reshape(-1, self.width).astype(np.float64)
         scales = np.sqrt(0.5 / spread)
         table = np.empty((len(spread), 1 + 2 * self.width))
@@ -65,6 +77,24 @@ class Gaussians:
         safe = (inverse * ceilings).max(axis=-1, keepdims=True) < _BATCH_LIMIT
         table = np.concatenate([safe * (self.width // 4 * 4), inverse], axis=-1)
         return _single(table.reshape(-1, 1 + self.width))
+
+    @cached_property
+    def levels(self) -> Levels | None:
+        """None unless the variances are tied, and shared widely enough to repay a table."""
+        values = np.ones((len(self.ceilings), LEVELS), np.float32)
+        if self._variances.size < 2 * values.size or values.size > 2**16:
+            return None
+        shape = len(self._variances), len(values) // self.width, -1, self.width
+        variances = self._variances.reshape(shape)
+        places = np.empty(variances.shape, np.uint16)
+        for feature, (part, d) in enumerate(np.ndindex(shape[1], self.width)):
+            distinct = np.unique(variances[:, part, :, d])
+            if len(distinct) > LEVELS:
+                return None
+            values[feature, : len(distinct)] = distinct
+            places[:, part, :, d] = feature * LEVELS + np.searchsorted(distinct, variances[:, part, :, d])
+        table = np.column_stack([self.table[:, 0], self._means.reshape(-1, self.width)])
+        return Levels(_single(table), values, places.reshape(-1, self.width))
 
 
 @dataclass(frozen=True, eq=False)
@@ -189,7 +219,8 @@ def _cholesky(covariances: Doubles) -> Doubles:
         return np.linalg.cholesky(covariances)
     except np.linalg.LinAlgError:  # positive definite only by the luck of float32 rounding
         scales = np.trace(covariances, axis1=1, axis2=2)[:, None, None]
-        return np.linalg.cholesky(covariances + 1e-6 * scales * np.eye(covariances.shape[1]))
+        loaded: Doubles = covariances + 1e-6 * scales * np.eye(covariances.shape[1])
+        return np.linalg.cholesky(loaded)
 
 
 def _tiles(blocks: Ints, padding: int) -> tuple[list[int], Ints]:

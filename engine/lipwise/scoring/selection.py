@@ -20,11 +20,12 @@ class Selection:
 
 def select(packed: Packed, wanted: Ints) -> Selection:
     states, columns = np.unique(wanted, return_inverse=True)
-    books = counts = np.zeros(0, np.int32)
+    books: Ints = np.zeros(0, np.int32)
+    counts = np.zeros(0, np.intp)
     if isinstance(packed, PackedTied):
         order = np.argsort(packed.codebooks[states], kind="stable")
         states, columns = states[order], np.argsort(order)[columns]
         books, counts = np.unique(packed.codebooks[states], return_counts=True)
     elif isinstance(packed, PackedSoftmax):
-        states, columns = np.argsort(packed.rows).astype(np.int32), packed.rows[wanted]
+        states, columns = np.argsort(packed.rows).astype(np.int32), packed.rows[wanted].astype(np.intp)
     return Selection(states, columns.astype(np.int32), books, np.cumsum([0, *counts], dtype=np.int32))

@@ -74,7 +74,7 @@ def cluster(distances: Doubles, min_classes: int) -> Ints:
     losses = neighbour_losses(distances)
     # Distances are at most one, so halved they only break ties between losses.
     costs = np.where(np.eye(size, dtype=bool), np.inf, losses + distances / 2)
-    classes = np.arange(size)
+    classes = np.arange(size, dtype=np.int32)
 
     def join(i: int, j: int) -> bool:
         if len(np.unique(classes)) <= min_classes:
