@@ -12,6 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lipwise.errors import ModelError, OptionError
+from lipwise.model.sphinx import english_folder, read_sphinx
 from lipwise.scoring.devices import make_scorer
 from lipwise.scoring.packing import pack
 from lipwise.scoring.tying import tie_variances
@@ -96,6 +97,19 @@ def test_floored_variances_far_from_the_origin(backend, form, robust):
     centre = model.means[0, 0] if form == "diagonal" else model.means[0, :, 0].ravel()
     v *= np.logspace(-6, 6, 8, dtype=np.float32)[:, None]
     assert_matches_reference(backend, model, centre + x / 100, v, robust, tolerance=1e-3)
+
+
+@pytest.mark.parametrize("robust", ["none", "mi", "ud"])
+def test_the_sphinx_model_at_its_narrowest_gaussians(backend, robust):
+    model = read_sphinx(english_folder())[1].emissions
+    narrowest = model.variances.min(axis=(1, 3)).argsort(axis=None)[:6]
+    books, gaussians = np.unravel_index(narrowest, model.means.shape[::2])
+    x, v = synthetic.frames(6, 39)
+    frames = (
+        model.means[books, :, gaussians].reshape(6, 39) + x * np.float32([0, 0.01, 0.1, 1, 3, 10])[:, None]
+    )
+    states = np.flatnonzero(np.isin(model.codebooks, books))[::10]
+    assert_matches_reference(backend, model, frames, v * 10, robust, states, tolerance=1e-3)
 
 
 def test_full_covariances_far_from_the_origin(backend):

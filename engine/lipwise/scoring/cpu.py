@@ -33,7 +33,7 @@ class CpuScorer:
         self._robust = rule_for(emissions, robust)
         self._ceilings: Floats | None = None
         self._arguments: tuple[Any, ...]
-        picks: Ints
+        picks: Any
         packed = pack(emissions)
         selection = select(packed, chosen_states(emissions, states))
         states, self._columns = selection.states, selection.columns

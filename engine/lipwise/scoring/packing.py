@@ -214,13 +214,12 @@ def _pack_full(model: FullMixtures) -> PackedFull:
     )
 
 
-def _cholesky(covariances: Doubles) -> Doubles:
+def _cholesky(covariances: Doubles) -> NDArray[np.floating]:
     try:
         return np.linalg.cholesky(covariances)
     except np.linalg.LinAlgError:  # positive definite only by the luck of float32 rounding
         scales = np.trace(covariances, axis1=1, axis2=2)[:, None, None]
-        loaded: Doubles = covariances + 1e-6 * scales * np.eye(covariances.shape[1])
-        return np.linalg.cholesky(loaded)
+        return np.linalg.cholesky(covariances + 1e-6 * scales * np.eye(covariances.shape[1]))
 
 
 def _tiles(blocks: Ints, padding: int) -> tuple[list[int], Ints]:
