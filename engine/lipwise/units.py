@@ -23,6 +23,8 @@ SAMPLE_RATE = 16_000
 FRAME_RATE = 100
 HOP = SAMPLE_RATE // FRAME_RATE
 WINDOW = 410  # 25.6 ms, as CMU Sphinx models expect
+FFT_SIZE = 512
+BINS = FFT_SIZE // 2 + 1
 BLOCK = 32  # frames scored at once
 
 

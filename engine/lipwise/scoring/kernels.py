@@ -7,13 +7,10 @@ index: `cpu.py` sizes the scratch rows and pads every list of indexes to a whole
 """
 
 import math
-import zlib
-from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numba import njit
 
+from lipwise.compiling import kernel_from
 from lipwise.scoring.gaussians import densities
 from lipwise.scoring.lanes import (
     SLAB,
@@ -39,16 +36,7 @@ from lipwise.units import Floats, Frames, Ints, Scores
 _LINE = 16  # floats in a cache line
 _AHEAD = 1024  # how many floats ahead full covariances are fetched
 
-_INGREDIENTS = "gaussians.py", "lanes.py", "packing.py", "scorer.py"
-_VERSION = zlib.crc32(b"".join(Path(__file__).with_name(name).read_bytes() for name in _INGREDIENTS))
-
-
-def _kernel(function: Any) -> Any:
-    """numba's cache watches only this file, and a stale kernel would misread its tables. So the name
-    that a kernel is cached under changes with the other files that are compiled into it.
-    """
-    function.__qualname__ += f"_{_VERSION:08x}"
-    return njit(nogil=True, cache=True, error_model="numpy")(function)
+_kernel = kernel_from("scoring/gaussians.py", "scoring/lanes.py", "scoring/packing.py", "scoring/scorer.py")
 
 
 @inner

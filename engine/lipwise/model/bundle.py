@@ -1,0 +1,55 @@
+"""Finding, loading and saving model bundles: folders that hold a `model.zip`."""
+
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import get_args
+
+from lipwise.errors import ModelError
+from lipwise.model.archive import Format
+from lipwise.model.emissions import Emissions
+from lipwise.model.front_end import FrontEnd, Layer
+from lipwise.model.hmm import Model, Stream, Tuning, Units
+from lipwise_models import BUNDLES
+
+FILE_NAME = "model.zip"
+
+
+@dataclass(frozen=True)
+class Layers:
+    layers: tuple[Layer, ...]
+
+
+BUNDLE = Format("model bundle", 1, Model, (Units, Stream, Tuning, FrontEnd, Layer, *get_args(Emissions)))
+NETWORK = Format("network", 1, Layers, (Layer,))
+ENHANCER = BUNDLES / "enhancer" / "network.zip"
+
+
+def builtin_names() -> list[str]:
+    return sorted(path.parent.name for path in BUNDLES.glob(f"*/{FILE_NAME}"))
+
+
+def locate(model: str | Path) -> Path:
+    """The folder of a built-in name or a path. A name wins; write ./name for a folder."""
+    if isinstance(model, str) and model in builtin_names():
+        return BUNDLES / model
+    path = Path(model)
+    if path.name == FILE_NAME and path.is_file():
+        return path.parent
+    if not path.is_dir():
+        raise ModelError(f"{model}: no such model. Give a folder, or one of {', '.join(builtin_names())}.")
+    return path
+
+
+def load_bundle(folder: Path) -> Model:
+    return BUNDLE.read(folder / FILE_NAME)
+
+
+def save_bundle(model: Model, folder: Path) -> None:
+    BUNDLE.write(model, folder / FILE_NAME)
+
+
+@cache
+def shipped_enhancer() -> tuple[Layer, ...]:
+    """The noise-mask network that new models start with. Each bundle keeps its own copy."""
+    return NETWORK.read(ENHANCER).layers

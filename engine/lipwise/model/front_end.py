@@ -1,0 +1,81 @@
+"""How a stream's features are made. Plain parameters: `lipwise.features` runs them."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Literal, TypeAlias, get_args
+
+from lipwise.model.emissions import require
+from lipwise.units import BINS, Floats
+
+Activation: TypeAlias = Literal["linear", "relu", "residual"]
+Source: TypeAlias = Literal["bands", "rasta-plp", "levelled", "lips"]
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """An affine map of several frames side by side: deltas, an LDA, or a layer of a time-delay network."""
+
+    offsets: tuple[int, ...]  # rising, in frames of the layer's input
+    weight: Floats  # (offsets x inputs) x outputs
+    bias: Floats
+    activation: Activation = "linear"  # "residual" is the middle frame plus the rectified map
+
+    def __post_init__(self) -> None:
+        require(0 in self.offsets and list(self.offsets) == sorted(set(self.offsets)), "bad layer offsets")
+        require(all(type(at) is int and abs(at) <= 500 for at in self.offsets), "a layer reaches too far")
+        require(self.weight.ndim == 2 and len(self.weight) % len(self.offsets) == 0, "a layer is misshapen")
+        require(self.bias.shape == self.weight.shape[1:], "a layer's bias is misshapen")
+        require(self.activation in get_args(Activation), f"unknown activation {self.activation!r}")
+        require(self.activation != "residual" or self.inputs == self.outputs, "a residual changes width")
+
+    @property
+    def inputs(self) -> int:
+        return len(self.weight) // len(self.offsets)
+
+    @property
+    def outputs(self) -> int:
+        return self.weight.shape[1]
+
+
+@dataclass(frozen=True, eq=False)
+class FrontEnd:
+    """A source of base features, then layers.
+
+    bands      log filterbank energies less their mean over the speech; with a DCT layer, MFCCs
+    rasta-plp  13 RASTA-PLP cepstra
+    levelled   log mel energies relative to the recent level, for networks
+    lips       appearance and geometry less their mean over the utterance
+    """
+
+    source: Source
+    layers: tuple[Layer, ...]
+    step: int = 1  # the first layer gives every step-th frame, and the last one's output is repeated
+    filters: Floats | None = None  # FFT bins x bands, for "bands"
+    enhance: bool = False  # apply the model's noise mask first, which also gives variances
+    track_floor: bool = False  # the noise-floor removal that CMU Sphinx models are trained with
+    spread: Floats | None = None  # for "lips": variance of each output when nothing is known
+
+    def __post_init__(self) -> None:
+        require(self.source in get_args(Source), f"unknown feature source {self.source!r}")
+        require(len(self.layers) > 0, "a front end has no layers")
+        require(all(a.outputs == b.inputs for a, b in pairwise(self.layers)), "layers do not fit together")
+        require(type(self.step) is int and self.step in (1, 2, 4), "a front end's step is not 1, 2 or 4")
+        if self.source == "bands":
+            fits = self.filters is not None and self.filters.shape == (BINS, self.layers[0].inputs)
+            require(fits, "the filterbank does not fit the first layer")
+        require(self.spread is None or self.spread.shape == (self.dimensions,), "spread is misshapen")
+
+    @property
+    def dimensions(self) -> int:
+        return self.layers[-1].outputs
+
+    @property
+    def is_video(self) -> bool:
+        return self.source == "lips"
+
+    @property
+    def reach(self) -> tuple[int, int]:
+        """How many frames back and ahead an output depends on."""
+        paces = [1] + [self.step] * (len(self.layers) - 1)
+        back = -sum(pace * layer.offsets[0] for pace, layer in zip(paces, self.layers, strict=True))
+        return back, sum(pace * layer.offsets[-1] for pace, layer in zip(paces, self.layers, strict=True))

@@ -1,0 +1,138 @@
+"""A model: left-to-right HMM units, the streams that observe them, and the numbers tuned on top."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import get_args
+
+import numpy as np
+
+from lipwise.model.emissions import Emissions, require
+from lipwise.model.front_end import FrontEnd, Layer
+from lipwise.units import Floats, Ints, Robust
+
+# Where a unit stands in its word, in the order of CMU Sphinx.
+INSIDE, FIRST, LAST, ALONE = range(4)
+
+
+@dataclass(frozen=True, eq=False)
+class Units:
+    """Phones or whole words. Their states, numbered one unit after another, are the slots.
+
+    With context, a slot is refined to a tied state. The first tied states are the slots themselves,
+    and stand for a unit in any context.
+    """
+
+    names: tuple[str, ...]
+    lengths: Ints  # states in each unit
+    silence: int
+    contexts: Ints | None = None  # place in the word x unit x left x right -> row of `sequences`
+    sequences: Ints | None = None  # rows of tied states
+
+    def __post_init__(self) -> None:
+        count = len(self.names)
+        require(all(isinstance(name, str) for name in self.names), "a unit's name is not text")
+        require(self.lengths.shape == (count,), "units and their lengths disagree")
+        require(((self.lengths > 0) & (self.lengths <= 500)).all(), "a unit has no states, or too many")
+        require(type(self.silence) is int and 0 <= self.silence < count, "the silence unit is missing")
+        require((self.contexts is None) == (self.sequences is None), "the context table is incomplete")
+        if self.contexts is not None and self.sequences is not None:
+            require(self.contexts.shape == (4, count, count, count), "the context table is misshapen")
+            require(self.sequences.ndim == 2 and self.sequences.min() >= 0, "state sequences are misshapen")
+            require((self.lengths == self.sequences.shape[1]).all(), "units in context differ in length")
+            require(0 <= self.contexts.min() <= self.contexts.max() < len(self.sequences), "bad context")
+
+    @cached_property
+    def index(self) -> dict[str, int]:
+        return {name: unit for unit, name in enumerate(self.names)}
+
+    @cached_property
+    def slots(self) -> tuple[tuple[int, ...], ...]:
+        """The slots of each unit."""
+        ends = np.cumsum(self.lengths).tolist()
+        return tuple(tuple(range(start, end)) for start, end in zip([0, *ends], ends, strict=False))
+
+    @property
+    def slot_count(self) -> int:
+        return int(self.lengths.sum())
+
+    @property
+    def tied_count(self) -> int:
+        return max(self.slot_count, 0 if self.sequences is None else int(self.sequences.max()) + 1)
+
+    def in_context(self, unit: int, left: int, right: int, place: int) -> tuple[int, ...]:
+        if self.contexts is None or self.sequences is None:
+            return self.slots[unit]
+        return tuple(self.sequences[self.contexts[place, unit, left, right]].tolist())
+
+
+@dataclass(frozen=True, eq=False)
+class Stream:
+    """One marginal HMM."""
+
+    name: str
+    front_end: FrontEnd
+    emissions: Emissions
+    tying: Ints  # slot, or on track 0 tied state, -> state of `emissions`
+    stay: Floats  # each slot's self-loop probability; the rest moves on
+    track: int = 0  # streams on a track share one state sequence, with the first one's transitions
+    live: bool = True  # False: heard only in the second pass over a finished utterance
+
+    def __post_init__(self) -> None:
+        require(self.front_end.dimensions == self.emissions.dimensions, f"{self.name}: features do not fit")
+        require(self.tying.ndim == 1 and self.tying.size > 0, f"{self.name}: the tying is misshapen")
+        require(0 <= self.tying.min() <= self.tying.max() < self.emissions.states, f"{self.name}: bad tying")
+        require(((self.stay > 0) & (self.stay < 1)).all(), f"{self.name}: a transition is no probability")
+        require(type(self.track) is int and self.track >= 0, f"{self.name}: bad track")
+
+
+@dataclass(frozen=True, eq=False)
+class Tuning:
+    """Numbers fitted to held-out recordings. An empty table means the general-purpose values."""
+
+    beam: float = 200.0
+    asynchrony: int = 2
+    robust: Robust = "mi"
+    variance_scale: float = 1.0  # of feature variances, before a robust rule sees them
+    language_weight: float = 5.0  # of grammar log-probabilities
+    word_penalty: float = 0.0
+    posterior_scale: float = 0.1  # turns differences of path scores into log odds
+    stream_scales: Mapping[str, float] = field(default_factory=dict)  # evens out their dynamic ranges
+    reliability: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # stream -> cue -> slope
+    acceptance: Mapping[str, float] = field(default_factory=dict)  # logistic: utterance is in the grammar
+    correctness: Mapping[str, float] = field(default_factory=dict)  # logistic: a word is right
+
+    def __post_init__(self) -> None:
+        tables = [self.stream_scales, self.acceptance, self.correctness, *self.reliability.values()]
+        positive = [self.beam, self.variance_scale, self.language_weight, self.posterior_scale]
+        numbers = [*positive, self.word_penalty, *(value for table in tables for value in table.values())]
+        require(np.isfinite(numbers).all() and min(positive) > 0, "a tuned number is out of range")
+        require(type(self.asynchrony) is int and 0 <= self.asynchrony <= 6, "the asynchrony is out of range")
+        require(self.robust in get_args(Robust), f"unknown robust rule {self.robust!r}")
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    units: Units
+    streams: tuple[Stream, ...]
+    enhancer: tuple[Layer, ...]  # the causal noise-mask network
+    pronunciations: Mapping[str, tuple[tuple[str, ...], ...]] = field(default_factory=dict)
+    english: bool = False  # the units are ARPAbet phones, so CMUdict extends the pronunciations
+    grammar: str | None = None  # the source of the grammar that is used when none is given
+    tuning: Tuning = field(default_factory=Tuning)
+
+    def __post_init__(self) -> None:
+        require(len({stream.name for stream in self.streams}) == len(self.streams) > 0, "bad stream names")
+        tracks = [stream.track for stream in self.streams]
+        require(tracks == sorted(tracks), "streams are not in the order of their tracks")
+        require(len(self.enhancer) > 0, "the noise-mask network is missing")
+        require(self.grammar is None or isinstance(self.grammar, str), "the grammar is not text")
+        slots = self.units.slot_count
+        for stream in self.streams:
+            sizes = (slots, self.units.tied_count) if stream.track == 0 else (slots,)
+            require(len(stream.tying) in sizes, f"{stream.name}: the tying does not fit the units")
+            require(stream.stay.shape == (slots,), f"{stream.name}: transitions do not fit the units")
+        spoken = [variant for variants in self.pronunciations.values() for variant in variants]
+        require(all(spoken), "a pronunciation is empty")
+        used = {unit for variant in spoken for unit in variant}
+        require(used <= self.units.index.keys(), "a pronunciation uses a unit that the model lacks")

@@ -1,0 +1,139 @@
+"""CMU Sphinx acoustic models, tied-mixture or continuous, as our own units and stream."""
+
+from collections.abc import Callable
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from lipwise.errors import ModelError
+from lipwise.model import sphinx_files as files
+from lipwise.model.cepstral import cosine_transform, mel_edges, triangles, with_dynamics
+from lipwise.model.emissions import DiagonalMixtures, Emissions, TiedMixtures, require
+from lipwise.model.front_end import FrontEnd, Layer
+from lipwise.model.hmm import Stream, Units
+from lipwise.units import SAMPLE_RATE
+
+T = TypeVar("T")
+
+_VARIANCE_FLOOR = 1e-4
+_DIFFERENCES = ([1.0], [-1.0, 0, 0, 0, 1], [1.0, 0, -1, 0, -1, 0, 1])
+_DEFAULTS = {
+    "samprate": "16000",
+    "nfilt": "40",
+    "ncep": "13",
+    "lowerf": "133.33334",
+    "upperf": "6855.4976",
+    "lifter": "0",
+    "transform": "legacy",
+    "remove_noise": "no",
+}
+_SUPPORTED = {
+    "feat": ("1s_c_d_dd",),
+    "agc": ("none",),
+    "varnorm": ("no",),
+    "cmn": ("batch", "current", "live", "prior"),
+    "frate": ("100",),
+    "transform": ("legacy", "dct", "htk"),
+    "svspec": ("0-12/13-25/26-38", "0-38"),
+}
+
+
+def english_folder() -> Path:
+    """The US English model among the data files of the pocketsphinx package."""
+    spec = find_spec("pocketsphinx")
+    if spec is None or spec.origin is None:
+        raise ModelError("The English model comes from the pocketsphinx package, which is not installed.")
+    return Path(spec.origin).parent / "model" / "en-us" / "en-us"
+
+
+def read_sphinx(folder: Path) -> tuple[Units, Stream]:
+    def read(name: str, reader: Callable[[Path], T]) -> T:
+        try:
+            return reader(folder / name)
+        except OSError as error:
+            raise ModelError(f"{folder / name}: cannot read this Sphinx file: {error.strerror}.") from error
+        except (ValueError, LookupError, ArithmeticError) as error:
+            raise ModelError(f"{folder / name}: this Sphinx file cannot be used: {error}.") from error
+
+    definition = read("mdef", files.read_definition)
+    units = read("mdef", lambda _: _units(definition))
+    means, variances = read("means", files.read_gaussians), read("variances", files.read_gaussians)
+    if (folder / "mixture_weights").exists():
+        weights = np.maximum(read("mixture_weights", files.read_counts), np.float32(1e-7))
+    else:
+        weights = read("sendump", lambda path: files.read_sendump(path, means.shape[1]))
+    front_end = read("feat.params", _front_end)
+    if (folder / "feature_transform").exists():
+        front_end = read("feature_transform", lambda path: _transformed(front_end, path, means[0, :, 0].size))
+
+    def assemble(path: Path) -> Stream:
+        # Our HMMs have no skips: a skip's probability joins that of moving on.
+        stay = np.einsum("mss->ms", files.read_counts(path)[definition.matrices, :, :-1]).ravel()
+        emissions = _emissions(definition, means, np.maximum(variances, _VARIANCE_FLOOR), weights)
+        tying = np.arange(units.tied_count, dtype=np.int32)
+        return Stream("sphinx", front_end, emissions, tying, np.clip(stay, 0.01, 0.99))
+
+    return units, read("transition_matrices", assemble)
+
+
+def _units(definition: files.Definition) -> Units:
+    count, length = len(definition.phones), definition.states.shape[1]
+    require("SIL" in definition.phones, "it has no phone SIL")
+    require(count <= 200, "it has more than 200 phones")
+    require(np.array_equal(definition.states[:count].ravel(), np.arange(count * length)), "odd base states")
+    sequences, rows = np.unique(definition.states, axis=0, return_inverse=True)
+    contexts = np.full((4, count, count, count), -1, np.int32)
+    contexts[tuple(definition.triphones.T)] = rows[count:]
+    # An unlisted triphone borrows from another place in the word, and failing that is the base phone.
+    for fallback in (*contexts.copy(), rows[:count, None, None]):
+        contexts = np.where(contexts < 0, fallback, contexts).astype(np.int32)
+    lengths = np.full(count, length, np.int32)
+    return Units(definition.phones, lengths, definition.phones.index("SIL"), contexts, sequences)
+
+
+def _emissions(
+    definition: files.Definition, means: np.ndarray, variances: np.ndarray, weights: np.ndarray
+) -> Emissions:
+    states, bases = len(weights), len(definition.phones)
+    if len(means) == states and means.shape[1] == 1:
+        return DiagonalMixtures(weights[:, 0], means[:, 0], variances[:, 0])
+    codebooks = np.zeros(states, np.int32)
+    if len(means) == states:
+        codebooks[:] = np.arange(states)
+    elif len(means) > 1:
+        require(len(means) == bases, "its codebooks match neither the phones nor the states")
+        codebooks[definition.states] = np.concatenate([np.arange(bases), definition.triphones[:, 1]])[:, None]
+    return TiedMixtures(means, variances, codebooks, np.ascontiguousarray(weights))
+
+
+def _front_end(path: Path) -> FrontEnd:
+    words = path.read_text(encoding="utf-8-sig").split()
+    settings = _DEFAULTS | {k.lstrip("-"): v for k, v in zip(words[::2], words[1::2], strict=True)}
+    for name, known in _SUPPORTED.items():
+        require(settings.get(name, known[0]) in known, f"-{name} must be one of {', '.join(known)}")
+    bands, high = int(settings["nfilt"]), float(settings["upperf"])
+    require(high <= SAMPLE_RATE / 2 and 0 < bands <= 80, "its filterbank does not fit 16 kHz audio")
+    # Sphinx moves each corner to the nearest bin of its own FFT, and gives each filter unit area.
+    rate = float(settings["samprate"])
+    spacing = rate / int(settings.get("nfft", 256 if rate <= 8000 else 512))
+    edges = np.floor(mel_edges(bands, float(settings["lowerf"]), high) / spacing + 0.5) * spacing
+    require((np.diff(edges) > 0).all(), "its filters are narrower than its FFT bins")
+    filters = triangles(edges) * (2 / (edges[2:] - edges[:-2])).astype(np.float32)
+    transform = cosine_transform(bands, int(settings["ncep"]), float(settings["lifter"]))
+    if settings["transform"] != "dct":
+        transform[:, 0] *= np.sqrt(2)
+    if settings["transform"] == "legacy":
+        transform /= np.sqrt(2 * bands)
+        transform[0] /= 2
+    layers = (with_dynamics(transform, _DIFFERENCES),)
+    track_floor = settings["remove_noise"] in ("yes", "true")
+    return FrontEnd("bands", layers, filters=filters, enhance=True, track_floor=track_floor)
+
+
+def _transformed(front_end: FrontEnd, path: Path, dimensions: int) -> FrontEnd:
+    (layer,) = front_end.layers
+    weight = layer.weight @ files.read_transform(path)[:dimensions].T
+    layers = (Layer(layer.offsets, weight, np.zeros(weight.shape[1], np.float32)),)
+    return FrontEnd("bands", layers, 1, front_end.filters, front_end.enhance, front_end.track_floor)
