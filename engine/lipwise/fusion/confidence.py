@@ -1,0 +1,13 @@
+"""Calibrated chances, from logistic regressions on what the second pass measured."""
+
+import math
+from collections.abc import Mapping
+
+# For a model that has none of its own. Fitted ones are in the model's tuning.
+GENERAL_ACCEPTANCE = {"bias": 0.0, "fit": 2.5, "worst": 0.5, "margin": 3.0, "stray": -2.0}
+GENERAL_CORRECTNESS = {"bias": 0.0, "odds": 0.7}
+
+
+def chance(slopes: Mapping[str, float], cues: Mapping[str, float]) -> float:
+    logit = sum(slope * cues.get(cue, 0.0) for cue, slope in slopes.items())
+    return 1 / (1 + math.exp(-min(max(logit, -30), 30)))

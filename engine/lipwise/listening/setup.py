@@ -1,0 +1,41 @@
+"""A listener's options, with the model's own values filled in."""
+
+from dataclasses import dataclass
+
+from lipwise.errors import ModelError
+from lipwise.model.hmm import Model
+from lipwise.options import Options
+from lipwise.search.compiled import Chosen
+from lipwise.search.tokens import Pruning
+from lipwise.units import Robust
+
+
+@dataclass(frozen=True)
+class Setup:
+    model: Model
+    options: Options
+    ears: Chosen  # the audio streams in use
+    eyes: Chosen  # the video streams in use
+    robust: Robust
+    asynchrony: int
+    pruning: Pruning
+
+    @classmethod
+    def of(cls, model: Model, options: Options) -> "Setup":
+        video = [stream.front_end.is_video for stream in model.streams]
+        ears = tuple(n for n, seen in enumerate(video) if not seen and options.streams != "video")
+        eyes = tuple(n for n, seen in enumerate(video) if seen and options.streams != "audio")
+        if not ears + eyes:
+            raise ModelError(f"This model has no {options.streams} stream. Use the streams that it has.")
+        tuning = model.tuning
+        asynchrony = tuning.asynchrony if options.asynchrony is None else options.asynchrony
+        pruning = Pruning(options.beam or tuning.beam, options.max_tokens)
+        return cls(model, options, ears, eyes, options.robust or tuning.robust, asynchrony, pruning)
+
+    @property
+    def live_ears(self) -> Chosen:
+        """The audio streams of the first pass."""
+        return tuple(n for n in self.ears if self.model.streams[n].live) or self.ears
+
+    def chosen(self, ears: Chosen, face: bool) -> Chosen:
+        return tuple(sorted(ears + self.eyes)) if face or not ears else ears

@@ -1,0 +1,7 @@
+class Profile:
+    pass
+
+
+class Talker:
+    def __init__(s, *a):
+        pass

@@ -1,0 +1,37 @@
+"""Running every kernel once, on made-up input."""
+
+import numpy as np
+
+from lipwise.features.lips import LipTracker
+from lipwise.fusion.lip_match import OffsetTracker
+from lipwise.listening.evidence import Alignment
+from lipwise.listening.scores import side_by_side
+from lipwise.listening.senses import Senses
+from lipwise.listening.setup import Setup
+from lipwise.listening.sight import Sight
+from lipwise.listening.whole import score_whole
+from lipwise.search.compiled import CompiledGrammar
+from lipwise.search.tokens import TokenSearch
+from lipwise.units import SAMPLE_RATE
+
+
+def warm_up(setup: Setup, compiled: CompiledGrammar) -> None:
+    rng = np.random.default_rng(0)
+    if setup.eyes:
+        LipTracker().push(rng.integers(256, size=(128, 128, 3), dtype=np.uint8), 0.0)
+    for number in setup.eyes:
+        frames = np.ones((1, setup.model.streams[number].emissions.dimensions), np.float32)
+        for variances in (None, frames):
+            compiled.scorer(number, setup.robust).score(frames, variances)
+    senses = Senses(setup, Sight(), 0.0)
+    senses.hearing.add(rng.standard_normal(SAMPLE_RATE, np.float32) / 10)
+    frames_heard = max(block.end for block in senses.blocks(final=True))
+    whole = score_whole(setup, compiled, senses.utterance(0, frames_heard), OffsetTracker())
+    chosen = setup.chosen(setup.ears, face=False)
+    rows = side_by_side(compiled, chosen, whole.scores, frames_heard)
+    weights = np.ones((frames_heard, len(chosen)), np.float32)
+    search = TokenSearch(compiled.network(chosen, setup.asynchrony), setup.pruning)
+    search.advance(rows, weights)
+    search.collect()
+    search.sentences()
+    Alignment.of(compiled.free_loop(chosen), rows, weights)

@@ -1,0 +1,93 @@
+"""A finished utterance scored as a whole, with the face that matches the sound, moved into step with it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lipwise.features.audio import Uncertain
+from lipwise.features.lip_timeline import LipTimeline, project_lips
+from lipwise.fusion.lip_match import LAGS, OffsetTracker, agreement, movement, slot_posteriors
+from lipwise.fusion.weights import Cues, audio_cues, estimate_snr
+from lipwise.listening.scores import scored, side_by_side, weigh
+from lipwise.listening.senses import Utterance
+from lipwise.listening.setup import Setup
+from lipwise.search.compiled import Chosen, CompiledGrammar
+from lipwise.units import BLOCK, Decibels, Doubles, Floats, Scores, frame_centres, frame_to_seconds
+
+_STRIDE = 4 * BLOCK  # frames handed to the scorers at once: nobody waits for partials here
+
+
+@dataclass(frozen=True)
+class Face:
+    number: int
+    lips: LipTimeline  # on the audio's clock
+    evidence: Doubles  # of each lag
+
+
+@dataclass(frozen=True)
+class Whole:
+    features: dict[int, Uncertain]  # by stream
+    scores: dict[int, Scores]
+    cues: Cues
+    quality: Floats
+    snr: Decibels | None
+    face: Face | None
+
+    def for_search(self, setup: Setup, compiled: CompiledGrammar) -> tuple[Chosen, Scores, Floats, Floats]:
+        """The streams, their rows of scores and their weights, and the audio's share in each frame."""
+        chosen = tuple(sorted(self.scores))
+        return (
+            chosen,
+            side_by_side(compiled, chosen, self.scores, len(self.quality)),
+            *weigh(setup, chosen, self.cues, self.quality),
+        )
+
+
+def score_whole(
+    setup: Setup, compiled: CompiledGrammar, utterance: Utterance, offsets: OffsetTracker
+) -> Whole:
+    frames, powers = utterance.frames, utterance.powers
+    cues, snr = ({}, None) if powers is None else (audio_cues(powers), estimate_snr(powers))
+    scores = _score(setup, compiled, utterance.features, frames)
+    heard = Whole(utterance.features, scores, cues, np.zeros(frames, np.float32), snr, None)
+    if not utterance.faces:
+        return heard
+    if not scores:
+        number, lips = max(utterance.faces.items(), key=lambda item: movement(item[1]))
+        return _with_face(setup, compiled, heard, Face(number, lips, np.zeros(len(LAGS))))
+
+    def posteriors(whole: Whole, stream: int) -> Floats:
+        scale = setup.model.tuning.stream_scales.get(setup.model.streams[stream].name, 1.0)
+        return slot_posteriors(whole.scores[stream][:, compiled.slot_columns[stream]], scale * _SHARPNESS)
+
+    sound, candidates = posteriors(heard, setup.live_ears[0]), []
+    for number, lips in utterance.faces.items():
+        whole = _with_face(setup, compiled, heard, Face(number, lips, np.zeros(len(LAGS))))
+        evidence = agreement(sound, posteriors(whole, setup.eyes[0]), whole.quality)
+        lag, match = offsets.best(evidence)
+        candidates.append((match, lag, whole, Face(number, lips, evidence)))
+    _, lag, whole, face = max(candidates, key=lambda candidate: candidate[0])
+    if lag:
+        face = replace(face, lips=replace(face.lips, times=face.lips.times - frame_to_seconds(lag)))
+        whole = _with_face(setup, compiled, heard, face)
+    return replace(whole, face=face)
+
+
+_SHARPNESS = 0.7
+
+
+def _with_face(setup: Setup, compiled: CompiledGrammar, heard: Whole, face: Face) -> Whole:
+    centred, quality = face.lips.at(frame_centres(0, len(heard.quality)))
+    features = {n: project_lips(setup.model.streams[n].front_end, centred, quality) for n in setup.eyes}
+    scores = heard.scores | _score(setup, compiled, features, len(quality))
+    return replace(heard, features=heard.features | features, scores=scores, quality=quality, face=face)
+
+
+def _score(
+    setup: Setup, compiled: CompiledGrammar, features: Mapping[int, Uncertain], frames: int
+) -> dict[int, Scores]:
+    cuts = [slice(at, at + _STRIDE) for at in range(0, frames, _STRIDE)]
+    blocks = ({n: (x[cut], None if v is None else v[cut]) for n, (x, v) in features.items()} for cut in cuts)
+    pieces = list(scored(setup, compiled, blocks))
+    return {number: np.concatenate([piece[number] for piece in pieces]) for number in features}

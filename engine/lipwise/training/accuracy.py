@@ -1,0 +1,69 @@
+"""Percent accuracy, 100 (N - S - D - I) / N, and how far a small test set can be trusted."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from lipwise.training.manifest import Clip, plain_words
+
+_RESAMPLINGS = 2000
+_Z = 1.96
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Percentages, with the ends of a 95% confidence interval."""
+
+    value: float
+    low: float
+    high: float
+    count: int
+
+    def __str__(self) -> str:
+        return f"{self.value:.1f} ({self.low:.1f} to {self.high:.1f})"
+
+
+def edit_distance(reference: Sequence[str], hypothesis: Sequence[str]) -> int:
+    costs = np.arange(len(hypothesis) + 1)
+    columns = costs.copy()
+    for word in reference:
+        matched = np.append(costs[0] + 1, costs[:-1] + [word != other for other in hypothesis])
+        costs = np.minimum.accumulate(np.minimum(matched, costs + 1) - columns) + columns
+    return int(costs[-1])
+
+
+def word_accuracy(pairs: Sequence[tuple[Clip, str]]) -> Estimate | None:
+    """Over the clips that have text. The interval resamples whole clips, since errors come in clusters."""
+    totals: dict[Clip, np.ndarray] = {}
+    for clip, text in pairs:
+        if clip.text is not None:
+            totals[clip] = totals.get(clip, 0) + np.array(
+                [edit_distance(clip.words, plain_words(text)), len(clip.words)]
+            )
+    return _estimate(np.array(list(totals.values())))
+
+
+def commands_right(pairs: Sequence[tuple[Clip, Mapping[str, str]]]) -> Estimate | None:
+    """A command is right if every slot that the manifest gives is."""
+    wrong = [not clip.slots.items() <= slots.items() for clip, slots in pairs if clip.slots is not None]
+    return _estimate(np.array([(int(miss), 1) for miss in wrong]))
+
+
+def _estimate(tallies: np.ndarray) -> Estimate | None:
+    """From rows of (errors, trials)."""
+    if not len(tallies) or not tallies[:, 1].any():
+        return None
+    errors, trials = tallies.sum(axis=0).tolist()
+    rng = np.random.default_rng(0)
+    sums = np.array(
+        [tallies[rng.integers(len(tallies), size=len(tallies))].sum(axis=0) for _ in range(_RESAMPLINGS)]
+    )
+    low, high = np.percentile(1 - sums[:, 0] / np.maximum(sums[:, 1], 1), [2.5, 97.5])
+    # Resampling a set with hardly any errors would claim certainty, so Wilson's interval widens it.
+    share = min(max(1 - errors / trials, 0), 1)
+    centre = (share + _Z**2 / (2 * trials)) / (1 + _Z**2 / trials)
+    half = _Z * np.sqrt(share * (1 - share) / trials + _Z**2 / (4 * trials**2)) / (1 + _Z**2 / trials)
+    if errors <= trials:
+        low, high = min(low, centre - half), max(high, centre + half)
+    return Estimate(100 * (1 - errors / trials), 100 * float(low), 100 * float(high), trials)

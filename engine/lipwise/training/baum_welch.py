@@ -1,0 +1,157 @@
+"""The expectation step: state occupancy under the coupled HMM, and the statistics that follow from it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import cast
+
+import numpy as np
+
+from lipwise.features.layers import LayerStack
+from lipwise.model.front_end import FrontEnd
+from lipwise.model.hmm import Model
+from lipwise.scoring.devices import make_scorer
+from lipwise.search.network import couple
+from lipwise.search.spelling import sentence_graph, spell
+from lipwise.search.trellis import posteriors
+from lipwise.search.word_hmms import spell_out
+from lipwise.training.examples import Example
+from lipwise.training.gaussians import Mixtures, Moments, accumulate
+from lipwise.training.observations import Arrays
+from lipwise.units import FRAME_RATE, Doubles, Floats, Frames, Ints
+
+_BEAM = 400.0
+_LEAST = 0.01  # occupancy worth counting
+_VIDEO_WEIGHT = 0.3
+
+
+@dataclass(frozen=True)
+class Occupancy:
+    """Sparse: frame `frames[i]` is in `slots[i]` with probability `weights[i]`."""
+
+    frames: np.ndarray
+    slots: Ints
+    weights: Floats
+
+
+@dataclass(frozen=True)
+class Expectation:
+    moments: list[Moments]  # for each stream
+    visits: Doubles  # streams x slots: frames spent there
+    entries: Doubles  # streams x slots: times entered
+    score: float
+    frames: int
+
+    def __add__(self, other: "Expectation") -> "Expectation":
+        moments = [mine + theirs for mine, theirs in zip(self.moments, other.moments, strict=True)]
+        visits, entries = self.visits + other.visits, self.entries + other.entries
+        return Expectation(moments, visits, entries, self.score + other.score, self.frames + other.frames)
+
+
+def expect(
+    examples: Sequence[Example], model: Model, full: Sequence[bool], rough: bool = False
+) -> Expectation:
+    """Noisy copies take the clean clip's occupancy. `rough` ignores the model, as a flat start does."""
+    count, slots = len(model.streams), model.units.slot_count
+    parts: list[list[tuple[Frames, Ints, Floats]]] = [[] for _ in model.streams]
+    visits, entries, total = np.zeros((count, slots)), np.zeros((count, slots)), 0.0
+    for example in examples:
+        arrays = example.load()
+        copies = [project(stream.front_end, arrays.get(stream.name, ())) for stream in model.streams]
+        score, occupancies = (
+            _guess(example, model, copies[0][0]) if rough else occupy(example, model, copies, arrays)
+        )
+        total += score
+        for number, occupancy in occupancies.items():
+            quality = arrays["quality"][occupancy.frames] if model.streams[number].front_end.is_video else 1
+            parts[number] += [
+                (c[occupancy.frames], occupancy.slots, occupancy.weights * quality) for c in copies[number]
+            ]
+            dense = np.zeros((example.frames + 1, slots), np.float32)
+            dense[occupancy.frames + 1, occupancy.slots] = occupancy.weights
+            visits[number] += dense.sum(axis=0)
+            entries[number] += np.maximum(np.diff(dense, axis=0), 0).sum(axis=0)
+    moments = []
+    for stream, own, wide in zip(model.streams, parts, full, strict=True):
+        nothing = np.zeros((0, stream.emissions.dimensions), np.float32), np.zeros(0, np.int32), np.zeros(0)
+        frames, states, weights = (np.concatenate(column) for column in zip(nothing, *own, strict=True))
+        moments.append(accumulate(cast(Mixtures, stream.emissions), frames, states, weights, wide))
+    return Expectation(moments, visits, entries, total, sum(example.frames for example in examples))
+
+
+def project(front_end: FrontEnd, copies: np.ndarray | Sequence[Frames]) -> list[Frames]:
+    return [LayerStack(front_end.layers, front_end.step).push(copy, final=True) for copy in copies]
+
+
+def occupy(
+    example: Example, model: Model, copies: Sequence[Sequence[Frames]], arrays: Arrays
+) -> tuple[float, dict[int, Occupancy]]:
+    """The sentence's log-likelihood, and the marginal occupancy of each stream that the clip has."""
+    present = [number for number, own in enumerate(copies) if len(own)]
+    streams, words = [model.streams[number] for number in present], example.clip.words
+    spellings = spell({word: model.pronunciations[word] for word in words}, model.units)
+    network = couple(
+        spell_out(sentence_graph(words), spellings, model.units),
+        model.units,
+        streams,
+        model.tuning.asynchrony,
+    )
+    arcs, scores = network.arcs, []
+    weights = np.ones((example.frames, len(streams)), np.float32)
+    for column, (number, stream) in enumerate(zip(present, streams, strict=True)):
+        own, places = np.unique(network.slots[:, column], return_inverse=True)
+        arcs.columns[:, column] = places + sum(block.shape[1] for block in scores)
+        scores.append(make_scorer(stream.emissions, own).score(copies[number][0]))
+        if stream.front_end.is_video:
+            weights[:, column] = _VIDEO_WEIGHT * arrays["quality"]
+    weights /= weights.sum(axis=1, keepdims=True)
+    for beam in (_BEAM, np.inf):
+        score, occupancy = posteriors(arcs, np.hstack(scores), weights, 1.0, beam)
+        if np.isfinite(score):
+            break
+    marginals = {}
+    for column, number in enumerate(present):
+        own, places = np.unique(network.slots[:, column], return_inverse=True)
+        marginal = occupancy @ np.eye(len(own), dtype=np.float32)[places]
+        frames, at = np.nonzero(marginal > _LEAST)
+        marginals[number] = Occupancy(frames, own[at], marginal[frames, at])
+    return score, marginals
+
+
+def _guess(example: Example, model: Model, features: Frames) -> tuple[float, dict[int, Occupancy]]:
+    """Share each word's frames evenly among its states; without word times, the loud frames among all."""
+    units, clip = model.units, example.clip
+    chains = [
+        [s for u in model.pronunciations[w][0] for s in units.slots[units.index[u]]] for w in clip.words
+    ]
+    if clip.times is not None:
+        spans = [(round(start * FRAME_RATE), round(end * FRAME_RATE)) for start, end in clip.times]
+    else:
+        loudness = np.convolve(np.pad(features[:, 0], 4, "edge"), np.ones(9), "valid")
+        loud = np.flatnonzero(loudness >= 0.55 * loudness.max() + 0.45 * np.percentile(loudness, 10))
+        chains, spans = [[slot for chain in chains for slot in chain]], [(loud[0], loud[-1] + 1)]
+    slots = np.resize(np.repeat(np.int32(units.slots[units.silence]), 8), example.frames)
+    for chain, (start, end) in zip(chains, spans, strict=True):
+        length = len(slots[start:end])
+        slots[start:end] = np.array(chain)[np.arange(length) * len(chain) // max(length, 1)]
+    return 0.0, {0: Occupancy(np.arange(example.frames), slots, np.ones(example.frames, np.float32))}
+
+
+def class_scatter(
+    examples: Sequence[Example], model: Model, name: str, front_end: FrontEnd
+) -> tuple[Doubles, Doubles, Doubles]:
+    """For an LDA of `front_end` on the first stream's states: counts, sums, and all outer products."""
+    width, slots, first = front_end.dimensions, model.units.slot_count, model.streams[0]
+    counts, sums, scatter = np.zeros(slots), np.zeros((slots, width)), np.zeros((width, width))
+    for example in examples:
+        arrays = example.load()
+        if name not in arrays:
+            continue
+        occupancy = occupy(example, model, [project(first.front_end, arrays[first.name][:1])], arrays)[1][0]
+        dense = np.zeros((example.frames, slots), np.float32)
+        dense[occupancy.frames, occupancy.slots] = occupancy.weights
+        dense *= arrays["quality"][:, None] if front_end.is_video else 1
+        for frames in project(front_end, arrays[name]):
+            counts += dense.sum(axis=0)
+            sums += dense.T @ frames
+            scatter += (frames.T * dense.sum(axis=1)) @ frames
+    return counts, sums, scatter

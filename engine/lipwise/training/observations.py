@@ -1,0 +1,89 @@
+"""A clip's samples and tracked lips, decoded once and kept on disk."""
+
+import hashlib
+import os
+import zipfile
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from lipwise.errors import MediaError
+from lipwise.features.lip_timeline import LipTimeline
+from lipwise.features.lips import LipFrame, LipTracker
+from lipwise.media.recording import AudioChunk, Recording, VideoFrame
+from lipwise.units import Samples, Seconds
+
+Arrays = dict[str, np.ndarray]
+
+LONGEST_CLIP: Seconds = 120.0
+
+
+@dataclass(frozen=True)
+class Observed:
+    samples: Samples
+    lips: tuple[LipFrame, ...]  # of the face that is seen longest
+
+    @property
+    def timeline(self) -> LipTimeline | None:
+        return LipTimeline.of(self.lips) if any(frame.quality > 0.5 for frame in self.lips) else None
+
+
+def track_main_face(frames: Iterable[VideoFrame]) -> tuple[LipFrame, ...]:
+    tracker, faces = LipTracker(), defaultdict(list)
+    for frame in frames:
+        for lips in tracker.push(frame.image, frame.time):
+            faces[lips.face].append(lips)
+    return tuple(max(faces.values(), key=len, default=[]))
+
+
+def observe(media: Path, video: bool, cache: Path | None = None) -> Observed:
+    def decode() -> Arrays:
+        chunks = [np.zeros(0, np.float32)]
+
+        def frames(recording: Recording) -> Iterable[VideoFrame]:
+            for piece in recording:
+                if isinstance(piece, AudioChunk):
+                    chunks.append(piece.samples)
+                else:
+                    yield piece
+
+        with Recording(media, video=video, max_duration=LONGEST_CLIP) as recording:
+            lips = track_main_face(frames(recording))
+        times, quality = np.array([f.time for f in lips]), np.array([f.quality for f in lips])
+        features = np.array([frame.features for frame in lips], np.float32)
+        return {"samples": np.concatenate(chunks), "times": times, "features": features, "quality": quality}
+
+    arrays = cached(cache / f"{fingerprint(stamp(media), video)}.npz", decode) if cache else decode()
+    rows = zip(arrays["times"].tolist(), arrays["features"], arrays["quality"].tolist(), strict=True)
+    return Observed(arrays["samples"], tuple(LipFrame(t, 0, f, q, (0, 0, 1, 1)) for t, f, q in rows))
+
+
+def stamp(path: Path) -> tuple[str, int, int]:
+    """What changes when a file does."""
+    try:
+        status = path.stat()
+    except OSError as error:
+        raise MediaError(f"{path}: It cannot be read: {error.strerror}.") from error
+    return str(path.resolve()), status.st_size, status.st_mtime_ns
+
+
+def fingerprint(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:24]
+
+
+def cached(path: Path, make: Callable[[], Arrays]) -> Arrays:
+    """The arrays in `path`. If it is missing or damaged, they are made and put there in one step."""
+    try:
+        with path.open("rb") as file, np.load(file) as stored:
+            return dict(stored)
+    except (OSError, ValueError, EOFError, zipfile.BadZipFile):
+        pass
+    arrays, draft = make(), path.with_suffix(f".{os.getpid()}.part")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with draft.open("wb") as file:
+        np.savez(file, allow_pickle=False, **arrays)
+    draft.replace(path)
+    return arrays

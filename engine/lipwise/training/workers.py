@@ -1,0 +1,68 @@
+"""Spreading independent jobs over the machine's cores."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, ProcessPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TypeAlias, TypeVar
+
+from threadpoolctl import threadpool_limits
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+Progress: TypeAlias = Callable[[str, int, int], None]
+"""Called with a stage's name, the jobs done, and the jobs in all."""
+
+
+def quiet(stage: str, done: int, total: int) -> None:
+    """Progress that nobody watches."""
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Results come in the order of the jobs, so sums do not depend on who did the work."""
+
+    executor: Executor | None = None  # None works in this thread
+    progress: Progress = quiet
+
+    def map(self, stage: str, function: Callable[[T], R], jobs: Sequence[T]) -> Iterator[R]:
+        self.progress(stage, 0, len(jobs))
+        results = self.executor.map(function, jobs) if self.executor else map(function, jobs)
+        for done, result in enumerate(results, 1):
+            self.progress(stage, done, len(jobs))
+            yield result
+
+
+def core_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def local_workers(processes: int | None = None, progress: Progress = quiet) -> Iterator[Workers]:
+    processes = processes or core_count()
+    if processes == 1:
+        with threadpool_limits(1):
+            yield Workers(None, progress)
+        return
+    pool = ProcessPoolExecutor(processes, multiprocessing.get_context("spawn"), _start_worker)
+    try:
+        yield Workers(pool, progress)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _start_worker() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears Ctrl-C and winds the pool down
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    threadpool_limits(1)
+
+
+def _end_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
