@@ -1,1 +1,8 @@
-"""Clients for a Lipwise server."""
+"""Clients for a Lipwise server. They need only `websockets`; the JavaScript one is in web/."""
+
+from lipwise_client.asynchronous import AsyncStream
+from lipwise_client.blocking import Stream
+from lipwise_client.errors import ClientError
+from lipwise_client.results import Alternative, Result, Word
+
+__all__ = ["Alternative", "AsyncStream", "ClientError", "Result", "Stream", "Word"]

@@ -1,0 +1,65 @@
+"""Results, with the fields of the library's. Fields that a newer server adds are ignored."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any, TypeVar
+
+T = TypeVar("T", "Word", "Alternative", "Result")
+
+
+@dataclass(frozen=True)
+class Word:
+    word: str
+    start: float
+    end: float
+    confidence: float | None
+
+
+@dataclass(frozen=True)
+class Alternative:
+    text: str
+    confidence: float
+    words: tuple[Word, ...]
+    slots: Mapping[str, str]
+
+
+@dataclass(frozen=True)
+class Result:
+    """A partial or a final. docs/protocol.md explains the fields."""
+
+    text: str
+    is_final: bool
+    start: float
+    end: float
+    words: tuple[Word, ...]
+    slots: Mapping[str, str]
+    confidence: float | None
+    no_match: str | None
+    alternatives: tuple[Alternative, ...]
+    snr: float | None
+    audio_weight: float
+    face_seen: bool
+    video_offset: float
+    warnings: tuple[str, ...]
+
+
+def read_result(message: Mapping[str, Any], warnings: list[str]) -> Result:
+    """`warnings` are the client's own, to be added to the server's."""
+    return _read(
+        Result,
+        message,
+        is_final=message["type"] == "final",
+        words=_words(message),
+        alternatives=tuple(
+            _read(Alternative, entry, words=_words(entry)) for entry in message["alternatives"]
+        ),
+        warnings=tuple(dict.fromkeys([*message["warnings"], *warnings])),
+    )
+
+
+def _words(message: Mapping[str, Any]) -> tuple[Word, ...]:
+    return tuple(_read(Word, word) for word in message["words"])
+
+
+def _read(kind: type[T], message: Mapping[str, Any], **ready: Any) -> T:
+    return kind(**{f.name: message[f.name] for f in fields(kind) if f.name not in ready}, **ready)

@@ -1,0 +1,111 @@
+"""Admission. A connection is refused when its expected cost would not fit beside the running ones."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+from lipwise.units import Seconds
+from lipwise_service.board import Board
+from lipwise_service.problems import Problem
+from lipwise_service.settings import Settings
+
+Kind: TypeAlias = Literal["audio", "video", "upload"]
+
+_FIRST_GUESS: dict[Kind, float] = {"audio": 0.025, "video": 0.1, "upload": 0.0}  # until measured
+_MOST = 0.5  # of a core: one connection runs on one thread of at least two
+_DORMANT: Seconds = 5.0  # without media, after which a connection is promised nothing
+_LONGEST_WAIT: Seconds = 0.25  # in the queue; beyond it the core is slower than its CPU time says
+
+
+@dataclass
+class Cost:
+    """CPU seconds a second of media, over about the last `memory` seconds of media."""
+
+    rate: float
+    memory: Seconds
+
+    def spend(self, cpu: Seconds, media: Seconds) -> None:
+        self.rate = min(self.rate * math.exp(-media / self.memory) + cpu / self.memory, _MOST)
+
+
+class Ticket:
+    """One admitted connection. Its cost starts as that of its kind, and then follows its own."""
+
+    def __init__(self, kind: Kind, usual: dict[Kind, Cost]) -> None:
+        self._usual = usual
+        self._active_at = time.monotonic()
+        self.become(kind)
+
+    @property
+    def load(self) -> float:
+        return self._cost.rate if time.monotonic() - self._active_at < _DORMANT else 0.0
+
+    def become(self, kind: Kind) -> None:
+        self.kind = kind
+        self._cost = Cost(self._usual[kind].rate, memory=20.0)
+
+    def spend(self, cpu: Seconds, media: Seconds) -> None:
+        self._active_at = time.monotonic()
+        self._cost.spend(cpu, media)
+        self._usual[self.kind].spend(cpu, media)
+
+
+class Capacity:
+    """Of one worker, and used only on its event loop. `wait` says how long due work is queueing."""
+
+    def __init__(self, settings: Settings, board: Board, wait: Callable[[], Seconds]) -> None:
+        self._settings, self._board, self._wait = settings, board, wait
+        self._usual = {kind: Cost(rate, memory=120.0) for kind, rate in _FIRST_GUESS.items()}
+        self._tickets: set[Ticket] = set()
+        self.deadline: float | None = None  # set once the server is stopping
+        self.on_drain: set[Callable[[], None]] = set()
+
+    def __len__(self) -> int:
+        return len(self._tickets)
+
+    @property
+    def load(self) -> float:
+        """The share of a core that is promised to live connections. Uploads get what is left."""
+        return sum(ticket.load for ticket in self._tickets)
+
+    @property
+    def is_overdue(self) -> bool:
+        return self.deadline is not None and time.monotonic() >= self.deadline
+
+    def has_room(self, kind: Kind) -> bool:
+        settings = self._settings
+        if self._board.admitted >= settings.max_connections:
+            return False
+        if self._tickets and self._wait() > _LONGEST_WAIT:
+            return False
+        if kind == "upload":
+            return sum(ticket.kind == "upload" for ticket in self._tickets) < settings.max_uploads
+        load = self.load
+        return not load or load + self._usual[kind].rate <= settings.max_load
+
+    @contextmanager
+    def admit(self, kind: Kind) -> Iterator[Ticket]:
+        if self.deadline is not None:
+            raise restarting()
+        if not self.has_room(kind):
+            raise Problem("busy", "The server is full.")
+        ticket = Ticket(kind, self._usual)
+        self._tickets.add(ticket)
+        self._board.post_admitted(len(self))
+        try:
+            yield ticket
+        finally:
+            self._tickets.remove(ticket)
+            self._board.post_admitted(len(self))
+
+    def drain(self) -> None:
+        self.deadline = time.monotonic() + self._settings.drain_timeout
+        for wake in self.on_drain:
+            wake()
+
+
+def restarting() -> Problem:
+    return Problem("restarting", "The server is stopping.")

@@ -1,0 +1,56 @@
+"""The `lipwise` command. Whatever is slow to import is imported by the command that needs it."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from lipwise_service.cores import limit_library_threads
+
+
+def main() -> None:
+    limit_library_threads()  # before anything imports numpy
+    if os.environ.get("LIPWISE_PORT", "").startswith("tcp://"):  # Kubernetes sets it for a Service "lipwise"
+        del os.environ["LIPWISE_PORT"]
+
+    from lipwise.errors import LipwiseError
+    from lipwise_service.cli.output import complain
+
+    try:
+        build_app()(prog_name="lipwise")
+    except LipwiseError as error:
+        complain("error", str(error))
+        sys.exit(1)
+
+
+def build_app() -> typer.Typer:
+    from lipwise_service.cli import training
+    from lipwise_service.cli.serve import serve
+    from lipwise_service.cli.stream import stream
+    from lipwise_service.cli.transcribe import transcribe
+
+    app = typer.Typer(
+        no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+    )
+    app.callback()(_lipwise)
+    for command in (transcribe, serve, stream):
+        app.command()(command)
+    training.register(app)
+    return app
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"lipwise {version('lipwise')}")
+        raise typer.Exit
+
+
+def _lipwise(
+    version: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_print_version, is_eager=True)
+    ] = False,
+) -> None:
+    """Speech recognition that listens and reads lips together."""

@@ -1,0 +1,110 @@
+"""Flags that several commands share.
+
+@with_flags()
+def evaluate(manifest: Path, flags: RecognizerFlags) -> None:
+    recognizer = flags.load()
+"""
+
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from lipwise.options import Options, Streams
+from lipwise.units import Device, Robust
+from lipwise_service.cores import limit_opencv_threads
+from lipwise_service.settings import flag
+
+if TYPE_CHECKING:
+    from lipwise import Recognizer
+
+Command = Callable[..., None]
+
+
+@dataclass(frozen=True, kw_only=True)
+class OptionFlags:
+    """The options that a server lets its callers choose. What is None is left to the engine or server."""
+
+    streams: Streams | None = flag(None, "Listen, read lips, or both, which is the default.")
+    robust: Robust | None = flag(None, "Plain scoring, modified imputation or uncertainty decoding.")
+    reject_below: float | None = flag(None, "The least confidence that gives words; 0 rejects nothing.")
+    alternatives: int | None = flag(None, "The length of the N-best list.")
+    gate: bool = flag(True, "Ignore speech while the visible face is still.")
+    learn: bool = flag(True, "Learn the talker's lips while listening. Nothing is stored.")
+
+    def chosen(self) -> dict[str, Any]:
+        """The fields of `Options` that differ from the flags' defaults."""
+        names = {field.name for field in dataclasses.fields(Options)}
+        fields = (field for field in dataclasses.fields(self) if field.name in names)
+        return {f.name: value for f in fields if (value := getattr(self, f.name)) is not f.default}
+
+    def options(self) -> Options:
+        return Options(**self.chosen())
+
+
+@dataclass(frozen=True, kw_only=True)
+class _ModelFlags:
+    model: str = flag("en-us", "A built-in model, or a folder.", "NAME|DIR")
+    grammar: str | None = flag(None, "A built-in grammar, JSGF or a phrase list.", "NAME|FILE")
+    lexicon: Path | None = flag(None, "Pronunciations to add.", "FILE")
+    profile: Path | None = flag(None, "A talker, from `lipwise enrol`.", "FILE")
+    device: Device = flag("auto", "Where to score. auto takes a GPU if there is one.")
+    decoder: Literal["token"] = flag("token", "The search. Token passing is the only one.")
+    asynchrony: int | None = flag(None, "States that lips and voice may drift apart. More is slower.")
+    beam: float | None = flag(None, "The pruning beam. Wider is slower and safer.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class RecognizerFlags(OptionFlags, _ModelFlags):
+    def load(self) -> "Recognizer":
+        options = self.options()
+        from lipwise import Recognizer
+
+        limit_opencv_threads()
+        return Recognizer(
+            self.model,
+            self.grammar,
+            lexicon=self.lexicon,
+            profile=self.profile,
+            device=self.device,
+            options=options,
+        )
+
+
+def with_flags(omit: Collection[str] = ()) -> Callable[[Command], Command]:
+    """Turns each parameter whose type is a dataclass into a flag and a LIPWISE_ variable for each field."""
+
+    def decorate(command: Command) -> Command:
+        own = inspect.signature(command).parameters.values()
+        groups: dict[str, Any] = {p.name: p.annotation for p in own if dataclasses.is_dataclass(p.annotation)}
+        fields = {
+            name: [field for field in dataclasses.fields(group) if field.name not in omit]
+            for name, group in groups.items()
+        }
+
+        @functools.wraps(command)
+        def run(**values: Any) -> None:
+            built = {n: groups[n](**{f.name: values.pop(f.name) for f in fields[n]}) for n in groups}
+            command(**values, **built)
+
+        parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in own if p.name not in groups]
+        parameters += [_parameter(field) for group in fields.values() for field in group]
+        run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return run
+
+    return decorate
+
+
+def _parameter(field: "dataclasses.Field[Any]") -> inspect.Parameter:
+    names = [f"--{field.name.replace('_', '-')}"] if field.default is False else []  # it needs no --no- twin
+    option = typer.Option(*names, envvar=f"LIPWISE_{field.name.upper()}", **field.metadata)
+    annotation = Annotated[field.type, option]  # type: ignore[name-defined]
+    return inspect.Parameter(
+        field.name, inspect.Parameter.KEYWORD_ONLY, default=field.default, annotation=annotation
+    )

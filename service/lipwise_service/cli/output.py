@@ -1,0 +1,80 @@
+"""What `transcribe` and `stream` print: results on standard output, everything else on standard error."""
+
+import json
+import shutil
+import sys
+from collections.abc import Callable, Sequence
+from typing import Annotated, BinaryIO, TextIO
+
+import typer
+
+from lipwise.errors import LipwiseError
+from lipwise.results import Transcript
+
+AsJson = Annotated[bool, typer.Option("--json", help="Print a line of JSON for each file.")]
+
+_CLEAR_LINE = "\r\x1b[K"
+
+
+def say(text: str, file: TextIO | None = None) -> None:
+    """One line. Names and words come from outside, so control characters are shown, not obeyed."""
+    file = file or sys.stdout
+    plain = "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+    encoding = file.encoding or "utf-8"
+    show_progress("")
+    print(plain.encode(encoding, "backslashreplace").decode(encoding), file=file, flush=True)
+
+
+def complain(severity: str, message: str) -> None:
+    say(f"{severity}: {message}", sys.stderr)
+
+
+def show_progress(text: str) -> None:
+    """A line on the terminal that the next output replaces."""
+    if sys.stderr.isatty():
+        room = shutil.get_terminal_size().columns - 1
+        sys.stderr.write(_CLEAR_LINE + "".join(filter(str.isprintable, text))[-room:])
+        sys.stderr.flush()
+
+
+def report_each(
+    files: Sequence[str], transcribe: Callable[[str | BinaryIO], Transcript], as_json: bool
+) -> None:
+    """A line for each file, in order. A bad one does not stop the others, and makes the exit status 1."""
+    failed = False
+    for file in files:
+        try:
+            transcript = transcribe(sys.stdin.buffer if file == "-" else file)
+        except LipwiseError as error:
+            failed = True
+            if as_json:
+                say(json.dumps({"file": file, "error": str(error)}))
+            else:
+                complain("error", str(error) if str(error).startswith(f"{file}:") else f"{file}: {error}")
+        else:
+            report(file, transcript, as_json, named=len(files) > 1)
+    if failed:
+        raise typer.Exit(1)
+
+
+def report(file: str, transcript: Transcript, as_json: bool, named: bool) -> None:
+    if as_json:
+        say(json.dumps({"file": file, **transcript.to_dict()}))
+        return
+    for warning in transcript.warnings:
+        complain("warning", f"{file}: {warning}")
+    if not transcript.text:
+        complain("note", f"{file}: {_why_empty(transcript)}")
+    say(f"{file}: {transcript.text}" if named else transcript.text)
+    for utterance in transcript.utterances:
+        for alternative in utterance.alternatives:
+            say(f"  {alternative.confidence:.2f} {alternative.text}")
+
+
+def _why_empty(transcript: Transcript) -> str:
+    reasons = {utterance.no_match for utterance in transcript.utterances}
+    if "out_of_grammar" in reasons:
+        return "The speech does not fit the grammar. Give your own with --grammar."
+    if "still_face" in reasons:
+        return "The face in view was not speaking. To use the audio all the same, pass --no-gate."
+    return "No speech was found."

@@ -1,0 +1,157 @@
+"""Decoding here and recognising there: the work of `lipwise stream`."""
+
+import json
+import ssl
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import cv2
+
+import lipwise_client
+from lipwise import Alternative, Grammar, LipwiseError, OptionError, Result, Transcript, Word
+from lipwise.media.devices import Capture, Input
+from lipwise.media.images import encode_jpeg
+from lipwise.media.pieces import AudioChunk, Piece
+from lipwise.media.recording import Recording
+from lipwise.units import HOP, SAMPLE_RATE, Image
+from lipwise_service.cli.flags import OptionFlags
+from lipwise_service.cli.output import complain, say, show_progress
+from lipwise_service.cores import limit_opencv_threads
+from lipwise_service.transcripts import assemble
+
+_CAMERA_QUALITY = 85
+_CHUNK = 10 * HOP
+
+
+class Sender:
+    def __init__(
+        self,
+        url: str,
+        key: str | None,
+        ca_file: Path | None,
+        grammar: str | None,
+        flags: OptionFlags,
+        jpeg: int | None,
+        as_json: bool,
+    ) -> None:
+        limit_opencv_threads()
+        self._options, self._jpeg, self._as_json = flags.options(), jpeg, as_json
+        self._partial = ""
+        self._url = url
+        self._arguments: dict[str, Any] = {
+            "key": key,
+            "tls": ca_file and _trusting(ca_file),
+            "grammar": _portable(grammar),
+            "options": flags.chosen(),
+            "encoding": "f32le",  # the decoder's own samples, so the result is that of `transcribe`
+        }
+
+    def send_file(self, source: str | BinaryIO, realtime: bool | None) -> Transcript:
+        if realtime is None:
+            realtime = sys.stdout.isatty() and not self._as_json
+        name, video = source if isinstance(source, str) else "-", self._options.streams != "audio"
+        results = []
+        with (
+            Recording(source, video=video, name=name) as recording,
+            self._connect(recording.has_video, live=False) as stream,
+        ):
+            began = time.monotonic()
+            for piece in _in_short_chunks(iter(recording)):
+                if realtime and isinstance(piece, AudioChunk):
+                    time.sleep(max(0.0, began + piece.end - time.monotonic()))
+                results += [result for result in _send(stream, piece, self._jpeg) if result.is_final]
+            results += [result for result in stream.finish() if result.is_final]
+        return assemble([_as_engine_result(result) for result in results], recording, self._options)
+
+    def send_live(self, microphone: str | Input, camera: str | Input | None) -> None:
+        """Until Ctrl-C, which ends the utterance under way. Each final is a line."""
+        with self._connect(camera is not None, live=True) as stream:
+            with (
+                Capture(microphone, camera if stream.uses_video else None) as capture,
+                suppress(KeyboardInterrupt),
+            ):
+                complain("note", "Listening. Ctrl-C stops.")
+                for piece in capture:
+                    self._print_finals(_send(stream, piece, self._jpeg or _CAMERA_QUALITY))
+                    while capture.warnings:
+                        complain("warning", capture.warnings.pop(0))
+            self._print_finals(stream.finish())
+
+    @contextmanager
+    def _connect(self, video: bool, live: bool) -> Iterator[lipwise_client.Stream]:
+        try:
+            with lipwise_client.Stream(
+                self._url, video=video, live=live, on_result=self._show_partial, **self._arguments
+            ) as stream:
+                yield stream
+        except lipwise_client.ClientError as error:
+            raise LipwiseError(str(error)) from error
+
+    def _show_partial(self, result: lipwise_client.Result) -> None:
+        text = "" if result.is_final else result.text
+        if sys.stderr.isatty():
+            show_progress(text)
+        elif text and text != self._partial and not self._as_json:
+            complain("partial", text)
+        self._partial = text
+
+    def _print_finals(self, results: list[lipwise_client.Result]) -> None:
+        for final in (result for result in results if result.is_final):
+            if self._as_json:
+                if final.no_match != "no_speech" or final.warnings:
+                    say(json.dumps(asdict(final)))
+                continue
+            for warning in final.warnings:
+                complain("warning", warning)
+            if final.text:
+                say(final.text)
+            elif final.no_match != "no_speech":
+                complain("note", f"Not understood ({final.no_match}).")
+
+
+def _in_short_chunks(pieces: Iterator[Piece]) -> Iterator[Piece]:
+    for piece in pieces:
+        if isinstance(piece, AudioChunk):
+            for at in range(0, len(piece.samples), _CHUNK):
+                yield AudioChunk(piece.time + at / SAMPLE_RATE, piece.samples[at : at + _CHUNK])
+        else:
+            yield piece
+
+
+def _send(stream: lipwise_client.Stream, piece: Piece, jpeg: int | None) -> list[lipwise_client.Result]:
+    if isinstance(piece, AudioChunk):
+        return stream.add_audio(piece.samples.astype("<f4").tobytes())
+    if not stream.uses_video:
+        return []
+    return stream.add_video(encode_jpeg(piece.image, jpeg) if jpeg else _png(piece.image), piece.time)
+
+
+def _png(image: Image) -> bytes:
+    return cv2.imencode(".png", cv2.cvtColor(image, cv2.COLOR_RGB2BGR))[1].tobytes()
+
+
+def _portable(grammar: str | None) -> str | None:
+    """A file goes as its text. The line end keeps a file of one word from being taken for a name."""
+    if grammar is None or grammar in Grammar.builtin_names():
+        return grammar
+    return Grammar.load(grammar).source + "\n"
+
+
+def _trusting(certificate: Path) -> ssl.SSLContext:
+    try:
+        return ssl.create_default_context(cafile=certificate)
+    except OSError as error:
+        raise OptionError(f"--ca-file {certificate}: it is missing, or is no PEM certificate.") from error
+
+
+def _as_engine_result(result: lipwise_client.Result) -> Result:
+    def words(of: lipwise_client.Result | lipwise_client.Alternative) -> tuple[Word, ...]:
+        return tuple(Word(**vars(word)) for word in of.words)
+
+    alternatives = tuple(Alternative(**vars(a) | {"words": words(a)}) for a in result.alternatives)
+    return Result(**vars(result) | {"words": words(result), "alternatives": alternatives})

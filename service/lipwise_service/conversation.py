@@ -1,0 +1,186 @@
+"""The life of a websocket, whichever protocol it speaks."""
+
+import asyncio
+import json
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import AsyncExitStack, suppress
+from typing import Any, ClassVar, TypeAlias
+
+from starlette.websockets import WebSocket, WebSocketDisconnect
+
+from lipwise import Grammar, Options
+from lipwise.units import Seconds
+from lipwise_service.capacity import Kind, Ticket, restarting
+from lipwise_service.inbox import Inbox, Media
+from lipwise_service.pace import Pace
+from lipwise_service.problems import Gone, Problem
+from lipwise_service.responses import error_response
+from lipwise_service.service import Service
+from lipwise_service.session import PcmFormat, Session, Steps
+
+Message: TypeAlias = dict[str, Any]
+Replies: TypeAlias = Iterator[Message | None]
+"""Messages to send, and None wherever the work can be interrupted. Advanced on a recognition thread."""
+
+_LAST_WORDS: Seconds = 1.0  # while stopping, how long a client in mid-sentence may send nothing
+_SPARE_TEXT = 65_536  # characters that a text message may have besides its grammar
+
+
+class Conversation(ABC):
+    route: ClassVar[str]
+
+    def __init__(self, socket: WebSocket) -> None:
+        self.socket, self.service = socket, Service.of(socket)
+        self.session: Session | None = None
+        self.ended = False  # by the client, in good order
+        self._ticket: Ticket | None = None
+        self._inbox = Inbox(socket)
+        self._held = AsyncExitStack()
+        self._tally = self.service.tally(self.route, socket)
+
+    def on_open(self) -> None:  # noqa: B027
+        """Before the first message."""
+
+    @abstractmethod
+    async def on_text(self, text: str) -> None: ...
+
+    @abstractmethod
+    async def on_media(self, batch: list[Media]) -> None: ...
+
+    @abstractmethod
+    def parting(self, steps: Steps) -> Replies:
+        """The messages for the last results of a connection that the server ends."""
+
+    def describe(self, problem: Problem) -> Message | None:
+        """The message, if any, that goes before the close frame."""
+        return None
+
+    async def run(self) -> None:
+        outcome = "internal"
+        try:
+            outcome = await self._run()
+        except (Gone, WebSocketDisconnect):
+            outcome = "gone"
+        finally:
+            self._tally.close(outcome)
+
+    def admit(self, kind: Kind) -> None:
+        self._ticket = self._held.enter_context(self.service.capacity.admit(kind))
+
+    async def begin(self, pcm: PcmFormat, grammar: Grammar | None, options: Options, live: bool) -> Session:
+        service = self.service
+
+        def make() -> Session:
+            listener = service.recognizer.listen(grammar=grammar, options=options)
+            return Session(listener, pcm, Pace(live), self._tally, service.uses_video(options))
+
+        self.session = await service.scheduler.run(make)
+        self._held.push_async_callback(service.scheduler.run, self.session.close)
+        return self.session
+
+    def check_size(self, text: str) -> None:
+        """Text is parsed on the event loop, so it has a tighter limit than media. JSON's escapes get room."""
+        limit = 3000 * self.service.settings.max_grammar_kb + _SPARE_TEXT
+        if len(text) > limit:
+            raise Problem("too_large", f"A text message may have at most {limit:,} characters.")
+
+    async def work(self, replies: Replies, *, interruptible: bool = True) -> None:
+        """Runs `replies` to its end in turns, sending what it gives."""
+        assert self.session is not None and self._ticket is not None
+        session, ticket, pace = self.session, self._ticket, self.session.pace
+        while True:
+            before = pace.media
+            turn = await self.service.scheduler.advance(replies, urgent=pace.is_urgent)
+            if session.filmed and ticket.kind != "video":
+                ticket.become("video")
+            ticket.spend(turn.cpu, pace.media - before)
+            for message in turn.items:
+                await self.send(message)
+            if turn.error is not None:
+                raise turn.error
+            if turn.done:
+                return
+            if self._inbox.closed:
+                raise Gone
+            if interruptible and self.service.capacity.is_overdue:
+                raise restarting()
+
+    async def send(self, message: Message) -> None:
+        await self._transmit({"type": "websocket.send", "text": json.dumps(message, separators=(",", ":"))})
+
+    async def _transmit(self, event: Message) -> None:
+        if self._inbox.closed:
+            raise Gone
+        try:
+            async with asyncio.timeout(self.service.settings.patience):
+                await self.socket.send(event)
+        except (TimeoutError, OSError, RuntimeError) as error:  # the last: closed under us by uvicorn
+            raise Gone from error
+
+    async def _run(self) -> str:
+        try:
+            self.service.access.check_origin(self.socket)
+        except Problem as refusal:
+            await self.socket.send_denial_response(error_response(refusal))
+            return refusal.code
+        await self.socket.accept()
+        reader = asyncio.create_task(self._inbox.fill())
+        self.service.capacity.on_drain.add(self._inbox.wake)
+        try:
+            async with self._held:  # given back before the close frame, so that a successor finds room
+                problem = await self._converse()
+            if problem is not None and (message := self.describe(problem)):
+                await self.send(message)
+            code, reason = (problem.close_code, problem.close_reason) if problem else (1000, "")
+            with suppress(Gone):  # many clients leave as soon as they have their last result
+                await self._transmit({"type": "websocket.close", "code": code, "reason": reason})
+            return problem.code if problem else "ok"
+        finally:
+            self.service.capacity.on_drain.discard(self._inbox.wake)
+            reader.cancel()
+
+    async def _converse(self) -> Problem | None:
+        try:
+            self.on_open()
+            while not self.ended:
+                await self._wait()
+                taken = self._inbox.take()
+                await (self.on_text(taken) if isinstance(taken, str) else self.on_media(taken))
+        except Gone:
+            raise
+        except Exception as error:
+            problem = Problem.of(error)
+            if self.session is not None and problem.code != "internal":
+                await self.work(self.parting(_with_words(self.session.salvage())), interruptible=False)
+            return problem
+        return None
+
+    async def _wait(self) -> None:
+        """Returns when there is a message, or raises the reason to wait no longer."""
+        capacity, settings, since = self.service.capacity, self.service.settings, time.monotonic()
+        limit = settings.idle_timeout if self._ticket is not None else settings.patience
+        while True:
+            waited = time.monotonic() - since
+            if self._inbox.closed:
+                raise Gone
+            if capacity.is_overdue:
+                raise restarting()
+            if self._inbox:
+                break
+            if capacity.deadline is not None:
+                if self.session is None or not self.session.speaking or waited >= _LAST_WORDS:
+                    raise restarting()
+                await self._inbox.wait(min(_LAST_WORDS - waited, capacity.deadline - time.monotonic()))
+            elif waited >= limit:
+                raise Problem("idle", f"No message came for {limit:g} s.")
+            else:
+                await self._inbox.wait(limit - waited)
+        if self.session is not None:
+            self.session.pace.rest(waited)
+
+
+def _with_words(steps: Steps) -> Steps:
+    """An empty final would tell the client that the audio is dealt with, when it may open a sentence."""
+    return (step for step in steps if step is None or (step.is_final and step.text))

@@ -1,0 +1,60 @@
+"""Telling a live connection that the server has let down from one that sends faster than real time."""
+
+import math
+import time
+
+from lipwise.units import Seconds
+
+_AHEAD: Seconds = 0.5  # of real time, past which a connection can wait for others
+_THIN_AT: Seconds = 0.5  # of lag
+_DROP_AT: Seconds = 1.0
+_THINNED: Seconds = 0.075  # between frames: every other one at 25 fps
+_SETTLING: Seconds = 3.0  # of media, before a connection's pace is judged
+_LONGEST_STEP: Seconds = 1.0  # a jump in the timestamps is not media
+
+
+class Pace:
+    """Keeps the moment when the media in hand would have arrived, had it been sent in real time.
+
+    For a live source that is when it did arrive. For a file it lies in the future, however long
+    the messages have been queueing, so a file is slowed down and loses nothing.
+    """
+
+    def __init__(self, live: bool) -> None:
+        self.live = live
+        self.media: Seconds = 0.0  # dealt with so far
+        self._due = -math.inf
+        self._position: Seconds | None = None
+        self._last_frame = -math.inf
+
+    @property
+    def lag(self) -> Seconds:
+        """Negative while the connection is ahead of real time."""
+        return time.monotonic() - self._due
+
+    @property
+    def is_urgent(self) -> bool:
+        return self.live and self.lag > -_AHEAD
+
+    def arrive(self, moment: float) -> None:
+        self._due = max(self._due, moment)
+
+    def rest(self, seconds: Seconds) -> None:
+        """The server waited for the client. That uses up any lead, such as a burst after a network stall."""
+        self._due -= seconds
+
+    def reach(self, position: Seconds) -> None:
+        """The media up to this timestamp has been dealt with."""
+        if self._position is not None and position <= self._position:
+            return
+        step = 0.0 if self._position is None else min(position - self._position, _LONGEST_STEP)
+        self._position = position
+        self._due += step
+        self.media += step
+
+    def admits_frame(self, position: Seconds) -> bool:
+        lag = self.lag if self.live and self.media >= _SETTLING else 0.0
+        if lag > _DROP_AT or (lag > _THIN_AT and abs(position - self._last_frame) < _THINNED):
+            return False
+        self._last_frame = position
+        return True

@@ -1,0 +1,71 @@
+"""A transcript in each of OpenAI's response formats."""
+
+import html
+import math
+import zlib
+from collections.abc import Iterator
+from typing import Any
+
+from lipwise import Result, Transcript
+from lipwise.units import FRAME_RATE, Seconds
+
+_LEAST_LOG = -0.99  # OpenAI's clients discard a segment under -1, and ours has passed its own rejection
+
+
+def as_json(transcript: Transcript) -> dict[str, Any]:
+    """OpenAI's `text`, with the fields of `lipwise transcribe --json`."""
+    fields = transcript.to_dict()
+    return {name: fields[name] for name in ("text", "slots", "words", "warnings")}
+
+
+def as_verbose_json(transcript: Transcript, language: str) -> dict[str, Any]:
+    segments = [_segment(number, utterance) for number, utterance in enumerate(_spoken(transcript))]
+    return {"task": "transcribe", "language": language, "segments": segments, **transcript.to_dict()}
+
+
+def as_srt(transcript: Transcript) -> str:
+    """SubRip has no escapes, and players obey its tags, so their brackets become look-alikes."""
+    harmless = str.maketrans("<>{}", "\u2039\u203a\u2774\u2775")
+    return "".join(
+        f"{number}\n{_span(utterance, ',')}\n{_one_line(utterance).translate(harmless)}\n\n"
+        for number, utterance in enumerate(_spoken(transcript), 1)
+    )
+
+
+def as_vtt(transcript: Transcript) -> str:
+    cues = (f"{_span(u, '.')}\n{html.escape(_one_line(u), quote=False)}\n\n" for u in _spoken(transcript))
+    return "WEBVTT\n\n" + "".join(cues)
+
+
+def _spoken(transcript: Transcript) -> Iterator[Result]:
+    return (utterance for utterance in transcript.utterances if utterance.words)
+
+
+def _one_line(utterance: Result) -> str:
+    return " ".join(utterance.text.split())
+
+
+def _span(utterance: Result, decimal: str) -> str:
+    return f"{_clock(utterance.words[0].start, decimal)} --> {_clock(utterance.words[-1].end, decimal)}"
+
+
+def _clock(time: Seconds, decimal: str) -> str:
+    seconds, milliseconds = divmod(round(time * 1000), 1000)
+    return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}{decimal}{milliseconds:03}"
+
+
+def _segment(number: int, utterance: Result) -> dict[str, Any]:
+    words, encoded = utterance.words, utterance.text.encode(errors="replace")
+    logs = [math.log(max(word.confidence or 0.0, 1e-6)) for word in words]
+    return {
+        "id": number,
+        "seek": round(utterance.start * FRAME_RATE),
+        "start": words[0].start,
+        "end": words[-1].end,
+        "text": utterance.text,
+        "tokens": [],
+        "temperature": 0.0,
+        "avg_logprob": round(max(sum(logs) / len(logs), _LEAST_LOG), 4),
+        "compression_ratio": round(len(encoded) / len(zlib.compress(encoded)), 4),
+        "no_speech_prob": round(1 - (utterance.confidence or 0.0), 4),
+    }

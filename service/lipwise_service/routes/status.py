@@ -1,0 +1,92 @@
+"""Probes, metrics, and what the server has to offer."""
+
+from typing import Any, Literal
+
+from fastapi import APIRouter, Request, Response
+from pydantic import BaseModel
+
+from lipwise import Grammar
+from lipwise_service.capacity import restarting
+from lipwise_service.responses import ErrorBody
+from lipwise_service.service import Service
+
+router = APIRouter()
+
+_KEYED: dict[str, Any] = {
+    "responses": {401: {"model": ErrorBody, "description": "The key is missing or wrong."}},
+    "openapi_extra": {"security": [{"key": []}, {}]},
+}
+_EXPOSITION = "text/plain; version=0.0.4; charset=utf-8"
+
+
+class Status(BaseModel):
+    status: Literal["ok"] = "ok"
+
+
+class Model(BaseModel):
+    id: str
+    object: Literal["model"] = "model"
+    created: int = 0
+    owned_by: str = "lipwise"
+    video: bool
+
+
+class Models(BaseModel):
+    object: Literal["list"] = "list"
+    data: list[Model]
+
+
+class GrammarText(BaseModel):
+    name: str
+    source: str
+
+
+class Grammars(BaseModel):
+    default: GrammarText | None
+    builtin: list[GrammarText]
+
+
+@router.get("/healthz", summary="Whether the server is alive")
+@router.head("/healthz", include_in_schema=False)
+async def healthz() -> Status:
+    return Status()
+
+
+@router.get(
+    "/readyz",
+    summary="Whether to send it traffic",
+    responses={503: {"model": ErrorBody, "description": "The server is stopping."}},
+)
+@router.head("/readyz", include_in_schema=False)
+async def readyz(request: Request) -> Status:
+    if Service.of(request).capacity.deadline is not None:
+        raise restarting()
+    return Status()
+
+
+@router.get(
+    "/metrics",
+    summary="Prometheus metrics of all workers",
+    response_class=Response,
+    responses={200: {"content": {"text/plain": {}}}},
+)
+def metrics(request: Request) -> Response:
+    return Response(Service.of(request).metrics.render(), media_type=_EXPOSITION)
+
+
+@router.get("/v1/models", summary="The model, and whether it reads lips", **_KEYED)
+async def models(request: Request) -> Models:
+    service = Service.of(request)
+    service.access.check_key(request)
+    return Models(data=[Model(id=service.recognizer.model_name, video=service.reads_lips)])
+
+
+@router.get("/v1/grammars", summary="The server's own grammar and the built-in ones", **_KEYED)
+def grammars(request: Request) -> Grammars:
+    service = Service.of(request)
+    service.access.check_key(request)
+    own = service.recognizer.grammar
+    return Grammars(
+        default=own and GrammarText(name=own.name, source=own.source),
+        builtin=[GrammarText(name=n, source=Grammar.builtin(n).source) for n in Grammar.builtin_names()],
+    )

@@ -1,0 +1,148 @@
+"""WS /v1/stream: audio and video frames in, partials and finals out."""
+
+from fastapi import APIRouter, WebSocket
+
+from lipwise import LipwiseError, MediaError, Result
+from lipwise_service.conversation import Conversation, Message, Replies
+from lipwise_service.inbox import Media
+from lipwise_service.problems import Problem
+from lipwise_service.routes.messages import (
+    AUDIO,
+    VERSION,
+    Command,
+    End,
+    Flush,
+    SetGrammar,
+    Start,
+    parse_binary,
+    parse_text,
+)
+from lipwise_service.session import PcmFormat, Session, Steps
+
+router = APIRouter()
+
+_ACK_EVERY = 25  # messages of one batch, so that a fast client can refill while the rest is recognised
+
+
+@router.websocket("/v1/stream")
+async def stream(socket: WebSocket) -> None:
+    await _Stream(socket).run()
+
+
+class _Stream(Conversation):
+    route = "stream"
+
+    def __init__(self, socket: WebSocket) -> None:
+        super().__init__(socket)
+        self._count = 0  # messages dealt with, after the start
+        self._options = self.service.recognizer.options
+
+    async def on_text(self, text: str) -> None:
+        if self.session is None:
+            command = self._parse(text)
+            if isinstance(command, Start):
+                await self._start(command)
+                return
+        session = self.session or await self._start(Start())
+        self._count += 1
+        try:
+            command = self._parse(text)
+            if isinstance(command, Start):
+                raise Problem("bad_message", "start can only be the first message.")
+            if isinstance(command, SetGrammar):
+                await self._set_grammar(session, command)
+        except LipwiseError as error:
+            await self.send(self._mishap(error))
+        else:
+            if isinstance(command, Flush | End):
+                self.ended = isinstance(command, End)
+                ends_container = isinstance(command, End) or command.end_of_container
+                await self.work(_replies(session.flush(end_of_container=ends_container)), interruptible=False)
+        await self.send(self._ack(session))
+
+    async def on_media(self, batch: list[Media]) -> None:
+        session = self.session or await self._start(Start())
+        await self.work(self._feed(session, batch))
+
+    def parting(self, steps: Steps) -> Replies:
+        return _replies(steps)
+
+    def describe(self, problem: Problem) -> Message:
+        return _error(problem, fatal=True, retry_after=problem.retry_after)
+
+    def _parse(self, text: str) -> Command:
+        self.check_size(text)
+        return parse_text(text)
+
+    async def _start(self, start: Start) -> Session:
+        service = self.service
+        service.access.check_key(self.socket, start.key)
+        options = self._options = start.options.over(service.recognizer.options)
+        video = service.uses_video(options)
+        self.admit("video" if video and start.video else "audio")
+        prepared = await service.compiler.prepare(start.grammar, options)
+        pcm = PcmFormat(start.sample_rate, start.encoding, start.channels)
+        session = await self.begin(pcm, prepared.grammar, options, start.live)
+        await self.send(
+            {
+                "type": "ready",
+                "version": VERSION,
+                "model": service.recognizer.model_name,
+                "grammar": prepared.grammar and prepared.grammar.name,
+                "video": video,
+                "warnings": prepared.warnings,
+            }
+        )
+        return session
+
+    async def _set_grammar(self, session: Session, command: SetGrammar) -> None:
+        grammar = (await self.service.compiler.prepare(command.grammar, self._options)).grammar
+        assert grammar is not None  # or `prepare` would have raised
+        warnings = await self.service.scheduler.run(lambda: session.listener.set_grammar(grammar))
+        await self.send(
+            {"type": "grammar", "number": self._count, "grammar": grammar.name, "warnings": warnings}
+        )
+
+    def _feed(self, session: Session, batch: list[Media]) -> Replies:
+        for number, (data, arrived) in enumerate(batch, 1):
+            self._count += 1
+            try:
+                kind, time, payload = parse_binary(data)
+            except Problem as problem:
+                yield self._mishap(problem)
+            else:
+                if kind == AUDIO or time is None:  # a fault here is fatal: the stream has lost its place
+                    yield from _replies(session.add_bytes(payload, time, arrived))
+                else:
+                    try:
+                        yield from _replies(session.add_image(payload, time, arrived))
+                    except MediaError as error:
+                        yield self._mishap(error)
+            if number < len(batch):
+                yield None if number % _ACK_EVERY else self._ack(session)
+        yield self._ack(session)
+
+    def _mishap(self, error: LipwiseError) -> Message:
+        return _error(Problem.of(error), fatal=False, number=self._count)
+
+    def _ack(self, session: Session) -> Message:
+        mouth = session.listener.mouth
+        return {
+            "type": "ack",
+            "count": self._count,
+            "time": round(session.listener.time, 3),
+            "mouth": mouth and [round(float(side), 4) for side in mouth],
+        }
+
+
+def _replies(steps: Steps) -> Replies:
+    return (step and _result(step) for step in steps)
+
+
+def _result(result: Result) -> Message:
+    fields = result.to_dict()
+    return {"type": "final" if fields.pop("is_final") else "partial", **fields}
+
+
+def _error(problem: Problem, **fields: object) -> Message:
+    return {"type": "error", "code": problem.code, "message": str(problem), **fields}

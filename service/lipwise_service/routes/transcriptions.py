@@ -1,0 +1,200 @@
+"""POST /v1/audio/transcriptions, in OpenAI's shape."""
+
+import asyncio
+import json
+from collections.abc import AsyncGenerator, Generator
+from contextlib import aclosing, suppress
+from typing import Any
+
+from fastapi import APIRouter, Request, Response
+from pydantic import BaseModel
+from starlette.responses import PlainTextResponse
+from starlette.types import Message, Receive, Scope, Send
+
+from lipwise import Grammar, Options, Result, Transcript, Word
+from lipwise.media.recording import AudioChunk, Recording
+from lipwise.units import SAMPLE_RATE
+from lipwise_models import BUNDLES
+from lipwise_service.capacity import restarting
+from lipwise_service.problems import Gone, Problem
+from lipwise_service.responses import AsciiJson, ErrorBody, error_body, error_response
+from lipwise_service.routes import formats
+from lipwise_service.routes.upload import Form, Upload, read_upload, request_schema
+from lipwise_service.service import Service
+from lipwise_service.transcripts import assemble
+
+router = APIRouter()
+
+_ERRORS = {
+    400: "The recording, grammar or a field cannot be used.",
+    401: "The key is missing or wrong.",
+    403: "The page's origin is not allowed.",
+    408: "The upload stood still.",
+    413: "The upload or the grammar is too large.",
+    503: "The server is full or stopping. Retry-After says when to try again.",
+}
+_TEXT_TYPES = ("text/plain", "text/vtt", "text/event-stream")
+_EVENT_HEADERS = [
+    (b"content-type", b"text/event-stream; charset=utf-8"),
+    (b"cache-control", b"no-cache"),
+    (b"x-accel-buffering", b"no"),  # or nginx holds the events back
+]
+
+
+class Transcription(BaseModel):
+    """verbose_json adds language, duration, segments and utterances."""
+
+    text: str
+    slots: dict[str, str]
+    words: list[Word]
+    warnings: list[str]
+
+
+@router.post(
+    "/v1/audio/transcriptions",
+    summary="Transcribe an audio or video file",
+    openapi_extra=request_schema() | {"security": [{"key": []}, {}]},
+    responses={
+        200: {
+            "model": Transcription,
+            "description": "The transcript, in the format that was asked for.",
+            "content": {kind: {} for kind in _TEXT_TYPES},
+        },
+        **{status: {"model": ErrorBody, "description": meaning} for status, meaning in _ERRORS.items()},
+    },
+)
+async def transcribe(request: Request) -> Response:
+    return _Exchange(request)
+
+
+class _Exchange(Response):
+    """A response that does the work, so that one scope holds the upload until the last event is sent."""
+
+    def __init__(self, request: Request) -> None:
+        super().__init__()
+        self._request, self._service = request, Service.of(request)
+        self._streaming = False
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        self._send, outcome = send, "gone"
+        self._tally = self._service.tally("transcriptions", self._request)
+        try:
+            try:
+                response, outcome = await self._answer(), "ok"
+            except Gone:
+                return
+            except Exception as error:
+                problem = Problem.of(error)
+                response, outcome = error_response(problem), problem.code
+                if self._streaming:
+                    with suppress(Gone):
+                        await self._emit(
+                            error_body(problem.status, problem.code, str(problem), problem.param)
+                        )
+        finally:
+            self._tally.close(outcome)
+        if response is None or self._streaming:
+            with suppress(Gone):
+                await self._transmit({"type": "http.response.body"})
+        else:
+            await response(scope, receive, send)
+
+    async def _answer(self) -> Response | None:
+        service = self._service
+        service.access.check_origin(self._request)
+        service.access.check_key(self._request)
+        with service.capacity.admit("upload"):
+            async with read_upload(self._request, service.settings) as upload:
+                options = upload.options.over(service.recognizer.options)
+                grammar = (await service.compiler.prepare(upload.grammar, options)).grammar
+                async with aclosing(self._run(self._steps(upload, grammar, options))) as items:
+                    async for item in items:
+                        if isinstance(item, Transcript):
+                            transcript = item
+                        elif upload.form.stream:
+                            delta = f" {item.text}" if self._streaming else item.text
+                            await self._emit({"type": "transcript.text.delta", "delta": delta})
+        if not upload.form.stream:
+            return await service.scheduler.run(lambda: self._render(transcript, upload.form))
+        await self._emit({"type": "transcript.text.done", **formats.as_json(transcript)})
+        return None
+
+    async def _run(
+        self, steps: Generator[Result | Transcript | None, None, None]
+    ) -> AsyncGenerator[Result | Transcript, None]:
+        """In turns that yield to live connections, and only while somebody waits for the answer."""
+        scheduler = self._service.scheduler
+        try:
+            while True:
+                turn = await scheduler.advance(steps, urgent=False)
+                for item in turn.items:
+                    yield item
+                if turn.error is not None:
+                    raise turn.error
+                if turn.done:
+                    return
+                if await self._request.is_disconnected():
+                    raise Gone
+                if self._service.capacity.is_overdue:
+                    raise restarting()
+        finally:
+            await scheduler.run(steps.close)
+
+    def _steps(
+        self, upload: Upload, grammar: Grammar | None, options: Options
+    ) -> Generator[Result | Transcript | None, None, None]:
+        """Each final that has words, and at last the transcript."""
+        service, finals = self._service, list[Result]()
+
+        def keep(results: list[Result]) -> list[Result]:
+            new = [result for result in results if result.is_final]
+            for final in new:
+                self._tally.result(final)
+            finals.extend(new)
+            return [final for final in new if final.text]
+
+        video, longest = service.uses_video(options), service.settings.max_duration
+        with (
+            Recording(upload.file, video=video, name=upload.name, max_duration=longest) as recording,
+            service.recognizer.listen(grammar=grammar, options=options) as listener,
+        ):
+            for piece in recording:
+                if isinstance(piece, AudioChunk):
+                    self._tally.audio(len(piece.samples) / SAMPLE_RATE)
+                    yield from keep(listener.add_audio(piece.samples))
+                else:
+                    self._tally.frame(used=True)
+                    yield from keep(listener.add_video(piece.image, piece.time))
+                yield None
+            yield from keep(listener.finish())
+        yield assemble(finals, recording, options)
+
+    def _render(self, transcript: Transcript, form: Form) -> Response:
+        match form.response_format:
+            case "json":
+                return AsciiJson(formats.as_json(transcript))
+            case "verbose_json":
+                built_in = (BUNDLES / self._service.recognizer.model_name).is_dir()
+                language = "english" if built_in else form.language or "unknown"
+                return AsciiJson(formats.as_verbose_json(transcript, language))
+            case "text":
+                return PlainTextResponse(transcript.text + "\n")
+            case "srt":
+                return PlainTextResponse(formats.as_srt(transcript))
+            case "vtt":
+                return Response(formats.as_vtt(transcript), media_type="text/vtt")
+
+    async def _emit(self, event: dict[str, Any]) -> None:
+        """The status goes out with the first event, so a file that is bad from the start still gets a 400."""
+        if not self._streaming:
+            self._streaming = True
+            await self._transmit({"type": "http.response.start", "status": 200, "headers": _EVENT_HEADERS})
+        body = f"data: {json.dumps(event)}\n\n".encode()
+        await self._transmit({"type": "http.response.body", "body": body, "more_body": True})
+
+    async def _transmit(self, message: Message) -> None:
+        try:
+            async with asyncio.timeout(self._service.settings.patience):
+                await self._send(message)
+        except (TimeoutError, OSError) as error:
+            raise Gone from error

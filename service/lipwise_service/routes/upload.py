@@ -1,0 +1,116 @@
+"""Reading the form of a transcription request, within the limits."""
+
+import asyncio
+from collections.abc import AsyncGenerator, AsyncIterator
+from contextlib import asynccontextmanager
+from dataclasses import dataclass
+from typing import Any, BinaryIO, Literal
+
+from pydantic import BaseModel, Field, ValidationError
+from starlette.datastructures import FormData, UploadFile
+from starlette.formparsers import MultiPartException, MultiPartParser
+from starlette.requests import ClientDisconnect, Request
+
+from lipwise_service.choices import CallerOptions, GrammarChoice
+from lipwise_service.problems import Gone, Problem
+from lipwise_service.settings import Settings
+
+_GRANULARITIES = "timestamp_granularities[]"
+_LARGEST_FIELD = 2_000_001  # past any limit on grammars, so that their own error is the one given
+
+
+class Form(BaseModel):
+    """Fields that OpenAI has and we do not are ignored."""
+
+    model: str = Field("", description="Ignored: the server has one model.")
+    language: str = Field("", description="Ignored: the model decides.")
+    prompt: str = Field("", description="Ignored: use grammar.")
+    temperature: float = Field(0, description="Ignored.")
+    response_format: Literal["json", "text", "srt", "vtt", "verbose_json"] = "json"
+    stream: bool = Field(False, description="Answer with server-sent events, one an utterance.")
+    granularities: list[Literal["word", "segment"]] = Field(
+        [], alias=_GRANULARITIES, description="Both are always given."
+    )
+    grammar: str = Field("", description="A built-in name, JSGF, or a phrase list; as text or as a file.")
+    options: str = Field("", description='JSON, as for /v1/stream: {"alternatives": 3}.')
+
+
+@dataclass(frozen=True)
+class Upload:
+    file: BinaryIO
+    name: str
+    form: Form
+    grammar: GrammarChoice
+    options: CallerOptions
+
+
+def request_schema() -> dict[str, Any]:
+    """For OpenAPI. FastAPI is not left to read the form, since it would do so before the key is checked."""
+    file = {"type": "string", "format": "binary", "description": "Audio or video, in any common format."}
+    properties = {"file": file, **Form.model_json_schema()["properties"]}
+    schema = {"type": "object", "required": ["file"], "properties": properties}
+    return {"requestBody": {"required": True, "content": {"multipart/form-data": {"schema": schema}}}}
+
+
+@asynccontextmanager
+async def read_upload(request: Request, settings: Settings) -> AsyncIterator[Upload]:
+    if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
+        raise Problem("bad_message", "Send multipart/form-data, with the recording as the field file.")
+    body = _limited(request, settings)
+    parser = MultiPartParser(request.headers, body, max_files=2, max_fields=50, max_part_size=_LARGEST_FIELD)
+    try:
+        data = await parser.parse()
+    except (MultiPartException, ValueError) as error:
+        raise Problem("bad_message", f"The form cannot be read: {getattr(error, 'message', error)}") from None
+    except ClientDisconnect as error:
+        raise Gone from error
+    finally:
+        await body.aclose()
+    try:
+        yield await _interpret(data)
+    finally:
+        await data.close()
+
+
+async def _limited(request: Request, settings: Settings) -> AsyncGenerator[bytes, None]:
+    limit = round(settings.max_upload_mb * 1e6)
+    too_large = Problem(
+        "too_large", f"The upload is past the limit of {settings.max_upload_mb:g} MB.", "file"
+    )
+    declared = request.headers.get("content-length", "")
+    if declared.isdecimal() and int(declared) > limit:
+        raise too_large
+    size, more = 0, True
+    while more:
+        try:
+            async with asyncio.timeout(settings.patience):
+                event = await request.receive()
+        except TimeoutError:
+            raise Problem("idle", f"The upload stood still for {settings.patience:g} s.") from None
+        if event["type"] == "http.disconnect":
+            raise ClientDisconnect
+        chunk, more = event.get("body", b""), event.get("more_body", False)
+        if (size := size + len(chunk)) > limit:
+            raise too_large
+        yield chunk
+
+
+async def _interpret(data: FormData) -> Upload:
+    file, grammar = data.get("file"), data.get("grammar")
+    if not isinstance(file, UploadFile):
+        raise Problem("bad_message", "The field file must hold a recording, not a name or a URL.", "file")
+    fields: dict[str, Any] = {name: value for name, value in data.items() if value != ""}
+    fields[_GRANULARITIES] = data.getlist(_GRANULARITIES)
+    choice: GrammarChoice = fields.pop("grammar", None)
+    if isinstance(grammar, UploadFile):
+        choice = await grammar.read(_LARGEST_FIELD)
+    try:
+        form = Form.model_validate(fields)
+    except ValidationError as error:
+        raise Problem.invalid(error, "Form") from None
+    try:
+        options = CallerOptions.model_validate_json(form.options or "{}")
+    except ValidationError as error:
+        raise Problem("bad_option", str(Problem.invalid(error, "options")), "options") from None
+    name = "".join(filter(str.isprintable, file.filename or ""))[-100:]
+    return Upload(file.file, name or "upload", form, choice, options)

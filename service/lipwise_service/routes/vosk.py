@@ -1,0 +1,159 @@
+"""WS /vosk: the vosk-server protocol. Each chunk gets exactly one reply; errors go in the close frame."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from fastapi import APIRouter, WebSocket
+from pydantic import BaseModel, Field, ValidationError
+from pydantic_core import from_json
+
+from lipwise import Alternative, Grammar, Result, Word
+from lipwise.language.text import split_words
+from lipwise_service.choices import MAX_ALTERNATIVES
+from lipwise_service.conversation import Conversation, Message, Replies
+from lipwise_service.inbox import Media
+from lipwise_service.problems import Problem
+from lipwise_service.session import PcmFormat, Session, Steps
+
+router = APIRouter()
+
+_UNKNOWN = re.compile(r"\[unk\]|<unk>", re.IGNORECASE)
+_PHRASE_ODDS = 100  # for a whole phrase, against one of its words alone
+
+
+class _Config(BaseModel):
+    """Lax, as Vosk is. Other fields, `model` among them, are ignored."""
+
+    sample_rate: float = Field(8000, gt=0, lt=2**31)
+    words: bool = True
+    max_alternatives: int = Field(0, ge=0)
+    phrase_list: list[str] = []
+
+
+@router.websocket("/vosk")
+async def vosk(socket: WebSocket) -> None:
+    await _Vosk(socket).run()
+
+
+class _Vosk(Conversation):
+    route = "vosk"
+
+    def __init__(self, socket: WebSocket) -> None:
+        super().__init__(socket)
+        self._config = _Config()
+        self._grammar: Grammar | None = None
+        self._partial = ""
+        self._finals: list[Result] = []  # not yet sent
+
+    def on_open(self) -> None:
+        self.service.access.check_key(self.socket, self.socket.query_params.get("key"))
+        self.admit("audio")
+
+    async def on_text(self, text: str) -> None:
+        """Anything unknown gets no reply, which would shift all the later ones."""
+        self.check_size(text)
+        try:
+            message = from_json(text)
+        except ValueError:
+            return
+        if not isinstance(message, dict):
+            return
+        if "config" in message:
+            await self._configure(message["config"])
+        elif message.get("eof") or message.get("reset"):
+            self.ended = bool(message.get("eof"))
+            session = self.session or await self._begin()
+            await self.work(self._reply(session.flush(end_of_container=self.ended)), interruptible=False)
+
+    async def on_media(self, batch: list[Media]) -> None:
+        session = self.session or await self._begin()
+        chunks = (self._reply(session.add_bytes(data, None, arrived)) for data, arrived in batch)
+        await self.work(reply for chunk in chunks for reply in chunk)
+
+    def parting(self, steps: Steps) -> Replies:
+        yield from self._gather(steps)
+        if self._finals:
+            yield self._final()
+
+    async def _configure(self, fields: Any) -> None:
+        if not isinstance(fields, dict):
+            raise Problem("bad_message", "config must be an object.")
+        given = {name: value for name, value in fields.items() if value is not None}
+        try:
+            self._config = _Config.model_validate(dict(self._config) | given)
+        except ValidationError as error:
+            raise Problem.invalid(error, "config") from None
+        if "phrase_list" in given:
+            phrases = [_UNKNOWN.sub(" ", phrase) for phrase in self._config.phrase_list]
+            choice = [phrase for phrase in phrases if phrase.strip()] or None
+            options = self.service.recognizer.options
+            self._grammar = (await self.service.compiler.prepare(choice, options, _any_order)).grammar
+        if (session := self.session) is not None:
+            if "phrase_list" in given and (grammar := self._grammar) is not None:
+                await self.service.scheduler.run(lambda: session.listener.set_grammar(grammar))
+            await self.work(self._gather(session.redeclare(PcmFormat(round(self._config.sample_rate)))))
+
+    async def _begin(self) -> Session:
+        config, server = self._config, self.service.recognizer.options
+        options = replace(server, alternatives=min(config.max_alternatives, MAX_ALTERNATIVES))
+        return await self.begin(PcmFormat(round(config.sample_rate)), self._grammar, options, live=True)
+
+    def _gather(self, steps: Steps) -> Replies:
+        for step in steps:
+            if step is None:
+                yield None
+            elif step.is_final:
+                self._finals.append(step)
+                self._partial = ""
+            else:
+                self._partial = step.text
+
+    def _reply(self, steps: Steps) -> Replies:
+        yield from self._gather(steps)
+        yield self._final() if self._finals else {"partial": self._partial}
+
+    def _final(self) -> Message:
+        """A long chunk may hold several utterances. They are joined, with the last one's rivals."""
+        finals, self._finals = self._finals, []
+        *earlier, last = [final for final in finals if final.text] or finals[-1:]
+        before = [word for final in earlier for word in final.words]
+        if count := self._config.max_alternatives:
+            rivals = last.alternatives[:count] if last.text else ()
+            rivals = rivals or (Alternative(last.text, last.confidence or 0.0, last.words),)
+            entries = [
+                self._entry(_join(earlier, rival.text), [*before, *rival.words])
+                | {"confidence": rival.confidence}
+                for rival in rivals
+            ]
+            message: Message = {"alternatives": entries}
+        else:
+            message = self._entry(_join(earlier, last.text), [*before, *last.words])
+        if warnings := list(dict.fromkeys(warning for final in finals for warning in final.warnings)):
+            message["warnings"] = warnings
+        return message
+
+    def _entry(self, text: str, words: Sequence[Word]) -> Message:
+        if not words or not self._config.words:
+            return {"text": text}
+        result = [
+            {"word": word.word, "start": word.start, "end": word.end}
+            | ({} if word.confidence is None else {"conf": word.confidence})
+            for word in words
+        ]
+        return {"result": result, "text": text}
+
+
+def _join(earlier: Sequence[Result], text: str) -> str:
+    return " ".join([*(final.text for final in earlier), text])
+
+
+def _any_order(phrases: list[str]) -> Grammar:
+    """Vosk favours the phrases but allows their words in any order: `["one two three"]` is a vocabulary."""
+    Grammar.from_phrases(phrases, name="phrase_list")  # so that a fault is reported in the caller's terms
+    quoted = [['"' + re.sub(r'(["\\])', r"\\\1", word) + '"' for word in split_words(p)] for p in phrases]
+    whole = " | ".join(dict.fromkeys(" ".join(words) for words in quoted if words))
+    single = " | ".join(dict.fromkeys(word for words in quoted for word in words))
+    rule = f"public <speech> = (/{_PHRASE_ODDS}/ ({whole}) | /1/ ({single}))+;"
+    return Grammar.parse(f"#JSGF V1.0;\ngrammar phrases;\n{rule}", name="phrase_list")

@@ -1,0 +1,147 @@
+"""One live connection's decoder and listener. Its methods run on a recognition thread, one at a time."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+
+from lipwise import Listener, MediaError, Result
+from lipwise.media.images import decode_image
+from lipwise.media.live import ByteDecoder, RateCheck
+from lipwise.media.pcm import WIDTHS
+from lipwise.media.pieces import AudioChunk, Piece, warn_once
+from lipwise.units import BLOCK, HOP, SAMPLE_RATE, Image, Seconds
+from lipwise_service.metrics import Tally
+from lipwise_service.pace import Pace
+
+Steps: TypeAlias = Iterator[Result | None]
+"""Results, and None wherever the work can be interrupted."""
+
+VIDEO_DROPPED = "The server fell behind, so it dropped video frames. All the audio was used."
+
+_BYTES_A_STEP = 1 << 16
+_SAMPLES_A_STEP = 2 * BLOCK * HOP
+_JITTER: Seconds = 0.05
+_BACKLOG: Seconds = 0.5
+_NOTHING = np.zeros(0, np.float32)
+
+
+@dataclass(frozen=True)
+class PcmFormat:
+    rate: int
+    encoding: str = "s16le"
+    channels: int = 1
+
+    def seconds(self, size: int) -> Seconds:
+        return size / (self.rate * self.channels * WIDTHS[self.encoding])
+
+
+class Session:
+    def __init__(self, listener: Listener, pcm: PcmFormat, pace: Pace, tally: Tally, video: bool) -> None:
+        self.listener, self.pace = listener, pace
+        self.speaking = False  # whether the last result was a partial with words
+        self.filmed = False
+        self._tally, self._video = tally, video
+        self._warnings: list[str] = []  # for the next final
+        self._declare(pcm)
+
+    def add_bytes(self, data: bytes, time: Seconds | None, arrived: float) -> Steps:
+        """PCM, whose `time` is that of its first sample, or the next bytes of a container."""
+        self.pace.arrive(arrived)
+        if time is not None and self._is_timed() and abs(time - self._expected) > _JITTER:
+            yield from self._jump(time)
+        for at in range(0, len(data), _BYTES_A_STEP):
+            yield from self._take(self._decoder.feed(data[at : at + _BYTES_A_STEP]))
+            yield None
+        self._expected += self._pcm.seconds(len(data))
+        if self._decoder.format == "pcm":
+            backlog = self.pace.lag > _BACKLOG
+            if warning := self._rate_check.observe(self._decoder.time, arrived, backlog=backlog):
+                self._warnings.append(warning)
+
+    def add_image(self, data: bytes, time: Seconds, arrived: float) -> Steps:
+        self.pace.arrive(arrived)
+        yield from self._show(lambda: decode_image(data), time)
+
+    def flush(self, *, end_of_container: bool = False) -> Steps:
+        yield from self._take(self._decoder.flush() if end_of_container else self._decoder.drain())
+        yield from self._report(self.listener.flush())
+
+    def salvage(self) -> Steps:
+        """The final of what came before a failure, which may have closed the decoder."""
+        try:
+            pieces = self._decoder.drain()
+        except MediaError:
+            pieces = []
+        yield from self._take(pieces)
+        yield from self._report(self.listener.flush())
+
+    def redeclare(self, pcm: PcmFormat) -> Steps:
+        if pcm != self._pcm:
+            yield from self._take(self._decoder.flush())
+            self._collect_warnings()
+            self._decoder.close()
+            self._declare(pcm)
+
+    def close(self) -> None:
+        self._decoder.close()
+
+    def _declare(self, pcm: PcmFormat) -> None:
+        self._decoder = ByteDecoder(pcm.rate, pcm.encoding, pcm.channels, video=self._video)
+        self._pcm, self._rate_check = pcm, RateCheck(pcm.rate)
+        self._origin = self._expected = self.listener.time  # where the decoder's clock starts, and stands
+
+    def _is_timed(self) -> bool:
+        """A container keeps its own time, so only its first bytes are placed by their timestamp."""
+        return self._decoder.format == "pcm" or (
+            self._decoder.format is None and self._expected == self._origin
+        )
+
+    def _jump(self, time: Seconds) -> Steps:
+        """The listener fills a gap with silence. Audio that is too early it appends, with a warning."""
+        if time > self._expected:
+            yield from self._take(self._decoder.drain())
+            self._expected, self._origin = time, time - self._decoder.time
+        yield from self._report(self.listener.add_audio(_NOTHING, time))
+
+    def _take(self, pieces: Iterable[Piece]) -> Steps:
+        for piece in pieces:
+            if not isinstance(piece, AudioChunk):
+                yield from self._show(lambda image=piece.image: image, self._origin + piece.time)  # type: ignore[misc]
+                continue
+            for at in range(0, len(piece.samples), _SAMPLES_A_STEP):
+                samples = piece.samples[at : at + _SAMPLES_A_STEP]
+                self._tally.audio(len(samples) / SAMPLE_RATE)
+                yield from self._report(self.listener.add_audio(samples))
+                self.pace.reach(self.listener.time)
+                yield None
+
+    def _show(self, picture: Callable[[], Image], time: Seconds) -> Steps:
+        """`picture` is called only if the frame is used, since decoding it is part of the cost."""
+        if not self._video:
+            return
+        self.filmed = True
+        used = self.pace.admits_frame(time)
+        if used:
+            yield from self._report(self.listener.add_video(picture(), time))
+        else:
+            warn_once(self._warnings, VIDEO_DROPPED)
+        self._tally.frame(used)
+        self.pace.reach(time)
+        yield None
+
+    def _report(self, results: list[Result]) -> Iterator[Result]:
+        for result in results:
+            self._tally.result(result, self.pace.lag if self.pace.is_urgent and self.pace.media else None)
+            self.speaking = not result.is_final and bool(result.text)
+            if result.is_final:
+                self._collect_warnings()
+                result = replace(result, warnings=(*self._warnings, *result.warnings))
+                self._warnings.clear()
+            yield result
+
+    def _collect_warnings(self) -> None:
+        for warning in self._decoder.warnings:
+            warn_once(self._warnings, warning)
+        self._decoder.warnings.clear()
