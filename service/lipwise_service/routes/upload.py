@@ -2,14 +2,14 @@
 
 import asyncio
 from collections.abc import AsyncGenerator, AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import aclosing, asynccontextmanager
 from dataclasses import dataclass
 from typing import Any, BinaryIO, Literal
 
 from pydantic import BaseModel, Field, ValidationError
-from starlette.datastructures import FormData, UploadFile
+from starlette.datastructures import FormData, Headers, UploadFile
 from starlette.formparsers import MultiPartException, MultiPartParser
-from starlette.requests import ClientDisconnect, Request
+from starlette.requests import Request
 
 from lipwise_service.choices import CallerOptions, GrammarChoice
 from lipwise_service.problems import Gone, Problem
@@ -44,6 +44,23 @@ class Upload:
     options: CallerOptions
 
 
+class _Parser(MultiPartParser):
+    """Starlette's takes a form that is cut short for a whole one, and leaves its last file open."""
+
+    def __init__(self, headers: Headers, body: AsyncIterator[bytes]) -> None:
+        super().__init__(headers, self._whole(body), max_files=2, max_fields=50, max_part_size=_LARGEST_FIELD)
+        self._ended = False
+
+    def on_end(self) -> None:
+        self._ended = True
+
+    async def _whole(self, body: AsyncIterator[bytes]) -> AsyncGenerator[bytes, None]:
+        async for chunk in body:
+            yield chunk
+        if not self._ended:
+            raise MultiPartException("It is cut short.")
+
+
 def request_schema() -> dict[str, Any]:
     """For OpenAPI. FastAPI is not left to read the form, since it would do so before the key is checked."""
     file = {"type": "string", "format": "binary", "description": "Audio or video, in any common format."}
@@ -56,16 +73,11 @@ def request_schema() -> dict[str, Any]:
 async def read_upload(request: Request, settings: Settings) -> AsyncIterator[Upload]:
     if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
         raise Problem("bad_message", "Send multipart/form-data, with the recording as the field file.")
-    body = _limited(request, settings)
-    parser = MultiPartParser(request.headers, body, max_files=2, max_fields=50, max_part_size=_LARGEST_FIELD)
     try:
-        data = await parser.parse()
+        async with aclosing(_limited(request, settings)) as body:
+            data = await _Parser(request.headers, body).parse()
     except (MultiPartException, ValueError) as error:
         raise Problem("bad_message", f"The form cannot be read: {getattr(error, 'message', error)}") from None
-    except ClientDisconnect as error:
-        raise Gone from error
-    finally:
-        await body.aclose()
     try:
         yield await _interpret(data)
     finally:
@@ -88,7 +100,7 @@ async def _limited(request: Request, settings: Settings) -> AsyncGenerator[bytes
         except TimeoutError:
             raise Problem("idle", f"The upload stood still for {settings.patience:g} s.") from None
         if event["type"] == "http.disconnect":
-            raise ClientDisconnect
+            raise Gone
         chunk, more = event.get("body", b""), event.get("more_body", False)
         if (size := size + len(chunk)) > limit:
             raise too_large

@@ -1,0 +1,115 @@
+// The microphone and camera, on one clock: that of the audio context.
+
+const LONGEST_SIDE = 640;
+const QUALITY = 0.85;
+const SHORTEST_GAP = 0.027; // seconds between frames; 60 fps becomes 30
+
+// The browser's own clean-up is tuned for people, and takes away what the recogniser needs.
+const RAW = { echoCancellation: false, noiseSuppression: false, autoGainControl: false };
+const CAMERA = { width: { ideal: 640 }, height: { ideal: 480 }, frameRate: { ideal: 30 }, facingMode: "user" };
+
+/** Its message is fit to show to the person at the screen. */
+export class CaptureError extends Error {
+  name = "CaptureError";
+}
+
+/**
+ * Opens the devices, and resolves to `{sampleRate, hasVideo, warning, start, stop}`. Without a usable camera
+ * it goes on with the microphone, and `warning` says why. `video` is the element that shows the camera.
+ * `start(stream, {process, onEnded})` feeds a Stream; `process(samples)` may change each chunk in place.
+ */
+export async function capture({ video = null, audio = {} } = {}) {
+  if (!navigator.mediaDevices?.getUserMedia) {
+    throw new CaptureError("Browsers allow the microphone only on https, or on localhost. Open the page there.");
+  }
+  const ask = (camera) => navigator.mediaDevices.getUserMedia({ audio: { ...RAW, ...audio }, video: camera });
+  let media = null;
+  let warning = null;
+  if (video) {
+    media = await ask(CAMERA).catch((error) => {
+      warning = `${explain(error, "camera")} Lipwise is listening without lips.`;
+    });
+  }
+  media ??= await ask(false).catch((error) => {
+    throw new CaptureError(explain(error, "microphone"));
+  });
+
+  const context = new AudioContext(); // at the device's own rate; the server resamples
+  const hasVideo = media.getVideoTracks().length > 0;
+  let stopped = false;
+
+  function stop() {
+    if (stopped) return;
+    stopped = true;
+    for (const track of media.getTracks()) track.stop();
+    if (hasVideo) video.srcObject = null;
+    context.close();
+  }
+
+  function start(stream, { process, onEnded } = {}) {
+    const origin = context.currentTime;
+    const tap = new AudioWorkletNode(context, "lipwise-tap", { channelCount: 1, channelCountMode: "explicit" });
+    tap.port.onmessage = ({ data: { samples, time } }) => {
+      if (stopped) return;
+      process?.(samples);
+      stream.addAudio(samples, Math.max(0, time - origin));
+    };
+    context.createMediaStreamSource(media).connect(tap).connect(context.destination); // the tap is silent
+    context.resume();
+    for (const track of media.getTracks()) {
+      track.onended = () => onEnded?.(track.kind === "audio" ? "microphone" : "camera");
+    }
+    if (hasVideo) film(video, stream, () => (stopped ? null : context.currentTime - origin));
+  }
+
+  try {
+    await context.audioWorklet.addModule(new URL("tap.js", import.meta.url));
+    if (hasVideo) await Object.assign(video, { srcObject: media, muted: true, playsInline: true }).play();
+  } catch (error) {
+    stop();
+    throw new CaptureError(`This browser could not start recording: ${error.message}`);
+  }
+  return { sampleRate: context.sampleRate, hasVideo, warning, start, stop };
+}
+
+/** Sends each new frame, until `clock` gives null. */
+function film(video, stream, clock) {
+  const canvas = document.createElement("canvas");
+  const pen = canvas.getContext("2d", { willReadFrequently: true });
+  const next = () => (video.requestVideoFrameCallback ? video.requestVideoFrameCallback(take) : setTimeout(take, 33));
+  let last = -Infinity;
+
+  function take() {
+    const time = clock();
+    if (time === null) return;
+    next();
+    if (time - last < SHORTEST_GAP || !video.videoWidth || !stream.wantsVideo) return;
+    last = time;
+    const scale = Math.min(1, LONGEST_SIDE / Math.max(video.videoWidth, video.videoHeight));
+    const [width, height] = [video.videoWidth, video.videoHeight].map((side) => Math.round(side * scale));
+    if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
+    pen.drawImage(video, 0, 0, width, height);
+    // toBlob waits for an idle moment, by when the frame's audio has gone ahead of it.
+    const text = atob(canvas.toDataURL("image/jpeg", QUALITY).split(",")[1]);
+    const bytes = new Uint8Array(text.length);
+    for (let at = 0; at < text.length; at++) bytes[at] = text.charCodeAt(at);
+    stream.addVideo(bytes, time);
+  }
+  next();
+}
+
+function explain(error, device) {
+  switch (error.name) {
+    case "NotAllowedError":
+    case "SecurityError":
+      return `Permission to use the ${device} was refused. Allow it from the icon in the address bar, and start again.`;
+    case "NotFoundError":
+    case "OverconstrainedError":
+      return `No ${device} was found. Plug one in, and start again.`;
+    case "NotReadableError":
+    case "AbortError":
+      return `The ${device} could not be started. Another program may be using it.`;
+    default:
+      return `The ${device} could not be opened: ${error.message}.`;
+  }
+}

@@ -1,0 +1,132 @@
+// What has been sent and what may have to be sent again. The twin of ledger.py.
+
+const WINDOW_BYTES = 2_000_000; // that may be unacknowledged
+const WINDOW_MESSAGES = 200;
+const MOST_KEPT = 64_000_000; // bytes
+const LONGEST_BACKLOG = 30; // seconds of live audio that wait for a server; older words are of no use
+
+/** Media is kept until a final covers it, so a new connection can take up the utterance from its start. */
+export class Ledger {
+  unsent = [];
+
+  #inFlight = [];
+  #kept = [];
+  #keptBytes = 0;
+  #flyingBytes = 0;
+  #acknowledged = 0; // on this connection
+  #settled = 0; // the end of the last final
+  #rate; #live;
+
+  constructor(grammar, sampleRate, live) {
+    this.grammar = grammar; // in force at the oldest entry that is kept
+    this.#rate = sampleRate;
+    this.#live = live;
+  }
+
+  get canSend() {
+    return this.unsent.length > 0 && this.#flyingBytes < WINDOW_BYTES && this.#inFlight.length < WINDOW_MESSAGES;
+  }
+
+  /** Whether something is held back, or was sent before `moment` and is still unacknowledged. */
+  isBehind(moment) {
+    return this.unsent.length > 0 || this.#inFlight[0]?.sentAt < moment;
+  }
+
+  /** False if the backlog had grown too long, and was given up. */
+  add(entry) {
+    const oldest = this.unsent.find((other) => other.kind === "audio");
+    const overflow = this.#live && entry.kind === "audio" && entry.start - oldest?.start > LONGEST_BACKLOG;
+    if (overflow) {
+      this.unsent = this.unsent.filter((other) => other.kind === "command");
+      this.settle(entry.start);
+      this.#kept = this.#kept.filter((other) => other.kind === "command");
+      this.#keptBytes = 0;
+    }
+    this.unsent.push(entry);
+    if (entry.kind !== "container") {
+      this.#kept.push(entry);
+      this.#keptBytes += sizeOf(entry);
+    }
+    while (this.#keptBytes > MOST_KEPT && this.#kept[0].done) this.#forgetOldest();
+    return !overflow;
+  }
+
+  /** The next message for the socket. */
+  launch(now) {
+    const entry = this.unsent.shift();
+    entry.sentAt = now;
+    this.#inFlight.push(entry);
+    this.#flyingBytes += sizeOf(entry);
+    if (entry.kind === "command") return JSON.stringify(entry.command);
+    const message = new Uint8Array(9 + entry.bytes.length);
+    message[0] = entry.kind === "image" ? 2 : 1;
+    new DataView(message.buffer).setFloat64(1, entry.start, true);
+    message.set(entry.bytes, 9);
+    return message;
+  }
+
+  /** The entry that the server means by a message's number. */
+  numbered(number) {
+    return this.#inFlight[number - this.#acknowledged - 1];
+  }
+
+  acknowledge(count) {
+    for (; this.#acknowledged < count; this.#acknowledged++) {
+      const entry = this.#inFlight.shift();
+      entry.done = true;
+      this.#flyingBytes -= sizeOf(entry);
+      if (entry.error) entry.answer?.reject(entry.error);
+      else entry.answer?.resolve(entry);
+      if (entry.command?.type === "flush" && this.#kept.includes(entry)) {
+        while (this.#forgetOldest() !== entry); // it settles all before it
+      }
+    }
+    this.#forgetSettled();
+  }
+
+  settle(time) {
+    this.#settled = Math.max(this.#settled, time);
+    this.#forgetSettled();
+  }
+
+  /** For a new connection: everything after the last final is unsent again. */
+  rewind() {
+    const again = this.#kept.filter((entry) => "sentAt" in entry && !this.unsent.includes(entry));
+    this.unsent = [...again, ...this.unsent].filter((entry) => !entry.error && !this.#isSettled(entry));
+    this.#inFlight = [];
+    this.#acknowledged = this.#flyingBytes = 0;
+    for (const entry of this.unsent) {
+      if (entry.kind === "audio" && entry.start < this.#settled) {
+        const samples = Math.round((this.#settled - entry.start) * this.#rate);
+        this.#keptBytes -= 2 * samples;
+        entry.bytes = entry.bytes.subarray(2 * samples);
+        entry.start += samples / this.#rate;
+      }
+    }
+  }
+
+  abandon(error) {
+    for (const entry of this.#kept.splice(0)) entry.answer?.reject(error);
+    this.unsent = [];
+  }
+
+  #isSettled(entry) {
+    return entry.kind === "audio" ? entry.end <= this.#settled : entry.start < this.#settled;
+  }
+
+  #forgetSettled() {
+    const isOver = (entry) => (entry.kind === "command" ? entry.done : this.#isSettled(entry));
+    while (this.#kept.length && isOver(this.#kept[0])) this.#forgetOldest();
+  }
+
+  #forgetOldest() {
+    const entry = this.#kept.shift();
+    this.#keptBytes -= sizeOf(entry);
+    if (entry.command?.type === "grammar" && !entry.error) this.grammar = entry.command.grammar;
+    return entry;
+  }
+}
+
+function sizeOf(entry) {
+  return entry.bytes?.length ?? 0;
+}

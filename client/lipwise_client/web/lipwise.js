@@ -1,0 +1,285 @@
+// The JavaScript client of a Lipwise server. docs/clients.md describes it.
+
+import { Ledger } from "./ledger.js";
+
+export { capture, CaptureError } from "./capture.js";
+
+const TEMPORARY = new Set(["connection", "busy", "restarting", "idle"]);
+const BEHIND = 1000; // ms without an acknowledgement, after which a live stream skips frames
+const STABLE = 10_000; // ms that a connection must last for the next outage to count as a new one
+const SERVER = new URL("..", import.meta.url); // the one that this module came from
+
+export class LipwiseError extends Error {
+  /** `code` is the server's, or "connection" if it cannot be reached, or "usage" for a wrong call. */
+  constructor(code, message, retryAfter = null) {
+    super(message);
+    Object.assign(this, { name: "LipwiseError", code, retryAfter });
+  }
+}
+
+/** Uploads a File or Blob, and resolves to the transcript. */
+export async function transcribe(file, { url = SERVER, key, grammar, options } = {}) {
+  const body = new FormData();
+  body.set("file", file, file.name ?? "upload");
+  body.set("response_format", "verbose_json");
+  if (grammar) body.set("grammar", Array.isArray(grammar) ? JSON.stringify(grammar) : grammar);
+  if (options) body.set("options", JSON.stringify(options));
+  return request("v1/audio/transcriptions", { url, key, method: "POST", body });
+}
+
+/** Resolves to `{model, video, grammar, builtin}`: what the server has to offer. */
+export async function describe({ url = SERVER, key } = {}) {
+  const [model] = (await request("v1/models", { url, key })).data;
+  const grammars = await request("v1/grammars", { url, key });
+  return { model: model.id, video: model.video, grammar: grammars.default, builtin: grammars.builtin };
+}
+
+/**
+ * One live source. Its events are "partial", "final", "mouth", "warning", "state" and "error", each with
+ * a `detail`. A lost connection is made again, and the unfinished utterance is sent again.
+ */
+export class Stream extends EventTarget {
+  state = "new"; // then "connecting", "open", "reconnecting" or "closed"
+  usesVideo = false;
+
+  #url; #start; #ledger; #live; #retryFor;
+  #socket = null;
+  #timer = null;
+  #opening = null;
+  #nextTime = 0;
+  #giveUpAt = Infinity;
+  #pause = 100;
+  #resumable = true;
+  #waiting = [];
+
+  constructor({
+    url = SERVER, key, grammar = null, options = {}, sampleRate = 16000, video = false, live = true,
+    retryFor = Infinity,
+  } = {}) {
+    super();
+    this.#url = route(url, "v1/stream", "ws");
+    this.#start = { type: "start", version: 1, key, options, sample_rate: sampleRate, video, live };
+    this.#ledger = new Ledger(grammar, sampleRate, live);
+    this.#live = live;
+    this.#retryFor = retryFor * 1000;
+  }
+
+  /** Resolves to the server's `ready` message. Media may be added before that. */
+  open() {
+    if (!this.#opening) {
+      this.#opening = deferred();
+      this.#setState("connecting");
+      this.#connect();
+    }
+    return this.#opening.promise;
+  }
+
+  /** Mono samples, as Float32Array or Int16Array. `time` is the first one's; without it they follow on. */
+  addAudio(samples, time = this.#nextTime) {
+    const pcm = samples instanceof Int16Array ? samples : Int16Array.from(samples, toInt16);
+    this.#nextTime = time + pcm.length / this.#start.sample_rate;
+    this.#add({ kind: "audio", bytes: copyOf(pcm), start: time, end: this.#nextTime });
+  }
+
+  /** False while a frame would be skipped, so that it need not be encoded. */
+  get wantsVideo() {
+    if (this.state !== "open") return !this.#live;
+    return this.usesVideo && (!this.#live || !this.#ledger.isBehind(performance.now() - BEHIND));
+  }
+
+  /** The bytes of a JPEG or PNG, on the audio's clock. */
+  addVideo(bytes, time) {
+    if (this.wantsVideo) this.#add({ kind: "image", bytes: copyOf(bytes), start: time });
+  }
+
+  /** The next bytes from a MediaRecorder. Such a stream cannot reconnect. */
+  addContainer(bytes) {
+    this.#resumable = false;
+    this.#add({ kind: "container", bytes: copyOf(bytes), start: NaN });
+  }
+
+  /** Resolves once all that was added has been sent. Await it between the chunks of a recording. */
+  drained() {
+    const waiter = deferred();
+    this.#waiting.push(waiter);
+    this.#pump();
+    return waiter.promise;
+  }
+
+  /** From the next utterance on. Resolves to its warnings. After an error the old grammar stays. */
+  async setGrammar(grammar) {
+    return (await this.#ask({ type: "grammar", grammar })).warnings;
+  }
+
+  /** Ends the utterance now. Resolves after its "final" event. */
+  async flush() {
+    await this.#ask({ type: "flush" });
+  }
+
+  /** As `flush`, and the stream is closed. */
+  async finish() {
+    await this.#ask({ type: "end" });
+    this.close();
+  }
+
+  /** Leaves without waiting for results. */
+  close() {
+    this.#end(new LipwiseError("usage", "The stream is closed."));
+  }
+
+  #add(entry) {
+    if (this.state === "closed") return;
+    if (!this.#ledger.add(entry)) this.#emit("warning", "The server was out of reach for long; audio was lost.");
+    if (this.state === "reconnecting" && !this.#socket && !this.#timer) this.#connect();
+    this.#pump();
+  }
+
+  #ask(command) {
+    if (this.state === "closed") return Promise.reject(new LipwiseError("usage", "The stream is closed."));
+    const answer = deferred();
+    this.#add({ kind: "command", command, answer });
+    return answer.promise;
+  }
+
+  #pump() {
+    while (this.state === "open" && this.#socket.readyState === WebSocket.OPEN && this.#ledger.canSend) {
+      this.#socket.send(this.#ledger.launch(performance.now()));
+    }
+    if (this.state === "closed" || !this.#ledger.unsent.length) {
+      for (const waiter of this.#waiting.splice(0)) waiter.resolve();
+    }
+  }
+
+  #connect() {
+    const socket = (this.#socket = new WebSocket(this.#url));
+    const began = performance.now();
+    let failure = new LipwiseError("connection", "The server cannot be reached, or refuses this page's origin.");
+    this.#timer = null;
+    socket.onopen = () => socket.send(JSON.stringify({ ...this.#start, grammar: this.#ledger.grammar }));
+    socket.onmessage = ({ data }) => {
+      const message = JSON.parse(data);
+      if (message.type === "error" && message.fatal) failure = errorOf(message);
+      else this.#take(message);
+    };
+    socket.onclose = ({ code }) => {
+      if (code === 1009) failure = new LipwiseError("too_large", "A message was too large for the server.");
+      if (this.state === "open" && performance.now() - began > STABLE) this.#recover();
+      this.#socket = null;
+      this.#lose(failure);
+    };
+  }
+
+  #take(message) {
+    switch (message.type) {
+      case "ready":
+        this.usesVideo = message.video;
+        this.#ledger.rewind();
+        this.#setState("open");
+        this.#opening.resolve(message);
+        break;
+      case "ack":
+        this.#ledger.acknowledge(message.count);
+        this.#emit("mouth", message.mouth);
+        break;
+      case "final":
+        this.#ledger.settle(message.end);
+        this.#recover();
+        this.#emit("final", message);
+        break;
+      case "partial":
+        this.#emit("partial", message);
+        break;
+      case "grammar":
+        this.#ledger.numbered(message.number).warnings = message.warnings;
+        break;
+      case "error": {
+        const entry = this.#ledger.numbered(message.number);
+        entry.error = errorOf(message);
+        if (entry.kind !== "command") this.#emit("warning", message.message);
+      }
+    }
+    this.#pump();
+  }
+
+  #recover() {
+    this.#giveUpAt = Infinity;
+    this.#pause = 100;
+  }
+
+  #lose(error) {
+    const first = this.state === "connecting";
+    const wait = error.retryAfter ? error.retryAfter * 1000 : this.#pause * (1 + Math.random());
+    this.#pause = Math.min(2 * this.#pause, 2000);
+    this.#giveUpAt = Math.min(this.#giveUpAt, performance.now() + this.#retryFor);
+    // A server that was never reached is more likely a wrong address than an outage.
+    const hopeless = !TEMPORARY.has(error.code) || (first ? error.code === "connection" : !this.#resumable);
+    if (hopeless || (error.code !== "idle" && performance.now() + wait > this.#giveUpAt)) {
+      this.#end(error);
+      if (!first) this.#emit("error", error);
+      return;
+    }
+    if (!first) this.#setState("reconnecting");
+    if (error.code === "busy") this.#emit("warning", "The server is full. Trying again shortly.");
+    if (error.code !== "idle") this.#timer = setTimeout(() => this.#connect(), wait); // else at the next media
+  }
+
+  #end(error) {
+    if (this.state === "closed") return;
+    clearTimeout(this.#timer);
+    if (this.#socket) {
+      Object.assign(this.#socket, { onopen: null, onmessage: null, onclose: null });
+      this.#socket.close();
+    }
+    this.#setState("closed");
+    this.#opening?.reject(error);
+    this.#ledger.abandon(error);
+    this.#pump();
+  }
+
+  #setState(state) {
+    if (state !== this.state) this.#emit("state", (this.state = state));
+  }
+
+  #emit(type, detail) {
+    this.dispatchEvent(new CustomEvent(type, { detail }));
+  }
+}
+
+function route(base, path, scheme) {
+  const url = new URL(base, globalThis.location?.href);
+  const secure = url.protocol.endsWith("s:") && url.protocol !== "ws:";
+  return `${scheme}${secure ? "s" : ""}://${url.host}${url.pathname.replace(/\/?$/, "/")}${path}`;
+}
+
+async function request(path, { url, key, ...init }) {
+  let response;
+  try {
+    const headers = key ? { Authorization: `Bearer ${key}` } : {};
+    response = await fetch(route(url, path, "http"), { ...init, headers });
+  } catch {
+    throw new LipwiseError("connection", "The server cannot be reached.");
+  }
+  const body = await response.json().catch(() => null);
+  if (response.ok && body) return body;
+  const { code = "connection", message = `The server answered ${response.status}.` } = body?.error ?? {};
+  throw new LipwiseError(code, message, Number(response.headers.get("Retry-After")) || null);
+}
+
+function errorOf(message) {
+  return new LipwiseError(message.code, message.message, message.retry_after);
+}
+
+function toInt16(sample) {
+  return Math.max(-32768, Math.min(32767, Math.round(sample * 32768)));
+}
+
+function copyOf(data) {
+  const whole = data instanceof ArrayBuffer;
+  return (whole ? new Uint8Array(data) : new Uint8Array(data.buffer, data.byteOffset, data.byteLength)).slice();
+}
+
+function deferred() {
+  const parts = {};
+  parts.promise = new Promise((resolve, reject) => Object.assign(parts, { resolve, reject }));
+  return parts;
+}

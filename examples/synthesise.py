@@ -1,0 +1,39 @@
+"""Makes the synthetic recordings in this folder. It needs espeak-ng.
+
+python examples/synthesise.py
+"""
+
+import subprocess
+import tempfile
+import wave
+from pathlib import Path
+
+import numpy as np
+
+from lipwise.media.recording import read_audio
+from lipwise.units import SAMPLE_RATE
+
+SENTENCES = {
+    "synthetic.wav": "place green by s four soon",
+    "synthetic-order.wav": "two tickets to london please",
+    "synthetic-yes.wav": "yes please",
+}
+VOICE = ("-v", "en-us+f3", "-s", "150")
+MARGIN = np.zeros(SAMPLE_RATE * 3 // 10, np.float32)
+ROOM_NOISE = 3e-4  # no microphone gives digital silence
+
+
+def synthesise(text: str, target: Path) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        spoken = Path(folder) / "spoken.wav"
+        subprocess.run(["espeak-ng", *VOICE, "-w", spoken, text], check=True)
+        samples = np.concatenate([MARGIN, 0.7 * read_audio(spoken), MARGIN])
+    samples += ROOM_NOISE * np.random.default_rng(0).standard_normal(len(samples))
+    with wave.open(str(target), "wb") as file:
+        file.setparams((1, 2, SAMPLE_RATE, 0, "NONE", ""))
+        file.writeframes(np.round(samples * 32767).astype("<i2").tobytes())
+
+
+if __name__ == "__main__":
+    for name, text in SENTENCES.items():
+        synthesise(text, Path(__file__).parent / name)

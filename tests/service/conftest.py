@@ -1,0 +1,1 @@
+from tests.service.fixtures import recognizer, serve, server  # noqa: F401
