@@ -18,7 +18,7 @@ from lipwise.results import Alternative, Result, Transcript, Word
 if TYPE_CHECKING:
     from lipwise.language.grammar import Grammar
     from lipwise.listening.listener import Listener
-    from lipwise.listening.talker import Profile
+    from lipwise.model.profile import Profile
     from lipwise.recognizer import Recognizer
 
 __all__ = [
@@ -44,7 +44,7 @@ __all__ = [
 _ON_DEMAND = {
     "Grammar": "language.grammar",
     "Listener": "listening.listener",
-    "Profile": "listening.talker",
+    "Profile": "model.profile",
     "Recognizer": "recognizer",
 }
 

@@ -8,6 +8,7 @@ from lipwise.errors import OptionError
 from lipwise.units import Robust, Seconds
 
 Streams: TypeAlias = Literal["both", "audio", "video"]
+Decoder: TypeAlias = Literal["token", "wfst", "multitape"]
 
 _RANGES = {
     "reject_below": (0, 1),
@@ -31,6 +32,8 @@ class Options:
     """Listen, read lips, or both."""
     robust: Robust | None = None
     """Plain scoring, modified imputation or uncertainty decoding. The last two cost more time."""
+    decoder: Decoder = "token"
+    """Token passing, a determinised transducer, or streams on their own clocks."""
     reject_below: float = 0.5
     """The least confidence that gives words. Higher drops more stray speech, and more real speech."""
     alternatives: int = 0
@@ -55,8 +58,8 @@ class Options:
 
     def __post_init__(self) -> None:
         given = {k: v for k, v in vars(self).items() if v is not None or k not in _MODEL_CHOOSES}
-        for name, choices in (("streams", get_args(Streams)), ("robust", get_args(Robust))):
-            if name in given and given[name] not in choices:
+        for name, kinds in (("streams", Streams), ("robust", Robust), ("decoder", Decoder)):
+            if name in given and given[name] not in (choices := get_args(kinds)):
                 raise OptionError(f"{name} is {given[name]!r}. Use one of {', '.join(choices)}.")
         for name in ("gate", "learn"):
             if not isinstance(given[name], bool):

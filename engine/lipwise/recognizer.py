@@ -10,11 +10,11 @@ from lipwise.language.grammar import Grammar
 from lipwise.language.lexicon import Lexicon
 from lipwise.listening.listener import Listener
 from lipwise.listening.setup import Setup
-from lipwise.listening.talker import Profile
 from lipwise.listening.warm_up import warm_up
 from lipwise.media.recording import AudioChunk, Recording
 from lipwise.model.hmm import Model
 from lipwise.model.loading import load_model
+from lipwise.model.profile import Profile, check_profile
 from lipwise.options import Options
 from lipwise.results import Result, Transcript
 from lipwise.scoring.devices import choose_backend
@@ -54,11 +54,15 @@ class Recognizer:
         self._compiled = None if grammar is None else self._compile(grammar)
         self._setup(None)
         if self._profile is not None:
-            self._profile.check(self._model)
+            check_profile(self._profile, self._model)
 
     @property
     def model_name(self) -> str:
         return self._name
+
+    @property
+    def reads_lips(self) -> bool:
+        return any(stream.front_end.is_video for stream in self._model.streams)
 
     @property
     def grammar(self) -> Grammar | None:

@@ -37,20 +37,44 @@ class LipTimeline:
         return LipTimeline(self.times, centred * (self.quality > _USABLE)[:, None], self.quality)
 
     def at(self, times: Doubles) -> tuple[Frames, Floats]:
-        """Features and quality by linear interpolation. Quality falls where frames are missing."""
-        after = np.searchsorted(self.times, times)
-        before, after = np.maximum(after - 1, 0), np.minimum(after, len(self.times) - 1)
-        gap = self.times[after] - self.times[before]
-        share = np.clip((times - self.times[before]) / np.maximum(gap, 1e-9), 0, 1).astype(np.float32)
-        features = self.features[before] + share[:, None] * (self.features[after] - self.features[before])
+        """Features by linear interpolation, and their quality."""
+        before, after = self._neighbours(times)
+        gap = np.maximum(self.times[after] - self.times[before], 1e-9)
+        share = np.clip((times - self.times[before]) / gap, 0, 1).astype(np.float32)[:, None]
+        return self.features[before] + share * (self.features[after] - self.features[before]), self.trust(
+            times
+        )
+
+    def trust(self, times: Doubles) -> Floats:
+        """The quality of the frames either side, less where frames are missing."""
+        before, after = self._neighbours(times)
         nearest = np.minimum(np.abs(times - self.times[before]), np.abs(self.times[after] - times))
-        trust = np.interp(2 * nearest, [_SHORT_GAP, LONGEST_GAP], [1, 0])
-        return features, (trust * np.minimum(self.quality[before], self.quality[after])).astype(np.float32)
+        present = np.interp(2 * nearest, [_SHORT_GAP, LONGEST_GAP], [1, 0])
+        return (present * np.minimum(self.quality[before], self.quality[after])).astype(np.float32)
+
+    def _neighbours(self, times: Doubles) -> tuple[np.ndarray, np.ndarray]:
+        after = np.searchsorted(self.times, times)
+        return np.maximum(after - 1, 0), np.minimum(after, len(self.times) - 1)
 
 
-def project_lips(front_end: FrontEnd, centred: Frames, quality: Floats) -> Uncertain:
-    """The variance grows with the odds against the frame being good."""
-    features = LayerStack(front_end.layers, front_end.step).push(centred, final=True)
+def evened(lips: LipTimeline, typical: Floats) -> LipTimeline:
+    """Centred features over this face's own deviations, held back by the `typical` ones.
+
+    People differ in how far they move their lips. The typical share keeps a still face's jitter small.
+    """
+    own = lips.quality @ lips.features**2 / (lips.quality.sum() + np.float32(1e-6))
+    return LipTimeline(lips.times, lips.features / np.sqrt(0.8 * own + 0.2 * typical**2), lips.quality)
+
+
+def lip_inputs(front_end: FrontEnd, lips: LipTimeline, times: Doubles) -> tuple[Frames, Floats]:
+    """What the first layer gets from centred lips, and their quality."""
+    return (lips if front_end.typical is None else evened(lips, front_end.typical)).at(times)
+
+
+def project_lips(front_end: FrontEnd, lips: LipTimeline, times: Doubles) -> Uncertain:
+    """The variance grows with the odds against a frame being good."""
+    inputs, quality = lip_inputs(front_end, lips, times)
+    features = LayerStack(front_end.layers, front_end.step).push(inputs, final=True)
     if front_end.spread is None:
         return features, None
     return features, np.outer((1 - quality) / np.maximum(quality, np.float32(0.2)), front_end.spread)

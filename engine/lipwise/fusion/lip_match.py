@@ -4,20 +4,30 @@ import numpy as np
 
 from lipwise.features.lip_timeline import LipTimeline
 from lipwise.features.mouth_geometry import GEOMETRY_NAMES
-from lipwise.units import Doubles, Floats, Scores, Seconds
+from lipwise.units import FRAME_RATE, Doubles, Floats, Scores
 
 FURTHEST = 26  # frames that the video may be early or late
 LAGS = np.arange(-FURTHEST, FURTHEST + 1)
+STILL = 0.008  # of `movement`
+_LEEWAY = 15  # frames that lips move before and after the sound
 _OPENINGS = [GEOMETRY_NAMES.index(name) for name in ("inner height", "outer height", "outer width")]
 
 
-def movement(face: LipTimeline, start: Seconds = -np.inf, end: Seconds = np.inf) -> float:
-    """How much the mouth moves during a stretch, in eye distances. The tracker's jitter is smoothed out."""
-    rows = (face.times >= start) & (face.times <= end) & (face.quality > 0.3)
-    shapes = face.features[rows][:, _OPENINGS]
+def movement(face: LipTimeline, during: np.ndarray | bool = True) -> float:
+    """How much the mouth moves in the frames marked, in eye distances, with the tracker's jitter smoothed."""
+    shapes = face.features[during & (face.quality > 0.3)][:, _OPENINGS]
     if len(shapes) < 3:
         return 0.0
     return float(np.sqrt((shapes[1:] + shapes[:-1]).var(axis=0).sum()) / 2)
+
+
+def is_still(face: LipTimeline, quality: Floats, speech: np.ndarray) -> bool:
+    """Whether the lips were in plain view through most of the frames of `speech`, and did not move."""
+    if not speech.any() or (quality[speech] > 0.5).mean() < 0.7:
+        return False
+    near = np.convolve(speech, np.ones(2 * _LEEWAY + 1))[_LEEWAY:-_LEEWAY] > 0
+    frames = np.clip(face.times * FRAME_RATE, 0, len(near) - 1).astype(np.int64)
+    return movement(face, near[frames]) < STILL
 
 
 def slot_posteriors(scores: Scores, scale: float) -> Floats:

@@ -16,17 +16,20 @@ _WINDOW = 30  # frames: about a word
 
 @dataclass(frozen=True)
 class Alignment:
-    slots: Ints  # frames x streams
-    columns: Ints  # frames x streams
+    slots: Ints  # of each frame, in the first stream
+    tied: Ints
     scores: Floats  # each frame's weighted log-likelihood
     speech: np.ndarray  # whether each frame is in a word
 
     @classmethod
-    def of(cls, network: Network, rows: Scores, weights: Floats) -> "Alignment":
+    def of(cls, network: Network, rows: Scores, weights: Floats) -> "Alignment | None":
+        """None if the frames are too few for the network."""
         path = best_path(network.arcs, rows, weights)[1]
+        if not len(path):
+            return None
         columns = network.arcs.columns[path]
         scores = (np.take_along_axis(rows, columns, axis=1) * weights).sum(axis=1)
-        return cls(network.slots[path], columns, scores, network.arcs.word[path] != SILENCE)
+        return cls(network.slots[path, 0], network.tied[path], scores, network.arcs.word[path] != SILENCE)
 
 
 def utterance_cues(
@@ -42,7 +45,7 @@ def utterance_cues(
     fit = float(np.clip(gain.sum() / max((sentence.speech | free.speech).sum(), 1), -4, 2))
     margin = float((sentence.scores - silence)[sentence.speech].sum() / spoken)
     noisy = 0.0 if snr is None else float(np.clip((20 - snr) / 20, 0, 1.5))
-    moves = int((np.diff(sentence.slots[sentence.speech, 0]) != 0).sum())
+    moves = int((np.diff(sentence.slots[sentence.speech]) != 0).sum())
     return {
         "bias": 1.0,
         "fit": fit,

@@ -21,10 +21,10 @@ from lipwise.listening.second_pass import SecondPass
 from lipwise.listening.senses import Block, Senses
 from lipwise.listening.setup import Setup
 from lipwise.listening.sight import Sight
-from lipwise.listening.talker import Profile
 from lipwise.media.images import as_image
 from lipwise.media.pieces import warn_once
 from lipwise.media.samples import AudioConverter
+from lipwise.model.profile import Profile
 from lipwise.results import Result, Word
 from lipwise.search.compiled import CompiledGrammar
 from lipwise.units import SAMPLE_RATE, Samples, Seconds
@@ -198,9 +198,8 @@ class Listener:
 
     def _partial(self, block: Block) -> Result:
         first, at = self._first, self._senses.at
-        words = tuple(
-            Word(word, round(at(start), 3), round(at(end), 3)) for word, start, end in first.spans()
-        )
+        spans = [] if block.still and self._setup.options.gate else first.spans()
+        words = tuple(Word(word, round(at(start), 3), round(at(end), 3)) for word, start, end in spans)
         return Result(
             " ".join(word.word for word in words),
             is_final=False,

@@ -7,7 +7,7 @@ import numpy as np
 
 from lipwise.features.audio import Uncertain
 from lipwise.features.lip_timeline import LipTimeline, project_lips
-from lipwise.fusion.lip_match import movement
+from lipwise.fusion.lip_match import STILL, movement
 from lipwise.fusion.weights import Cues, audio_cues, estimate_snr
 from lipwise.listening.hearing import RECENT, Hearing
 from lipwise.listening.setup import Setup
@@ -32,6 +32,7 @@ class Block:
     cues: Cues
     quality: Floats  # of the video in each frame
     snr: Decibels | None
+    still: bool  # a face is in view, and its lips have not moved of late
 
     @property
     def end(self) -> int:
@@ -114,13 +115,14 @@ class Senses:
             cues = {k: v[cut] if isinstance(v, np.ndarray) else v for k, v in audio_cues(powers).items()}
             snr = estimate_snr(powers)
         quality = np.zeros(end - start, np.float32)
+        still = False
         if faces := self._faces(since, hearing.end):
+            face = max(faces.values(), key=movement)
             times = frame_centres(start + lag - self._back - since, self._back + end - start + self._ahead)
-            centred, trust = max(faces.values(), key=movement).at(times)
             cut = slice(self._back, self._back + end - start)
-            if trust[cut].any():
-                quality = trust[cut]
-                for number in setup.eyes:
-                    lips, variances = project_lips(setup.model.streams[number].front_end, centred, trust)
-                    features[number] = lips[cut], None if variances is None else variances[cut]
-        return Block(start, features, cues, quality, snr)
+            quality = face.trust(times[cut])
+            still = bool(quality.all()) and movement(face) < STILL
+            for number in setup.eyes if quality.any() else ():
+                lips, variances = project_lips(setup.model.streams[number].front_end, face, times)
+                features[number] = lips[cut], None if variances is None else variances[cut]
+        return Block(start, features, cues, quality, snr, still)

@@ -7,7 +7,7 @@ import numpy as np
 
 from lipwise.features.audio import Uncertain
 from lipwise.features.lip_timeline import LipTimeline, project_lips
-from lipwise.fusion.lip_match import LAGS, OffsetTracker, agreement, movement, slot_posteriors
+from lipwise.fusion.lip_match import LAGS, OffsetTracker, agreement, is_still, movement, slot_posteriors
 from lipwise.fusion.weights import Cues, audio_cues, estimate_snr
 from lipwise.listening.scores import scored, side_by_side, weigh
 from lipwise.listening.senses import Utterance
@@ -15,6 +15,7 @@ from lipwise.listening.setup import Setup
 from lipwise.search.compiled import Chosen, CompiledGrammar
 from lipwise.units import BLOCK, Decibels, Doubles, Floats, Scores, frame_centres, frame_to_seconds
 
+_SHARPNESS = 0.7  # of the slot posteriors that lips are matched to sound by
 _STRIDE = 4 * BLOCK  # frames handed to the scorers at once: nobody waits for partials here
 
 
@@ -23,6 +24,8 @@ class Face:
     number: int
     lips: LipTimeline  # on the audio's clock
     evidence: Doubles  # of each lag
+    match: float = 0.0  # the evidence at the lag chosen
+    still: bool = False  # while speech was heard
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,10 @@ class Whole:
     quality: Floats
     snr: Decibels | None
     face: Face | None
+
+    def without_video(self, setup: Setup) -> "Whole":
+        scores = {number: self.scores[number] for number in setup.ears}
+        return replace(self, scores=scores, quality=np.zeros_like(self.quality), face=None)
 
     def for_search(self, setup: Setup, compiled: CompiledGrammar) -> tuple[Chosen, Scores, Floats, Floats]:
         """The streams, their rows of scores and their weights, and the audio's share in each frame."""
@@ -67,19 +74,19 @@ def score_whole(
         evidence = agreement(sound, posteriors(whole, setup.eyes[0]), whole.quality)
         lag, match = offsets.best(evidence)
         candidates.append((match, lag, whole, Face(number, lips, evidence)))
-    _, lag, whole, face = max(candidates, key=lambda candidate: candidate[0])
+    match, lag, whole, face = max(candidates, key=lambda candidate: candidate[0])
     if lag:
         face = replace(face, lips=replace(face.lips, times=face.lips.times - frame_to_seconds(lag)))
         whole = _with_face(setup, compiled, heard, face)
-    return replace(whole, face=face)
-
-
-_SHARPNESS = 0.7
+    units = setup.model.units
+    speech = sound[:, units.slots[units.silence]].sum(axis=1) < 0.3
+    return replace(whole, face=replace(face, match=match, still=is_still(face.lips, whole.quality, speech)))
 
 
 def _with_face(setup: Setup, compiled: CompiledGrammar, heard: Whole, face: Face) -> Whole:
-    centred, quality = face.lips.at(frame_centres(0, len(heard.quality)))
-    features = {n: project_lips(setup.model.streams[n].front_end, centred, quality) for n in setup.eyes}
+    times = frame_centres(0, len(heard.quality))
+    quality = face.lips.trust(times)
+    features = {n: project_lips(setup.model.streams[n].front_end, face.lips, times) for n in setup.eyes}
     scores = heard.scores | _score(setup, compiled, features, len(quality))
     return replace(heard, features=heard.features | features, scores=scores, quality=quality, face=face)
 

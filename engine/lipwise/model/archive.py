@@ -31,13 +31,14 @@ class Format(Generic[T]):
     root: type[T]
     parts: Iterable[type]
 
-    def write(self, value: T, path: Path) -> None:
+    def write(self, value: T, path: Path, private: bool = False) -> None:
         """Replace `path` in one step, so that a reader sees the old file or the new one."""
         arrays: list[np.ndarray] = []
         index = {"format": self.name, "version": self.version, "content": _encode(value, arrays)}
         draft = path.with_name(f".{path.name}.{uuid.uuid4().hex}")
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
+            draft.touch(0o600 if private else 0o666)
             with draft.open("wb") as file:
                 with zipfile.ZipFile(file, "w") as archive:
                     archive.writestr(_member("index.json"), json.dumps(index, allow_nan=False))

@@ -53,6 +53,7 @@ class FrontEnd:
     filters: Floats | None = None  # FFT bins x bands, for "bands"
     enhance: bool = False  # apply the model's noise mask first, which also gives variances
     track_floor: bool = False  # the noise-floor removal that CMU Sphinx models are trained with
+    typical: Floats | None = None  # for "lips": each input's usual deviation, to even out faces by
     spread: Floats | None = None  # for "lips": variance of each output when nothing is known
 
     def __post_init__(self) -> None:
@@ -63,6 +64,10 @@ class FrontEnd:
         if self.source == "bands":
             fits = self.filters is not None and self.filters.shape == (BINS, self.layers[0].inputs)
             require(fits, "the filterbank does not fit the first layer")
+        if self.typical is not None:
+            require(
+                self.typical.shape == (self.layers[0].inputs,) and (self.typical > 0).all(), "bad deviations"
+            )
         require(self.spread is None or self.spread.shape == (self.dimensions,), "spread is misshapen")
 
     @property

@@ -17,7 +17,8 @@ from lipwise.units import SAMPLE_RATE
 
 T = TypeVar("T")
 
-_VARIANCE_FLOOR = 1e-4
+# Of a dimension's median. The files hold some variances near zero, which the robust rules would favour.
+_VARIANCE_FLOOR = 0.1
 _DIFFERENCES = ([1.0], [-1.0, 0, 0, 0, 1], [1.0, 0, -1, 0, -1, 0, 1])
 _DEFAULTS = {
     "samprate": "16000",
@@ -71,7 +72,8 @@ def read_sphinx(folder: Path) -> tuple[Units, Stream]:
     def assemble(path: Path) -> Stream:
         # Our HMMs have no skips: a skip's probability joins that of moving on.
         stay = np.einsum("mss->ms", files.read_counts(path)[definition.matrices, :, :-1]).ravel()
-        emissions = _emissions(definition, means, np.maximum(variances, _VARIANCE_FLOOR), weights)
+        floor = _VARIANCE_FLOOR * np.median(variances[:, :, ::8], axis=(0, 2), keepdims=True)
+        emissions = _emissions(definition, means, np.maximum(variances, floor + 1e-8), weights)
         tying = np.arange(units.tied_count, dtype=np.int32)
         return Stream("sphinx", front_end, emissions, tying, np.clip(stay, 0.01, 0.99))
 

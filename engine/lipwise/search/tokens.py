@@ -22,7 +22,7 @@ from lipwise.search.trellis import combined
 from lipwise.search.word_hmms import SILENCE
 from lipwise.units import Doubles, Floats, Ints, Scores
 
-_kernel = kernel_from("search/history.py", "search/trellis.py", "search/network.py")
+_kernel = kernel_from("search/history.py", "search/trellis.py", "search/network.py", allocates=False)
 
 NEVER = 2**30  # as a patience: no amount of silence ends the utterance here
 _MERGE_ROOM = 4096  # records that a frame's merges can count on
@@ -60,6 +60,7 @@ class _Tokens(NamedTuple):
     place: Ints  # of each state in the list being written, plus one; all zero between frames
     status: Ints  # frames done, tokens alive, the best token
     offset: Doubles  # one number: the best score so far
+    histogram: Ints
 
 
 @numba.njit(inline="always")
@@ -90,10 +91,14 @@ def _admit(
 
 
 @numba.njit(inline="always")
-def _narrowed(scores: Floats, best: float, beam: float, most: int) -> float:
+def _narrowed(scores: Floats, counts: Ints, best: float, beam: float, most: int) -> float:
     """A beam that about `most` tokens are within. Equal scores stay or go together."""
-    width = min(beam, best - scores.min()) + 1e-3
-    counts = np.zeros(_BINS, np.int32)
+    worst = best
+    for score in scores:
+        worst = min(worst, score)
+    width = min(beam, best - worst) + 1e-3
+    for step in range(_BINS):
+        counts[step] = 0
     for score in scores:
         if best - score < width:
             counts[min(int((best - score) / width * _BINS), _BINS - 1)] += 1
@@ -132,14 +137,14 @@ def _advance(
                     tokens, history, new, count, arcs.target[arc], score + arcs.weight[arc], link, rivals
                 )
 
-        best, row, row_weights = np.float32(-np.inf), scores[t], weights[t]
+        best = np.float32(-np.inf)
         for token in range(count):
             tokens.place[tokens.state[new, token]] = 0
-            tokens.score[new, token] += combined(arcs, tokens.state[new, token], row, row_weights)
+            tokens.score[new, token] += combined(arcs.columns, tokens.state[new, token], scores, weights, t)
             best = max(best, tokens.score[new, token])
         beam = pruning.beam
         if count > pruning.max_tokens:
-            beam = _narrowed(tokens.score[new, :count], best, beam, pruning.max_tokens)
+            beam = _narrowed(tokens.score[new, :count], tokens.histogram, best, beam, pruning.max_tokens)
         alive, leader = 0, 0
         for token in range(count):
             score = tokens.score[new, token] - best
@@ -183,10 +188,9 @@ class TokenSearch:
         size = len(network.arcs.leaving)
         state, link = np.empty((2, 2, size), np.int32)
         status = np.array([0, 1, 0], np.int32)
-        self._tokens = _Tokens(
-            state, np.empty((2, size), np.float32), link, np.zeros(size, np.int32), status, np.zeros(1)
-        )
-        state[0, 0], self._tokens.score[0, 0], link[0, 0] = network.emitting, 0, ROOT
+        score, place = np.empty((2, size), np.float32), np.zeros(size, np.int32)
+        self._tokens = _Tokens(state, score, link, place, status, np.zeros(1), np.zeros(_BINS, np.int32))
+        state[0, 0], score[0, 0], link[0, 0] = network.emitting, 0, ROOT
         self._history = new_history(network.exits + 8 * _MERGE_ROOM)
 
     @property

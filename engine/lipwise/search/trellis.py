@@ -5,67 +5,66 @@ import numpy as np
 
 from lipwise.compiling import kernel_from
 from lipwise.search.network import Arcs
-from lipwise.units import Floats, Ints, Scores
+from lipwise.units import Doubles, Floats, Ints, Scores
 
-_kernel = kernel_from("search/network.py")
+_kernel = kernel_from("search/network.py", allocates=False)
 
 _NEVER = -1e30
+_NEGLIGIBLE = 18.0  # log odds
 
 
 @numba.njit(inline="always")
-def combined(arcs: Arcs, state: int, scores: Floats, weights: Floats) -> np.float32:
+def combined(columns: Ints, state: int, scores: Scores, weights: Floats, t: int) -> np.float32:
     """Equation 3, in logarithms."""
     total = np.float32(0)
-    for stream in range(len(weights)):
-        total += weights[stream] * scores[arcs.columns[state, stream]]
+    for stream in range(weights.shape[1]):
+        total += weights[t, stream] * scores[t, columns[state, stream]]
     return total
 
 
-@_kernel
 def best_path(arcs: Arcs, scores: Scores, weights: Floats) -> tuple[float, Ints]:
     """The best complete path's score and its state in each frame; no states if there is no such path."""
-    frames, emitting, states = len(scores), len(arcs.word), len(arcs.leaving)
-    came_from = np.empty((frames, states), np.int32)
-    old = np.full(states, _NEVER)
-    old[emitting] = 0
-    for t in range(frames):
-        new = np.full(states, _NEVER)
+    states, path = len(arcs.leaving), np.empty(len(scores), np.int32)
+    score = _viterbi(
+        arcs, scores, weights, np.full((2, states), _NEVER), np.empty((len(path), states), np.int32), path
+    )
+    return (score, path) if score > _NEVER / 2 else (-np.inf, path[:0])
+
+
+@_kernel
+def _viterbi(
+    arcs: Arcs, scores: Scores, weights: Floats, best: Doubles, came_from: Ints, path: Ints
+) -> float:
+    emitting, states = len(arcs.word), len(arcs.leaving)
+    best[0, emitting] = 0
+    for t in range(len(scores)):
+        old, new = best[t % 2], best[1 - t % 2]
         for state in range(states):
             if old[state] > _NEVER:
                 for arc in range(arcs.first[state], arcs.leaving[state]):
                     if old[state] + arcs.weight[arc] > new[arcs.target[arc]]:
                         new[arcs.target[arc]] = old[state] + arcs.weight[arc]
                         came_from[t, arcs.target[arc]] = state
+                old[state] = _NEVER
         for state in range(emitting):
             if new[state] > _NEVER:
-                new[state] += combined(arcs, state, scores[t], weights[t])
+                new[state] += combined(arcs.columns, state, scores, weights, t)
                 for arc in range(arcs.leaving[state], arcs.first[state + 1]):
                     if new[state] + arcs.weight[arc] > new[arcs.target[arc]]:
                         new[arcs.target[arc]] = new[state] + arcs.weight[arc]
                         came_from[t, arcs.target[arc]] = state
-        old = new
-    best, state = _NEVER / 2, -1
+    total, state = _NEVER, -1
     for junction in range(emitting, states):
-        if old[junction] + arcs.final[junction - emitting] > best:
-            best, state = old[junction] + arcs.final[junction - emitting], junction
-    if state < 0:
-        return -np.inf, np.empty(0, np.int32)
-    path = np.empty(frames, np.int32)
-    for t in range(frames - 1, -1, -1):
-        if state >= emitting:
-            state = came_from[t, state]
-        path[t] = state
-        state = came_from[t, state]
-    return best, path
+        ending = best[len(scores) % 2, junction] + arcs.final[junction - emitting]
+        if ending > total:
+            total, state = ending, junction
+    if total > _NEVER / 2:
+        for t in range(len(scores) - 1, -1, -1):
+            path[t] = came_from[t, state] if state >= emitting else state
+            state = came_from[t, path[t]]
+    return total
 
 
-@numba.njit(inline="always")
-def _log_add(a: float, b: float) -> float:
-    high, gap = max(a, b), abs(a - b)
-    return high if gap > 18 else high + np.log1p(np.exp(-gap))
-
-
-@_kernel
 def posteriors(
     arcs: Arcs, scores: Scores, weights: Floats, scale: float = 1.0, beam: float = np.inf
 ) -> tuple[float, Floats]:
@@ -73,10 +72,30 @@ def posteriors(
 
     Returns the log of the total (minus infinity without a path), and frames x emitting states of occupancy.
     """
-    frames, emitting, states = len(scores), len(arcs.word), len(arcs.leaving)
-    forward = np.full((frames + 1, states), _NEVER)
+    forward = np.full((len(scores) + 1, len(arcs.leaving)), _NEVER)
+    occupancy = np.zeros((len(scores), len(arcs.word)), np.float32)
+    total = _forward(arcs, scores, weights, float(scale), float(beam), forward)
+    if total < _NEVER / 2:
+        return -np.inf, occupancy
+    _backward(
+        arcs, scores, weights, float(scale), forward, total, np.full(forward[:2].shape, _NEVER), occupancy
+    )
+    return total, occupancy
+
+
+@numba.njit(inline="always")
+def _log_add(a: float, b: float) -> float:
+    high, gap = max(a, b), abs(a - b)
+    return high if gap > _NEGLIGIBLE else high + np.log1p(np.exp(-gap))
+
+
+@_kernel
+def _forward(
+    arcs: Arcs, scores: Scores, weights: Floats, scale: float, beam: float, forward: Doubles
+) -> float:
+    emitting, states = len(arcs.word), len(arcs.leaving)
     forward[0, emitting] = 0
-    for t in range(frames):
+    for t in range(len(scores)):
         old, new, best = forward[t], forward[t + 1], _NEVER
         for state in range(states):
             if old[state] > _NEVER:
@@ -85,7 +104,7 @@ def posteriors(
                     new[to] = _log_add(new[to], old[state] + scale * arcs.weight[arc])
         for state in range(emitting):
             if new[state] > _NEVER:
-                new[state] += scale * combined(arcs, state, scores[t], weights[t])
+                new[state] += scale * combined(arcs.columns, state, scores, weights, t)
                 best = max(best, new[state])
         for state in range(emitting):
             if new[state] < best - beam:
@@ -94,32 +113,43 @@ def posteriors(
                 for arc in range(arcs.leaving[state], arcs.first[state + 1]):
                     to = arcs.target[arc]
                     new[to] = _log_add(new[to], new[state] + scale * arcs.weight[arc])
-
-    occupancy = np.zeros((frames, emitting), np.float32)
-    total, backward = _NEVER, np.full(states, _NEVER)
+    total = _NEVER
     for junction in range(emitting, states):
-        backward[junction] = max(scale * arcs.final[junction - emitting], _NEVER)
-        total = _log_add(total, forward[frames, junction] + backward[junction])
-    if total < _NEVER / 2:
-        return -np.inf, occupancy
-    for t in range(frames - 1, -1, -1):
+        total = _log_add(total, forward[-1, junction] + scale * arcs.final[junction - emitting])
+    return total
+
+
+@_kernel
+def _backward(
+    arcs: Arcs,
+    scores: Scores,
+    weights: Floats,
+    scale: float,
+    forward: Doubles,
+    total: float,
+    backward: Doubles,
+    occupancy: Floats,
+) -> None:
+    emitting, states = len(arcs.word), len(arcs.leaving)
+    for junction in range(emitting, states):
+        backward[len(scores) % 2, junction] = max(scale * arcs.final[junction - emitting], _NEVER)
+    for t in range(len(scores) - 1, -1, -1):
+        later, earlier = backward[1 - t % 2], backward[t % 2]
         for state in range(emitting):
             if forward[t + 1, state] > _NEVER:
                 for arc in range(arcs.leaving[state], arcs.first[state + 1]):
-                    through = scale * arcs.weight[arc] + backward[arcs.target[arc]]
-                    backward[state] = _log_add(backward[state], through)
-                share = forward[t + 1, state] + backward[state] - total
-                if share > -18:
+                    later[state] = _log_add(later[state], scale * arcs.weight[arc] + later[arcs.target[arc]])
+                share = forward[t + 1, state] + later[state] - total
+                if share > -_NEGLIGIBLE:
                     occupancy[t, state] = np.exp(share)
-                    backward[state] += scale * combined(arcs, state, scores[t], weights[t])
+                    later[state] += scale * combined(arcs.columns, state, scores, weights, t)
                 else:
-                    backward[state] = _NEVER
-        earlier = np.full(states, _NEVER)
+                    later[state] = _NEVER
         for state in range(states):
+            earlier[state] = _NEVER
             if forward[t, state] > _NEVER:
                 for arc in range(arcs.first[state], arcs.leaving[state]):
-                    if backward[arcs.target[arc]] > _NEVER:
-                        through = scale * arcs.weight[arc] + backward[arcs.target[arc]]
-                        earlier[state] = _log_add(earlier[state], through)
-        backward = earlier
-    return total, occupancy
+                    if later[arcs.target[arc]] > _NEVER:
+                        earlier[state] = _log_add(
+                            earlier[state], scale * arcs.weight[arc] + later[arcs.target[arc]]
+                        )

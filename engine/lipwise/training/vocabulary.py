@@ -1,13 +1,17 @@
 """The units of a new model, and how the words of its manifest are spelled in them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from lipwise.errors import GrammarError
 from lipwise.language.cmudict import PHONES, Variants
+from lipwise.language.grammar import Grammar
 from lipwise.language.lexicon import Lexicon
-from lipwise.model.hmm import Units
+from lipwise.model.hmm import Model, Units
+from lipwise.search.compiled import CompiledGrammar
+from lipwise.search.spelling import lexicon_of
 from lipwise.training.plan import Plan
 
 SILENCE_UNIT = "SIL"
@@ -65,3 +69,16 @@ class Vocabulary:
     def _states(self, word: str) -> int:
         states = _STATES_A_PHONE * min(map(len, self.phones(word)))
         return int(np.clip(states, *_WORD_STATES)) if self._whole_words else states
+
+
+def with_grammar(model: Model, grammar: Grammar | None, warn: Callable[[str], None]) -> Model:
+    """The model with a grammar of its own: `grammar` if it can say that, or else any run of its words."""
+    if grammar is not None:
+        try:
+            CompiledGrammar(model, Grammar.parse(grammar.source, name=grammar.name), lexicon_of(model), "cpu")
+            return replace(model, grammar=grammar.source)
+        except GrammarError as error:
+            warn(f"The bundle takes any run of its words instead of this grammar: {error}")
+    escaped = (word.replace("\\", "\\\\").replace('"', '\\"') for word in model.pronunciations)
+    choices = " | ".join(f'"{word}"' for word in escaped)
+    return replace(model, grammar=f"#JSGF V1.0;\ngrammar words;\npublic <words> = ({choices})+;\n")

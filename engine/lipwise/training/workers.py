@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TypeAlias, TypeVar
 
+import cv2
 from threadpoolctl import threadpool_limits
 
 T = TypeVar("T")
@@ -60,6 +61,7 @@ def _start_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears Ctrl-C and winds the pool down
     threading.Thread(target=_end_with_parent, daemon=True).start()
     threadpool_limits(1)
+    cv2.setNumThreads(1)
 
 
 def _end_with_parent() -> None:

@@ -1,7 +1,118 @@
-"""The commands that train, enrol and evaluate."""
+"""`lipwise train` and `lipwise enrol`."""
+
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Literal
 
 import typer
 
+from lipwise.errors import TrainingError
+from lipwise_service.cli.output import complain
+from lipwise_service.cli.progress import shown_progress
+from lipwise_service.cores import limit_opencv_threads
+
+Manifest = Annotated[Path, typer.Argument(help='JSON Lines, each with "media" and "text".')]
+Jobs = Annotated[int | None, typer.Option(min=1, help="Processes to use. The default is one for each core.")]
+
+_warn = partial(complain, "warning")
+
+
+def train(
+    manifest: Manifest,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where the bundle goes.")],
+    stream: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="FEATURES[:COVARIANCE]",
+            help="Once for each stream: mfcc, rasta-plp or lips, with diagonal, full, block, global-block "
+            "or tied covariances. The default is mfcc and lips.",
+        ),
+    ] = None,
+    units: Annotated[
+        Literal["words", "phones"],
+        typer.Option(help="Words are better for a fixed vocabulary; phones can say new words."),
+    ] = "words",
+    lexicon: Annotated[Path | None, typer.Option(metavar="FILE", help="Pronunciations to add.")] = None,
+    grammar: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME|FILE", help="The bundle's own grammar. The default is any run of its words."
+        ),
+    ] = None,
+    mixtures: Annotated[int, typer.Option(help="Gaussians in a state, where the data allows.")] = 16,
+    lip_dimensions: Annotated[int, typer.Option(help="What the LDA keeps of the lips.")] = 24,
+    asynchrony: Annotated[int, typer.Option(help="States that the streams may drift apart.")] = 2,
+    noise: Annotated[
+        list[Path] | None, typer.Option(metavar="FILE", help="Also train in this noise.")
+    ] = None,
+    noisy_copies: Annotated[int, typer.Option(help="Of each clip, at -5 to 20 dB, given --noise.")] = 2,
+    cache: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="For features and checkpoints. The default is OUT/cache."),
+    ] = None,
+    jobs: Jobs = None,
+) -> None:
+    """Train a model from recordings and their transcripts. Run it again to resume."""
+    from lipwise import Grammar
+    from lipwise.model.bundle import save_bundle
+    from lipwise.training import trainer
+    from lipwise.training.manifest import read_manifest
+    from lipwise.training.plan import Plan, StreamPlan
+    from lipwise.training.vocabulary import with_grammar
+    from lipwise.training.workers import local_workers
+
+    plan = Plan(
+        units=units,
+        lexicon=lexicon,
+        mixtures=mixtures,
+        lip_dimensions=lip_dimensions,
+        asynchrony=asynchrony,
+        noises=tuple(noise or ()),
+        noisy_copies=noisy_copies,
+    )
+    plan = replace(plan, streams=tuple(map(StreamPlan.parse, stream))) if stream else plan
+    clips, chosen, cache = read_manifest(manifest), grammar and Grammar.load(grammar), cache or out / "cache"
+    for folder in (out, cache):
+        _make_folder(folder)
+    with shown_progress() as progress, local_workers(jobs, progress) as workers:
+        model = trainer.train(clips, plan, cache, workers, _warn)
+    save_bundle(with_grammar(model, chosen or None, _warn), out)
+    print(f"Wrote the model to {out}. {cache} is needed only to train again.")
+
+
+def enrol(
+    manifest: Manifest,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="Where the profile goes.")],
+    model: Annotated[
+        str, typer.Option(metavar="NAME|DIR", help="The model to adapt.", envvar="LIPWISE_MODEL")
+    ] = "en-us",
+    lexicon: Annotated[Path | None, typer.Option(metavar="FILE", help="Pronunciations to add.")] = None,
+) -> None:
+    """Learn one talker's lips and voice from a few sentences, recorded in quiet."""
+    from lipwise import Recognizer
+    from lipwise.training import enrolment
+    from lipwise.training.manifest import read_manifest
+    from lipwise.training.workers import Workers
+
+    limit_opencv_threads()
+    clips, recognizer = read_manifest(manifest), Recognizer(model, lexicon=lexicon)
+    _make_folder(out.parent)
+    with shown_progress() as progress:
+        profile = enrolment.enrol(recognizer, clips, Workers(None, progress), _warn)
+    profile.save(out)
+    print(f"Wrote the profile to {out}. It is biometric data; use it with --profile.")
+
+
+def _make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise TrainingError(f"{folder}: cannot make this folder: {error.strerror}.") from error
+
 
 def register(app: typer.Typer) -> None:
-    """Adds them to the command line."""
+    from lipwise_service.cli.evaluate import evaluate
+
+    for command in (train, enrol, evaluate):
+        app.command()(command)

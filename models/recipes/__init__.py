@@ -1,0 +1,1 @@
+"""How the shipped models are made. See README.md in this folder."""

@@ -1,0 +1,86 @@
+"""Training speech, decoded once, and its frames labelled by forced alignment with the Sphinx model."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from rich.progress import track
+
+from lipwise.features.audio import AudioFeatures
+from lipwise.features.projection import project_utterance
+from lipwise.language.lexicon import Lexicon
+from lipwise.media.recording import read_audio
+from lipwise.model.hmm import Stream, Units
+from lipwise.model.sphinx import english_folder, read_sphinx
+from lipwise.training.alignment import align, sentence_network
+from lipwise.training.manifest import Clip
+from lipwise.units import Ints, Samples
+from recipes.corpus import Corpus, join, split
+
+
+@cache
+def sphinx() -> tuple[Units, Stream]:
+    return read_sphinx(english_folder())
+
+
+def waveforms(corpus: Corpus, name: str, clips: Sequence[Clip]) -> list[Samples]:
+    def decode() -> dict[str, np.ndarray]:
+        return join([read_audio(clip.media) for clip in track(clips, f"Decoding {name}")])
+
+    return split(corpus.arrays(f"audio-{name}", decode))
+
+
+def tied_states(corpus: Corpus, name: str, clips: Sequence[Clip]) -> list[Ints]:
+    """Each frame's tied triphone state."""
+
+    def label(clip: Clip, samples: Samples) -> Ints:
+        units, stream = sphinx()
+        (base,) = AudioFeatures([stream.front_end]).push(samples, final=True).bases
+        network = sentence_network(clip.words, Lexicon.cmudict(), units, [stream])
+        return network.tied[align(network, stream, project_utterance(stream.front_end, base))]
+
+    def label_all() -> dict[str, np.ndarray]:
+        pairs = list(zip(clips, waveforms(corpus, name, clips), strict=True))
+        return join([label(*pair) for pair in track(pairs, f"Aligning {name}")])
+
+    return split(corpus.arrays(f"states-{name}", label_all))
+
+
+@cache
+def slot_of_tied() -> Ints:
+    units, _ = sphinx()
+    assert units.contexts is not None and units.sequences is not None
+    slots = np.arange(units.tied_count, dtype=np.int32)
+    for unit, own in enumerate(units.slots):
+        slots[units.sequences[np.unique(units.contexts[:, unit])]] = own
+    return slots
+
+
+def silent_states() -> np.ndarray:
+    units, _ = sphinx()
+    return np.isin(slot_of_tied(), units.slots[units.silence])
+
+
+@dataclass(frozen=True)
+class Speech:
+    """A set of clips. `share` is how much of the training they fill."""
+
+    samples: Sequence[Samples]
+    labels: Sequence[Ints]  # of each frame
+    share: float
+    tempo: tuple[float, float] = (0.85, 1.4)
+    voice: float = 0.14  # the largest stretch of the frequency axis, as a logarithm
+
+
+def talkers(corpus: Corpus) -> list[Speech]:
+    """All the training voices. The one GRID talker is fast already, and is varied the most."""
+
+    def load(name: str, clips: Sequence[Clip]) -> tuple[list[Samples], list[Ints]]:
+        return waveforms(corpus, name, clips), tied_states(corpus, name, clips)
+
+    return [
+        Speech(*load("books", corpus.clips("librispeech/train")), share=0.62),
+        Speech(*load("an4", corpus.an4()), share=0.24, tempo=(0.9, 1.7)),
+        Speech(*load("s1", corpus.s1()), share=0.14, tempo=(0.62, 1.1), voice=0.2),
+    ]

@@ -1,0 +1,103 @@
+"""Stream weights that make the right sentences most probable (maximum mutual information)."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.optimize import minimize
+
+from lipwise.fusion.weights import Cues, stream_shares, stream_weights
+from lipwise.listening.setup import Setup
+from lipwise.model.hmm import Model, Stream, Tuning
+from lipwise.options import Options
+from lipwise.search.compiled import CompiledGrammar
+from lipwise.search.network import Arcs
+from lipwise.search.spelling import lexicon_of
+from lipwise.search.trellis import posteriors
+from lipwise.training.replay import score_clip
+from lipwise.units import Doubles, Floats, Scores
+from recipes.trials import Trial
+
+_BEAM = 25.0  # in log odds
+_WORST = 12.0  # log odds beyond which a wrong sentence stops pulling: it is lost whatever the weights
+_DECAY = 0.003
+
+
+@dataclass(frozen=True)
+class _Case:
+    streams: Sequence[Stream]
+    rows: Scores
+    cues: Cues
+    quality: Floats
+    right: Arcs
+    every: Arcs
+
+    def weights(self, tuning: Tuning) -> Floats:
+        return stream_weights(
+            tuning, self.streams, stream_shares(tuning, self.streams, self.cues, self.quality)
+        )
+
+    def loss(self, tuning: Tuning) -> tuple[float, Floats]:
+        """Minus the log posterior of the right sentence, softly capped, and its slope in each weight."""
+        weights, scale = self.weights(tuning), tuning.posterior_scale
+        right, own = posteriors(self.right, self.rows, weights, scale, np.inf)
+        every, shared = posteriors(self.every, self.rows, weights, scale, _BEAM)
+        if every <= right:
+            return 0.0, np.zeros_like(weights)
+        slope = scale * (self._expected(self.every, shared) - self._expected(self.right, own))
+        gap = (every - right) / _WORST
+        return _WORST * np.log1p(gap), slope / (1 + gap)
+
+    def _expected(self, arcs: Arcs, occupancy: Floats) -> Floats:
+        frames, states = np.divmod(np.flatnonzero(occupancy > 1e-4), occupancy.shape[1])
+        scores = self.rows[frames[:, None], arcs.columns[states]] * occupancy[frames, states, None]
+        return np.stack([np.bincount(frames, column, len(occupancy)) for column in scores.T], axis=1)
+
+
+def fit_weights(
+    model_for: Callable[[int | None], Model], trials: Iterable[Trial], cues: Mapping[str, Sequence[str]]
+) -> Tuning:
+    """`cues` names those that each stream's share depends on. `model_for` gives the model of a fold."""
+    cases = list(_cases(model_for, trials))
+    start = model_for(None).tuning
+    names = [stream.name for stream in model_for(None).streams]
+    slopes = [(stream, cue) for stream, own in cues.items() for cue in own]
+
+    def tuning_at(point: Doubles) -> Tuning:
+        reliability: dict[str, dict[str, float]] = {name: {} for name in names}
+        for (stream, cue), slope in zip(slopes, point[len(names) :], strict=True):
+            reliability[stream][cue] = float(slope)
+        scales = {name: float(np.exp(value)) for name, value in zip(names, point, strict=False)}
+        return replace(start, stream_scales=scales, reliability=reliability)
+
+    def objective(point: Doubles) -> tuple[float, Doubles]:
+        tuning, nudged = tuning_at(point), [tuning_at(point + step) for step in 1e-2 * np.eye(len(point))]
+        total, gradient = 0.0, np.zeros(len(point))
+        for case in cases:
+            loss, slope = case.loss(tuning)
+            total += loss
+            if loss > 1e-3:
+                weights = case.weights(tuning)
+                gradient += [100 * ((case.weights(other) - weights) * slope).sum() for other in nudged]
+        print(f"loss {total / len(cases):.4f} at {point.round(2)}", flush=True)
+        return total / len(cases) + _DECAY * point @ point, gradient / len(cases) + 2 * _DECAY * point
+
+    found = minimize(
+        objective, np.zeros(len(names) + len(slopes)), jac=True, method="L-BFGS-B", options={"maxfun": 18}
+    )
+    return tuning_at(found.x.round(3))
+
+
+def _cases(model_for: Callable[[int | None], Model], trials: Iterable[Trial]) -> Iterable[_Case]:
+    grammars: dict[object, CompiledGrammar] = {}
+    for trial in trials:
+        model = model_for(trial.fold)
+        key = trial.grammar, trial.fold
+        if key not in grammars:
+            grammars[key] = CompiledGrammar(model, trial.grammar, lexicon_of(model), "cpu")
+        compiled, setup = grammars[key], Setup.of(model, Options())
+        whole = score_clip(setup, compiled, trial.samples, trial.lips)
+        chosen, rows, _, _ = whole.for_search(setup, compiled)
+        right = compiled.sentence(trial.words or [], chosen, setup.asynchrony).arcs
+        every = compiled.network(chosen, setup.asynchrony).arcs
+        yield _Case([model.streams[n] for n in chosen], rows, whole.cues, whole.quality, right, every)

@@ -1,0 +1,98 @@
+"""`lipwise evaluate`."""
+
+import json
+import math
+from dataclasses import asdict
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from lipwise.errors import OptionError
+from lipwise.options import Streams
+from lipwise_service.cli.flags import RecognizerFlags, with_flags
+from lipwise_service.cli.output import complain
+from lipwise_service.cli.progress import shown_progress
+from lipwise_service.cli.training import Jobs, Manifest
+
+if TYPE_CHECKING:
+    from lipwise.training.evaluation import Score
+
+_SWEEP = (-10.0, -5.0, 0.0, 5.0, 10.0)
+
+
+@with_flags()
+def evaluate(
+    manifest: Manifest,
+    flags: RecognizerFlags,
+    noise: Annotated[list[Path] | None, typer.Option(metavar="FILE", help="Also test in this noise.")] = None,
+    snr: Annotated[
+        list[float] | None, typer.Option(metavar="DB", help="Once for each ratio. The default is -10 to 10.")
+    ] = None,
+    snr_by: Annotated[
+        Literal["mean", "peak"], typer.Option(help="The clip's mean power, or its loudest 128 ms.")
+    ] = "mean",
+    draws: Annotated[int, typer.Option(min=1, help="Excerpts of each noise for each clip.")] = 1,
+    compare: Annotated[bool, typer.Option("--compare", help="Test audio, lips and both.")] = False,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the sweep. Implies --compare.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="One JSON line for each condition.")] = False,
+    jobs: Jobs = None,
+) -> None:
+    """Percent accuracy, 100 (N - S - D - I) / N, with its 95% confidence interval."""
+    from lipwise.training import evaluation
+    from lipwise.training.manifest import read_manifest
+    from lipwise.training.plots import check_plot, plot_sweep
+    from lipwise.training.workers import local_workers
+
+    if snr and not (noise and all(math.isfinite(ratio) and abs(ratio) <= 100 for ratio in snr)):
+        raise OptionError("--snr takes decibels from -100 to 100, and needs --noise.")
+    if plot:
+        check_plot(plot)
+    clips, options = read_manifest(manifest), flags.options()
+    blueprint = evaluation.Blueprint(
+        flags.model, flags.grammar, flags.lexicon, flags.profile, flags.device, options
+    )
+    kinds: tuple[Streams, ...] = (options.streams,)
+    if (compare or plot) and flags.streams is None and blueprint.build().reads_lips:
+        kinds = ("both", "audio", "video")
+    conditions = [evaluation.Condition(streams) for streams in kinds]
+    conditions += [
+        evaluation.Condition(streams, path, ratio, snr_by, draws)
+        for path in noise or ()
+        for ratio in sorted(snr or _SWEEP, reverse=True)
+        for streams in kinds
+    ]
+    with shown_progress() as progress, local_workers(jobs, progress) as workers:
+        scores = evaluation.evaluate(clips, blueprint, conditions, workers, partial(complain, "warning"))
+    print("\n".join(map(_as_json, scores)) if as_json else _as_table(scores))
+    if plot:
+        plot_sweep(scores, f"{blueprint.build().model_name} on {manifest.stem}", plot)
+
+
+def _as_json(score: "Score") -> str:
+    condition = score.condition
+    noise = (
+        {"noise": str(condition.noise), "snr": condition.snr}
+        if condition.noise
+        else {"noise": None, "snr": None}
+    )
+    found = {"word_accuracy": score.words, "commands_right": score.commands}
+    rounded = {name: {k: round(v, 2) for k, v in asdict(one).items()} for name, one in found.items() if one}
+    return json.dumps(
+        {"streams": condition.streams, **noise, "runs": score.runs, "empty": score.empty, **rounded}
+    )
+
+
+def _as_table(scores: "list[Score]") -> str:
+    rows = [("Noise", "SNR", "Streams", "Word accuracy %", "Commands right %", "No words")]
+    for score in scores:
+        noise = score.condition.noise
+        place = (noise.stem, f"{score.condition.snr:g} dB") if noise else ("none", "")
+        figures = (str(score.words or ""), str(score.commands or ""), f"{score.empty} of {score.runs}")
+        rows.append((*place, score.condition.streams, *figures))
+    columns = [column for column in zip(*rows, strict=True) if any(column[1:])]
+    padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in columns]
+    return "\n".join("  ".join(row).rstrip() for row in zip(*padded, strict=True))
