@@ -11,11 +11,11 @@ import inspect
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from lipwise.options import Options, Streams
+from lipwise.options import Decoder, Options, Streams
 from lipwise.units import Device, Robust
 from lipwise_service.cores import limit_opencv_threads
 from lipwise_service.settings import flag
@@ -54,7 +54,9 @@ class _ModelFlags:
     lexicon: Path | None = flag(None, "Pronunciations to add.", "FILE")
     profile: Path | None = flag(None, "A talker, from `lipwise enrol`.", "FILE")
     device: Device = flag("auto", "Where to score. auto takes a GPU if there is one.")
-    decoder: Literal["token"] = flag("token", "The search. Token passing is the only one.")
+    decoder: Decoder = flag(
+        "token", "Token passing, a determinised transducer, or streams on their own clocks."
+    )
     asynchrony: int | None = flag(None, "States that lips and voice may drift apart. More is slower.")
     beam: float | None = flag(None, "The pruning beam. Wider is slower and safer.")
 
