@@ -25,6 +25,8 @@ _TYPES = {"s16le": "h", "s32le": "il", "f32le": "f", "f64le": "d"}  # of arrays,
 _PIECE = 32_768  # samples a message
 _BEHIND = 1.0  # seconds without an acknowledgement, after which a live stream skips frames
 _STABLE = 10.0  # seconds that a connection must last for the next outage to count as a new one
+_JITTER = 0.05  # seconds by which a chunk's time may be off
+_EARLY = "Audio was timed before the end of the audio that it follows, so it was appended."
 _SKIPPED = "The connection fell behind, so video frames were skipped. All the audio was sent."
 
 
@@ -61,7 +63,7 @@ class AsyncStream:
         self._url, self._tls, self._retry_for, self._on_result = stream_url(url), tls, retry_for, on_result
         self._start = {"type": "start", "version": 1, "key": key, "options": dict(options or {})}
         self._start |= {"sample_rate": sample_rate, "encoding": encoding, "channels": channels}
-        self._start |= {"video": video, "live": live}  # type: ignore[dict-item]
+        self._start |= {"video": video, "live": live}
         self._rate, self._encoding, self._live = sample_rate, encoding, live
         self._sample_bytes = _WIDTHS[encoding] * channels
         self._ledger = Ledger(_plain(grammar), sample_rate, self._sample_bytes)
@@ -87,8 +89,11 @@ class AsyncStream:
         view = memoryview(pcm)
         if view.itemsize > 1 and view.format.lstrip("<=@") not in _TYPES.get(self._encoding, ""):
             raise ClientError("usage", f"The array does not hold {self._encoding} samples. Set `encoding`.")
-        if time is not None:
-            self._origin, self._samples = _checked(time), 0
+        end = self._origin + self._samples / self._rate
+        if time is not None and _checked(time) > end:
+            self._origin, self._samples = float(time), 0
+        elif time is not None and time < end - _JITTER:
+            self._warn(_EARLY)
         data = self._odd + view.tobytes()
         whole = len(data) - len(data) % self._sample_bytes
         self._odd, step = data[whole:], _PIECE * self._sample_bytes
@@ -181,11 +186,12 @@ class AsyncStream:
 
     async def _connect(self) -> None:
         failure, pause = self._failure, 0.1
-        if failure and not (isinstance(failure, ClientError) and failure.is_temporary and self._resumable):
-            raise failure
         self._give_up_at = min(self._give_up_at, monotonic() + self._retry_for)
-        if failure and monotonic() >= self._give_up_at and failure.code != "idle":  # type: ignore[attr-defined]
-            raise failure
+        if failure is not None:
+            if not (isinstance(failure, ClientError) and failure.is_temporary and self._resumable):
+                raise failure
+            if failure.code != "idle" and monotonic() >= self._give_up_at:
+                raise failure
         while True:
             try:
                 start = self._start | {"grammar": self._ledger.grammar}

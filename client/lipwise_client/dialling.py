@@ -30,12 +30,14 @@ async def dial(
     url: str, tls: ssl.SSLContext | None, start: dict[str, Any]
 ) -> tuple[ClientConnection, dict[str, Any]]:
     """The connection, and the server's `ready`."""
-    secure: dict[str, Any] = {"ssl": tls} if tls and url.startswith("wss") else {}
+    route: dict[str, Any] = {"ssl": tls} if tls and url.startswith("wss") else {}
+    if urlsplit(url).hostname in ("localhost", "127.0.0.1", "::1"):
+        route["proxy"] = None  # whatever the environment says
     where = urlsplit(url).netloc.rpartition("@")[2]
     try:
         # A server that is still loading its model answers late, and so does one with a backlog.
         socket = await connect(
-            url, compression=None, max_size=None, open_timeout=120, ping_timeout=60, close_timeout=2, **secure
+            url, compression=None, max_size=None, open_timeout=120, ping_timeout=60, close_timeout=2, **route
         )
     except InvalidStatus as error:
         status = error.response.status_code

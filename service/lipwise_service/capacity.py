@@ -47,10 +47,12 @@ class Ticket:
         self.kind = kind
         self._cost = Cost(self._usual[kind].rate, memory=20.0)
 
-    def spend(self, cpu: Seconds, media: Seconds) -> None:
+    def spend(self, cpu: Seconds, media: Seconds, *, typical: bool = True) -> None:
+        """Media that comes in bulk, or whose frames are dropped, is cheaper than live, so it is no guide."""
         self._active_at = time.monotonic()
-        self._cost.spend(cpu, media)
-        self._usual[self.kind].spend(cpu, media)
+        if typical:
+            self._cost.spend(cpu, media)
+            self._usual[self.kind].spend(cpu, media)
 
 
 class Capacity:

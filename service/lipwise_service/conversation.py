@@ -95,7 +95,8 @@ class Conversation(ABC):
             turn = await self.service.scheduler.advance(replies, urgent=pace.is_urgent)
             if session.filmed and ticket.kind != "video":
                 ticket.become("video")
-            ticket.spend(turn.cpu, pace.media - before)
+            typical = pace.is_urgent and not (session.filmed and pace.is_behind)
+            ticket.spend(turn.cpu, pace.media - before, typical=typical)
             for message in turn.items:
                 await self.send(message)
             if turn.error is not None:

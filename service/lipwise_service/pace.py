@@ -36,6 +36,10 @@ class Pace:
     def is_urgent(self) -> bool:
         return self.live and self.lag > -_AHEAD
 
+    @property
+    def is_behind(self) -> bool:
+        return self.live and self.media >= _SETTLING and self.lag > _THIN_AT
+
     def arrive(self, moment: float) -> None:
         self._due = max(self._due, moment)
 
@@ -53,8 +57,7 @@ class Pace:
         self.media += step
 
     def admits_frame(self, position: Seconds) -> bool:
-        lag = self.lag if self.live and self.media >= _SETTLING else 0.0
-        if lag > _DROP_AT or (lag > _THIN_AT and abs(position - self._last_frame) < _THINNED):
+        if self.is_behind and (self.lag > _DROP_AT or abs(position - self._last_frame) < _THINNED):
             return False
         self._last_frame = position
         return True

@@ -1,7 +1,8 @@
 """One live connection's decoder and listener. Its methods run on a recognition thread, one at a time."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from time import monotonic
 from typing import TypeAlias
 
 import numpy as np
@@ -23,7 +24,7 @@ VIDEO_DROPPED = "The server fell behind, so it dropped video frames. All the aud
 _BYTES_A_STEP = 1 << 16
 _SAMPLES_A_STEP = 2 * BLOCK * HOP
 _JITTER: Seconds = 0.05
-_BACKLOG: Seconds = 0.5
+_BACKLOG: Seconds = 0.25  # audio that waited longer came at our pace, not its own
 _NOTHING = np.zeros(0, np.float32)
 
 
@@ -49,20 +50,20 @@ class Session:
     def add_bytes(self, data: bytes, time: Seconds | None, arrived: float) -> Steps:
         """PCM, whose `time` is that of its first sample, or the next bytes of a container."""
         self.pace.arrive(arrived)
+        backlog = not self.pace.live or monotonic() - arrived > _BACKLOG
         if time is not None and self._is_timed() and abs(time - self._expected) > _JITTER:
             yield from self._jump(time)
         for at in range(0, len(data), _BYTES_A_STEP):
             yield from self._take(self._decoder.feed(data[at : at + _BYTES_A_STEP]))
             yield None
         self._expected += self._pcm.seconds(len(data))
-        if self._decoder.format == "pcm":
-            backlog = self.pace.lag > _BACKLOG
-            if warning := self._rate_check.observe(self._decoder.time, arrived, backlog=backlog):
-                self._warnings.append(warning)
+        warning = self._rate_check.observe(self._decoder.time, arrived, backlog=backlog)
+        if warning and self._decoder.format == "pcm":
+            self._warnings.append(warning)
 
     def add_image(self, data: bytes, time: Seconds, arrived: float) -> Steps:
         self.pace.arrive(arrived)
-        yield from self._show(lambda: decode_image(data), time)
+        yield from self._show(data, time)
 
     def flush(self, *, end_of_container: bool = False) -> Steps:
         yield from self._take(self._decoder.flush() if end_of_container else self._decoder.drain())
@@ -108,7 +109,7 @@ class Session:
     def _take(self, pieces: Iterable[Piece]) -> Steps:
         for piece in pieces:
             if not isinstance(piece, AudioChunk):
-                yield from self._show(lambda image=piece.image: image, self._origin + piece.time)  # type: ignore[misc]
+                yield from self._show(piece.image, self._origin + piece.time)
                 continue
             for at in range(0, len(piece.samples), _SAMPLES_A_STEP):
                 samples = piece.samples[at : at + _SAMPLES_A_STEP]
@@ -117,14 +118,15 @@ class Session:
                 self.pace.reach(self.listener.time)
                 yield None
 
-    def _show(self, picture: Callable[[], Image], time: Seconds) -> Steps:
-        """`picture` is called only if the frame is used, since decoding it is part of the cost."""
+    def _show(self, picture: Image | bytes, time: Seconds) -> Steps:
+        """Bytes are decoded only if the frame is used, since that is part of its cost."""
         if not self._video:
             return
         self.filmed = True
         used = self.pace.admits_frame(time)
         if used:
-            yield from self._report(self.listener.add_video(picture(), time))
+            image = decode_image(picture) if isinstance(picture, bytes) else picture
+            yield from self._report(self.listener.add_video(image, time))
         else:
             warn_once(self._warnings, VIDEO_DROPPED)
         self._tally.frame(used)

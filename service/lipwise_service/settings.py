@@ -42,7 +42,7 @@ class Settings:
     site: Path | None = flag(None, "A folder of your own pages, served to anyone at /site/.")
     max_connections: int = flag(1000, "Websockets and uploads at once, over all workers.")
     max_uploads: int = flag(32, "Uploads at once in each worker.")
-    max_load: float = flag(0.85, "The share of its core that a worker promises to live connections.")
+    max_load: float = flag(0.8, "The share of its core that a worker promises to live connections.")
     max_upload_mb: float = flag(500.0, "The largest upload.")
     max_duration: float = flag(14_400.0, "The longest upload, in seconds. Live streams have no limit.")
     max_message_mb: float = flag(32.0, "The largest websocket message.")

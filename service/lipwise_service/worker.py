@@ -64,6 +64,7 @@ class Worker(uvicorn.Server):
             with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
                 runner.run(self.serve(sockets=[]))
         finally:
+            self._board.clear()
             self.service.close()
 
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
@@ -156,9 +157,9 @@ class Worker(uvicorn.Server):
         now, patience = time.monotonic(), self.service.settings.patience
         suspects = {}
         for connection in self.server_state.connections:
-            cycle = getattr(connection, "cycle", False)  # the present request; a websocket has no such thing
+            cycle: Any = getattr(connection, "cycle", False)  # the present request; a websocket has none
             if connection.transport.is_closing() or cycle is None or (cycle and cycle.response_complete):
-                key = connection, id(cycle)
+                key = connection, cycle
                 suspects[key] = self._suspects.get(key, now)
                 if now - suspects[key] > patience:
                     connection.transport.abort()

@@ -98,7 +98,7 @@ def test_a_real_face_and_voice(visit, server, data, tmp_path):
     expect(page.locator("#partial")).to_contain_text(entry["text"].split()[0])
     expect(page.locator("#finals")).to_contain_text(entry["text"])
     expect(page.locator("#conditions")).to_contain_text("· face in view")
-    expect(page.locator("#partial")).to_contain_text(" ")
+    expect(page.locator("#partial")).to_have_text(re.compile(r"\w \w"))
     photograph(page, "listening")
 
     clear = int(page.get_by_role("meter").get_attribute("aria-valuenow"))
@@ -196,3 +196,26 @@ def test_the_module_paces_a_recording_and_takes_up_a_cut_sentence(visit, serve):
     assert finals == [SAID, SAID]
     assert states == ["connecting", "open", "reconnecting", "open", "closed"]
     photograph(page, "reference")
+
+
+def test_media_recorder_as_chunks_and_as_an_upload(visit, server, tmp_path):
+    page = visit(server, "/docs", [*DEVICES, microphone(tmp_path, hush(0.7) + pcm_of(SENTENCE) + hush(5))])
+    script = """async () => {
+        const { Stream, transcribe } = await import("/client/lipwise.js");
+        const stream = new Stream(), parts = [];
+        await stream.open();
+        const audio = { echoCancellation: false, noiseSuppression: false, autoGainControl: false };
+        const recorder = new MediaRecorder(await navigator.mediaDevices.getUserMedia({ audio, video: true }));
+        let sent = Promise.resolve();
+        recorder.ondataavailable = ({ data }) => {
+            parts.push(data);
+            sent = sent.then(async () => stream.addContainer(await data.arrayBuffer()));
+        };
+        recorder.start(200);
+        const live = await new Promise((resolve, reject) => {
+            stream.addEventListener("final", ({ detail }) => detail.text && resolve(detail.text));
+            setTimeout(reject, 30_000, "no final came");
+        });
+        return [live, (await transcribe(new Blob(parts))).text];
+    }"""
+    assert page.evaluate(script) == [SAID, SAID]

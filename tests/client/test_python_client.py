@@ -6,6 +6,7 @@ import socket
 import subprocess
 import sys
 import threading
+import time
 
 import numpy as np
 import pytest
@@ -25,6 +26,7 @@ from tests.service.harness import (
 
 import lipwise
 import lipwise_client
+from lipwise.media.images import encode_jpeg
 from lipwise_client import AsyncStream, ClientError, Stream
 from lipwise_client.dialling import stream_url
 from lipwise_client.ledger import Entry, Ledger
@@ -97,8 +99,9 @@ def test_it_outlives_a_restart_and_an_idle_timeout(serve):
         second = serve(port=first.port, idle_timeout=0.5)
         results += stream.add_audio(PCM)
         eventually(lambda: second.metric("lipwise_connections_total", outcome="idle"))
-        results += stream.add_audio(PCM) + stream.finish()
+        results += stream.add_audio(PCM, time=0) + stream.finish()
     assert said(results) == [SAID] * 3
+    assert any("appended" in warning for result in results for warning in result.warnings)
 
 
 def test_it_waits_for_a_full_server_only_as_long_as_it_is_told(serve):
@@ -140,6 +143,21 @@ def test_it_keeps_to_the_servers_pace(serve, recognizer):
         release.set()
         sender.join()
     assert len(sent) == 500
+
+
+def test_a_live_stream_skips_frames_that_the_server_is_not_taking(serve, recognizer):
+    release = threading.Event()
+    server = serve(with_listeners(recognizer, lambda _: {"add_video": lambda *_: release.wait(WAIT) and []}))
+    frame = encode_jpeg(np.zeros((48, 64, 3), np.uint8))
+    with Stream(server.url, video=True) as stream:
+        stream.add_video(frame, 0.0)
+        time.sleep(1.2)
+        stream.add_video(frame, 1.2)
+        release.set()
+        results = stream.add_audio(PCM) + stream.finish()
+    assert said(results) == [SAID]
+    assert any("frames were skipped" in warning for result in results for warning in result.warnings)
+    assert server.metric("lipwise_video_frames_total") == 1
 
 
 def test_wrong_calls_are_explained(server):

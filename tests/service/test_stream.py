@@ -3,6 +3,7 @@
 import io
 import math
 import random
+import time
 from itertools import pairwise
 
 import numpy as np
@@ -26,6 +27,9 @@ from tests.service.harness import (
 )
 
 from lipwise.media.images import encode_jpeg
+from lipwise_service.metrics import Metrics, Tally
+from lipwise_service.pace import Pace
+from lipwise_service.session import PcmFormat, Session
 
 PCM = pcm_of(SENTENCE)
 GREY = encode_jpeg(np.full((48, 64, 3), 128, np.uint8))
@@ -192,13 +196,23 @@ def test_speech_before_a_fatal_fault_is_still_delivered(server):
     assert (text_of(replies), replies[-1]["code"], wire.code) == (SAID, "bad_media", 1007)
 
 
+@pytest.mark.parametrize(("declared", "warned"), [(48_000, True), (16_000, False)])
+def test_a_rate_that_disagrees_with_the_pace_of_arrival_is_named(recognizer, declared, warned):
+    tally = Tally(Metrics(), "stream", None)
+    session = Session(recognizer.listen(), PcmFormat(declared), Pace(live=True), tally, video=False)
+    began, second = time.monotonic(), hush(1)
+    steps = [step for n in range(9) for step in session.add_bytes(second, None, arrived=began + n)]
+    warnings = [warning for step in (*steps, *session.flush()) if step for warning in step.warnings]
+    assert any("pace of 16000 Hz" in warning for warning in warnings) == warned
+
+
 def test_a_header_with_no_packets_is_named(server):
     (final,) = of_type(server.talk(audio(SENTENCE.read_bytes()[:44])), "final")
     assert "header but no audio" in final["warnings"][0]
 
 
 def test_video_that_is_damaged_faceless_or_out_of_order_leaves_the_audio(server):
-    frames = [image(GREY, time) for time in (0.0, 0.5, 0.2, 1.0, 2.0)]
+    frames = [image(GREY, at) for at in (0.0, 0.5, 0.2, 1.0, 2.0)]
     replies = server.talk(*frames, image(GREY[:50], 2.1), audio(PCM))
     assert text_of(replies) == SAID
     assert [error["code"] for error in of_type(replies, "error")] == ["bad_media"]

@@ -52,7 +52,7 @@ export async function capture({ video = null, audio = {} } = {}) {
     tap.port.onmessage = ({ data: { samples, time } }) => {
       if (stopped) return;
       process?.(samples);
-      stream.addAudio(samples, Math.max(0, time - origin));
+      stream.addAudio(samples, time - origin);
     };
     context.createMediaStreamSource(media).connect(tap).connect(context.destination); // the tap is silent
     context.resume();

@@ -75,7 +75,8 @@ export class Stream extends EventTarget {
   }
 
   /** Mono samples, as Float32Array or Int16Array. `time` is the first one's; without it they follow on. */
-  addAudio(samples, time = this.#nextTime) {
+  addAudio(samples, time = 0) {
+    time = Math.max(time, this.#nextTime); // audio that is timed too early is appended
     const pcm = samples instanceof Int16Array ? samples : Int16Array.from(samples, toInt16);
     this.#nextTime = time + pcm.length / this.#start.sample_rate;
     this.#add({ kind: "audio", bytes: copyOf(pcm), start: time, end: this.#nextTime });

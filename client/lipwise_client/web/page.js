@@ -145,6 +145,8 @@ $("listen").addEventListener("click", async () => {
 $("noise").addEventListener("input", setNoise);
 $("grammars").addEventListener("change", ({ target: { value } }) => {
   $("source").value = (server.builtin.find(({ name }) => name === value) ?? server.grammar).source;
+  $("source").setSelectionRange(0, 0);
+  $("source").scrollTo(0, 0);
   useGrammar(value || null, $("source").value);
 });
 // The line end keeps a list of one word from being taken for a name.

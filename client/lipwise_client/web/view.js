@@ -28,14 +28,15 @@ export function showMouth(box) {
   Object.assign($("mouth").style, { right: `${x}%`, top: `${y}%`, width: `${width}%`, height: `${height}%` });
 }
 
-export function showSenses({ audio_weight: weight, snr, face_seen: face }) {
+export function showSenses({ text, audio_weight: weight, snr, face_seen: face }) {
+  const noise = snr === null ? "Audio not used" : `Signal to noise ${Math.round(snr)} dB`;
+  $("conditions").textContent = `${noise} · ${face ? "face in view" : "no face in view"}`;
+  if (!text) return; // the weight is a mean over words
   const ear = Math.round(100 * weight);
   $("senses").setAttribute("aria-valuenow", ear);
   $("senses").setAttribute("aria-valuetext", `ear ${ear}%, eye ${100 - ear}%`);
   $("ear-bar").style.width = $("ear").textContent = `${ear}%`;
   $("eye").textContent = `${100 - ear}%`;
-  const noise = snr === null ? "Audio not used" : `Signal to noise ${Math.round(snr)} dB`;
-  $("conditions").textContent = `${noise} · ${face ? "face in view" : "no face in view"}`;
 }
 
 export function showFinal(result, source = null) {

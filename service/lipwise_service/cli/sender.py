@@ -6,7 +6,7 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -150,8 +150,8 @@ def _trusting(certificate: Path) -> ssl.SSLContext:
 
 
 def _as_engine_result(result: lipwise_client.Result) -> Result:
-    def words(of: lipwise_client.Result | lipwise_client.Alternative) -> tuple[Word, ...]:
-        return tuple(Word(**vars(word)) for word in of.words)
+    def fields(of: lipwise_client.Result | lipwise_client.Alternative) -> dict[str, Any]:
+        return {**vars(of), "words": tuple(Word(**vars(word)) for word in of.words)}
 
-    alternatives = tuple(Alternative(**vars(a) | {"words": words(a)}) for a in result.alternatives)
-    return Result(**vars(result) | {"words": words(result), "alternatives": alternatives})
+    alternatives = tuple(Alternative(**fields(entry)) for entry in result.alternatives)
+    return replace(Result(**fields(result)), alternatives=alternatives)

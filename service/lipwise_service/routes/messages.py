@@ -37,9 +37,9 @@ class Start(_WithGrammar):
     type: Literal["start"] = "start"
     version: int = VERSION
     key: str | None = None
-    sample_rate: int = Field(16_000, strict=False, gt=0, lt=2**31)  # some languages write 48000.0
-    encoding: str = Field("s16le", max_length=20)
-    channels: int = Field(1, gt=0, lt=2**31)
+    sample_rate: int = Field(default=16_000, strict=False, gt=0, lt=2**31)  # some languages write 48000.0
+    encoding: str = Field(default="s16le", max_length=20)
+    channels: int = Field(default=1, gt=0, lt=2**31)
     video: bool = False
     live: bool = True
     options: CallerOptions = CallerOptions()

@@ -87,6 +87,6 @@ def grammars(request: Request) -> Grammars:
     service.access.check_key(request)
     own = service.recognizer.grammar
     return Grammars(
-        default=own and GrammarText(name=own.name, source=own.source),
+        default=None if own is None else GrammarText(name=own.name, source=own.source),
         builtin=[GrammarText(name=n, source=Grammar.builtin(n).source) for n in Grammar.builtin_names()],
     )

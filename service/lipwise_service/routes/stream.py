@@ -136,7 +136,7 @@ class _Stream(Conversation):
 
 
 def _replies(steps: Steps) -> Replies:
-    return (step and _result(step) for step in steps)
+    return (None if step is None else _result(step) for step in steps)
 
 
 def _result(result: Result) -> Message:

@@ -29,7 +29,7 @@ class Form(BaseModel):
     response_format: Literal["json", "text", "srt", "vtt", "verbose_json"] = "json"
     stream: bool = Field(False, description="Answer with server-sent events, one an utterance.")
     granularities: list[Literal["word", "segment"]] = Field(
-        [], alias=_GRANULARITIES, description="Both are always given."
+        [], alias="timestamp_granularities[]", description="Both are always given."
     )
     grammar: str = Field("", description="A built-in name, JSGF, or a phrase list; as text or as a file.")
     options: str = Field("", description='JSON, as for /v1/stream: {"alternatives": 3}.')

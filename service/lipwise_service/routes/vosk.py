@@ -26,9 +26,9 @@ _PHRASE_ODDS = 100  # for a whole phrase, against one of its words alone
 class _Config(BaseModel):
     """Lax, as Vosk is. Other fields, `model` among them, are ignored."""
 
-    sample_rate: float = Field(8000, gt=0, lt=2**31)
+    sample_rate: float = Field(default=8000, gt=0, lt=2**31)
     words: bool = True
-    max_alternatives: int = Field(0, ge=0)
+    max_alternatives: int = Field(default=0, ge=0)
     phrase_list: list[str] = []
 
 
