@@ -10,6 +10,8 @@ from tests.service.harness import audio, image, of_type, words_of
 
 from lipwise.media.images import decode_image, encode_jpeg
 from lipwise.media.recording import AudioChunk, Recording
+from lipwise_service.cli.flags import OptionFlags
+from lipwise_service.cli.sender import Sender
 
 
 @pytest.fixture(scope="module")
@@ -65,6 +67,11 @@ def test_jpeg_frames_at_full_speed_are_all_used_and_the_mouth_is_reported(serve,
     assert server.metric("lipwise_video_frames_total", outcome="used") == len(frames)
     x, y, width, height = of_type(replies, "ack")[-1]["mouth"]
     assert 0.3 < x + width / 2 < 0.7 and 0.5 < y + height / 2 < 0.9
+
+
+def test_the_stream_command_gives_the_transcript_of_the_file(server, recognizer, clips):
+    sender = Sender(server.url, None, None, None, OptionFlags(), None, as_json=True)
+    assert sender.send_file(str(clips[2]), realtime=False) == recognizer.transcribe(clips[2])
 
 
 def test_damaged_corpus_files_give_what_the_library_gives(server, recognizer, data):
