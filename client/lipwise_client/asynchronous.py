@@ -234,7 +234,7 @@ class AsyncStream:
                 result = read_result(message, self._warnings if kind == "final" else [])
                 if result.is_final:
                     self._warnings, self._give_up_at = [], math.inf
-                    self._ledger.settle(result.end)
+                self._ledger.settle(result.end if result.is_final else result.start)
                 self._results.append(result)
                 if self._on_result is not None:
                     self._on_result(result)

@@ -12,7 +12,7 @@ from lipwise_client.errors import ClientError
 _HEADER = struct.Struct("<Bd")
 _WINDOW_BYTES = 2_000_000  # that may be unacknowledged
 _WINDOW_MESSAGES = 200
-_MOST_KEPT = 64_000_000  # bytes; an utterance has at most 20 s, so only a stream without finals gets here
+_MOST_KEPT = 64_000_000  # bytes; an utterance has at most 20 s, so only video without audio gets here
 
 
 @dataclass(eq=False)
@@ -44,7 +44,9 @@ class Ledger:
         self._rate, self._sample_bytes = sample_rate, sample_bytes
         self._kept_bytes = self._flying_bytes = 0
         self._acknowledged = 0  # on this connection
-        self._settled = 0.0  # the end of the last final
+        self._settled = (
+            0.0  # the end of the last final, or the start of a later partial: silence has no final
+        )
 
     @property
     def has_room(self) -> bool:
@@ -85,7 +87,7 @@ class Ledger:
         self._forget_settled()
 
     def rewind(self) -> None:
-        """For a new connection: everything after the last final is unsent again."""
+        """For a new connection: everything that is not settled is unsent again."""
         self.in_flight.clear()
         self._acknowledged = self._flying_bytes = 0
         self.unsent = deque(entry for entry in self._kept if not entry.error and not self._is_settled(entry))

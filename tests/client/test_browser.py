@@ -183,18 +183,19 @@ def test_the_module_paces_a_recording_and_takes_up_a_cut_sentence(visit, serve):
             if (finals.length === 1 && detail.text && !hasCut) hasCut = cut();
         });
         await stream.open();
-        for (let at = 0; at < samples.length; at += 80) {
-            stream.addAudio(Int16Array.from(samples.slice(at, at + 80)));
+        for (let at = 0; at < samples.length; at += 160) {
+            stream.addAudio(Int16Array.from(samples.slice(at, at + 160)));
             await stream.drained();
             await hasCut;
         }
         await stream.finish();
         return [finals, states];
     }"""
-    pcm = 2 * (pcm_of(SENTENCE) + hush(1.5))
+    pcm = pcm_of(SENTENCE) + hush(12) + pcm_of(SENTENCE) + hush(1.5)
     finals, states = page.evaluate(script, np.frombuffer(pcm, "<i2").tolist())
     assert finals == [SAID, SAID]
     assert states == ["connecting", "open", "reconnecting", "open", "closed"]
+    assert server.metric("lipwise_audio_seconds_total") < len(pcm) / 32_000 + 8  # the silence went once
     photograph(page, "reference")
 
 

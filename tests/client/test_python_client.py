@@ -91,6 +91,16 @@ def test_a_cut_in_mid_sentence_loses_and_repeats_nothing(serve):
     eventually(lambda: server.metric("lipwise_connections_total", route="stream") == 2)
 
 
+def test_a_long_silence_is_not_sent_again(serve):
+    server = serve()
+    with Stream(server.url) as stream:
+        stream.add_audio(hush(30))
+        stream.set_grammar("grid")  # which waits until the silence has been heard
+        server.cut()
+        assert said(stream.add_audio(PCM) + stream.finish()) == [SAID]
+    assert server.metric("lipwise_audio_seconds_total") < 45
+
+
 def test_it_outlives_a_restart_and_an_idle_timeout(serve):
     first = serve()
     with Stream(first.url) as stream:

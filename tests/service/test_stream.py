@@ -103,12 +103,11 @@ def test_a_gap_is_silence_and_an_overlap_is_a_warning(server):
     assert "earlier time" in str([final["warnings"] for final in of_type(replies, "final")])
 
 
-def test_long_silence_gives_finals_so_that_clients_can_forget_it(server):
+def test_partials_move_on_through_silence_so_that_clients_can_forget_it(server):
     with server.wire() as wire:
         wire.send(audio(hush(25)))
-        finals = of_type(wire.until(lambda message: message["type"] == "ack"), "final")
-    assert finals[-1]["end"] > 4
-    assert not any(final["text"] for final in finals)
+        last = of_type(wire.until(lambda message: message["type"] == "ack"), "partial")[-1]
+    assert (last["text"], last["start"] > 20) == ("", True)
 
 
 def test_flush_gives_a_final_and_the_grammar_changes_between_utterances(server):

@@ -14,7 +14,7 @@ export class Ledger {
   #keptBytes = 0;
   #flyingBytes = 0;
   #acknowledged = 0; // on this connection
-  #settled = 0; // the end of the last final
+  #settled = 0; // the end of the last final, or the start of a later partial: silence has no final
   #rate; #live;
 
   constructor(grammar, sampleRate, live) {
@@ -89,7 +89,7 @@ export class Ledger {
     this.#forgetSettled();
   }
 
-  /** For a new connection: everything after the last final is unsent again. */
+  /** For a new connection: everything that is not settled is unsent again. */
   rewind() {
     const again = this.#kept.filter((entry) => "sentAt" in entry && !this.unsent.includes(entry));
     this.unsent = [...again, ...this.unsent].filter((entry) => !entry.error && !this.#isSettled(entry));

@@ -188,6 +188,7 @@ export class Stream extends EventTarget {
         this.#emit("final", message);
         break;
       case "partial":
+        this.#ledger.settle(message.start);
         this.#emit("partial", message);
         break;
       case "grammar":
