@@ -1,5 +1,6 @@
 """The settings of one listener or transcription."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Literal, TypeAlias, get_args
@@ -10,10 +11,14 @@ from lipwise.units import Robust, Seconds
 Streams: TypeAlias = Literal["both", "audio", "video"]
 Decoder: TypeAlias = Literal["token", "wfst", "multitape"]
 
+MAX_BOOSTS = 1000
+MAX_BOOST_LENGTH = 100  # characters
+
 _RANGES = {
     "reject_below": (0, 1),
     "alternatives": (0, 100),
     "asynchrony": (0, 6),
+    "asynchrony_ms": (0, 500),
     "beam": (1, float("inf")),
     "max_tokens": (10, 10_000_000),
     "end_silence": (0.1, 5),
@@ -21,7 +26,7 @@ _RANGES = {
     "video_wait": (0, 10),
 }
 _WHOLE = ("alternatives", "asynchrony", "max_tokens")
-_MODEL_CHOOSES = ("robust", "asynchrony", "beam")
+_MODEL_CHOOSES = ("robust", "asynchrony", "asynchrony_ms", "beam")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,6 +49,8 @@ class Options:
     """Learn the talker's lips from clearly heard utterances. Nothing is stored."""
     asynchrony: int | None = None
     """How many states the streams may drift apart inside a word. Zero is lockstep; more is slower."""
+    asynchrony_ms: float | None = None
+    """The same in milliseconds, for the multi-tape decoder, which ignores `asynchrony`."""
     beam: float | None = None
     """Tokens this far below the best log-likelihood are dropped. Wider is slower and safer."""
     max_tokens: int = 5000
@@ -55,12 +62,15 @@ class Options:
     """An utterance is ended at this length whatever is heard, which bounds memory."""
     video_wait: Seconds = 0.5
     """How far audio may run ahead of video before it is recognised without it."""
+    boost: Sequence[str] = ()
+    """Names and jargon that dictation favours, and prints as they are typed here. Other grammars ignore it."""
 
     def __post_init__(self) -> None:
         given = {k: v for k, v in vars(self).items() if v is not None or k not in _MODEL_CHOOSES}
         for name, kinds in (("streams", Streams), ("robust", Robust), ("decoder", Decoder)):
             if name in given and given[name] not in (choices := get_args(kinds)):
                 raise OptionError(f"{name} is {given[name]!r}. Use one of {', '.join(choices)}.")
+        object.__setattr__(self, "boost", _terms(self.boost))
         for name in ("gate", "learn"):
             if not isinstance(given[name], bool):
                 raise OptionError(f"{name} is {given[name]!r}. Use true or false.")
@@ -69,3 +79,12 @@ class Options:
             kind, noun = (Integral, "a whole number") if name in _WHOLE else (Real, "a number")
             if isinstance(value, bool) or not isinstance(value, kind) or not low <= float(value) <= high:
                 raise OptionError(f"{name} is {value!r}. Use {noun} from {low} to {high}.")
+
+
+def _terms(boost: object) -> tuple[str, ...]:
+    if not isinstance(boost, list | tuple) or not all(isinstance(term, str) for term in boost):
+        raise OptionError('boost must be a list of words and phrases, such as ["Kreuzberg"].')
+    terms = tuple(" ".join(term.split()) for term in boost[: MAX_BOOSTS + 1])
+    if len(terms) > MAX_BOOSTS or any(len(term) > MAX_BOOST_LENGTH for term in terms):
+        raise OptionError(f"boost takes up to {MAX_BOOSTS} terms of up to {MAX_BOOST_LENGTH} characters.")
+    return terms

@@ -1,12 +1,14 @@
 """A model and a grammar, loaded once and shared by any number of listeners."""
 
 import os
+from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, cast
 
 from lipwise.errors import GrammarError, OptionError
 from lipwise.language.cmudict import PHONES
-from lipwise.language.grammar import Grammar
+from lipwise.language.grammar import Dictation, Grammar
 from lipwise.language.lexicon import Lexicon
 from lipwise.listening.listener import Listener
 from lipwise.listening.setup import Setup
@@ -19,6 +21,7 @@ from lipwise.options import Options
 from lipwise.results import Result, Transcript
 from lipwise.scoring.devices import choose_backend
 from lipwise.search.compiled import CompiledGrammar, GrammarCache
+from lipwise.search.dictation import CompiledDictation
 from lipwise.search.spelling import lexicon_of
 from lipwise.units import SAMPLE_RATE, Device, Seconds
 
@@ -48,10 +51,14 @@ class Recognizer:
         self._profile = profile if profile is None or isinstance(profile, Profile) else Profile.load(profile)
         self._backend, self._device_reason = choose_backend(device)
         self._options = options or Options()
-        self._cache = GrammarCache(lambda g: CompiledGrammar(self._model, g, self._lexicon, self._backend))
+        self._cache = GrammarCache(self._build)
+        self._grammar = None if grammar is None else _as_grammar(grammar)
         if grammar is None and self._model.grammar is not None:
-            grammar = Grammar.parse(self._model.grammar, name=self._name)
-        self._compiled = None if grammar is None else self._compile(grammar)
+            self._grammar = Grammar.parse(self._model.grammar, name=self._name)
+        self._compiled: CompiledGrammar | None = None  # of that grammar, and never dropped
+        # A model's own dictation waits for its first use, since other grammars may be all that is wanted.
+        if grammar is not None or not isinstance(self._grammar, Dictation | None):
+            self._compile(None)
         self._setup(None)
         if self._profile is not None:
             check_profile(self._profile, self._model)
@@ -67,7 +74,7 @@ class Recognizer:
     @property
     def grammar(self) -> Grammar | None:
         """None only for a Sphinx folder, which brings no grammar; each call must then give one."""
-        return self._compiled and self._compiled.grammar
+        return self._grammar
 
     @property
     def options(self) -> Options:
@@ -85,11 +92,10 @@ class Recognizer:
         self, grammar: Grammar | str | Path | None, options: Options | None = None
     ) -> tuple[str, ...]:
         """Compile a grammar ahead of its use, into a bounded cache. Returns its warnings."""
-        setup, compiled = self._setup(options), self._compile(grammar)
-        for ears in (setup.live_ears, setup.ears):
-            for face in (False, True):
-                compiled.network(setup.chosen(ears, face), setup.asynchrony)
-        return compiled.warnings
+        setup = self._setup(options)
+        compiled = self._compile(grammar, setup.options.boost)
+        setup.prepare(compiled)
+        return setup.warnings(compiled)
 
     def listen(
         self,
@@ -98,9 +104,9 @@ class Recognizer:
         grammar: Grammar | str | Path | None = None,
         options: Options | None = None,
     ) -> Listener:
-        return Listener(
-            self._setup(options), self._compile(grammar), self._compile, sample_rate, self._profile
-        )
+        setup = self._setup(options)
+        compile_grammar = partial(self._compile, boost=setup.options.boost)
+        return Listener(setup, compile_grammar(grammar), compile_grammar, sample_rate, self._profile)
 
     def transcribe(
         self,
@@ -143,14 +149,30 @@ class Recognizer:
             raise OptionError(f"options must be a lipwise.Options, not {type(options).__name__}.")
         return Setup.of(self._model, options or self._options)
 
-    def _compile(self, grammar: Grammar | str | Path | None) -> CompiledGrammar:
-        if grammar is not None:
-            return self._cache.get(grammar if isinstance(grammar, Grammar) else Grammar.load(grammar))
-        if self._compiled is None:
+    def _compile(self, grammar: Grammar | str | Path | None, boost: Sequence[str] = ()) -> CompiledGrammar:
+        chosen = self._grammar if grammar is None else _as_grammar(grammar)
+        if chosen is None:
             raise GrammarError(f"The model {self._name} has no grammar of its own. Give one with --grammar.")
+        if boost and isinstance(chosen, Dictation):
+            return self._cache.get(Dictation(chosen.name, chosen.model, [*chosen.boost, *boost]))
+        if chosen != self._grammar:
+            return self._cache.get(chosen)
+        self._compiled = self._compiled or self._cache.get(chosen)
         return self._compiled
+
+    def _build(self, grammar: Grammar) -> CompiledGrammar:
+        if not isinstance(grammar, Dictation):
+            return CompiledGrammar(self._model, grammar, self._lexicon, self._backend)
+        if not grammar.boost:
+            return CompiledDictation(self._model, grammar, self._lexicon, self._backend)
+        plain = self._compile(Dictation(grammar.name, grammar.model))
+        return cast(CompiledDictation, plain).boosted(grammar)
 
     def _add_lexicon(self, own: Lexicon) -> Lexicon:
         lexicon = self._lexicon.extended(own)
         lexicon.check_units({*self._model.units.names, *(PHONES if self._model.english else ())})
         return lexicon
+
+
+def _as_grammar(grammar: Grammar | str | Path) -> Grammar:
+    return grammar if isinstance(grammar, Grammar) else Grammar.load(grammar)

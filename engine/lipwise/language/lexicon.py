@@ -1,5 +1,6 @@
 """How words are pronounced, as sequences of a model's units."""
 
+import hashlib
 import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -109,6 +110,11 @@ class Lexicon:
                     f"{self._places.get(unit, 'lexicon')}: {quote(word)} has the unit {quote(unit)}, "
                     f"which the model lacks. Its units are {listed}."
                 )
+
+    def digest(self) -> str:
+        """Unlike the hash, it is the same in every process."""
+        listed = self._cmudict is None, sorted(self._own.items())
+        return hashlib.sha256(ascii(listed).encode()).hexdigest()
 
     def _is_english(self) -> bool:
         """True for CMUdict, and for the like of it that comes with another English Sphinx model."""

@@ -15,7 +15,8 @@ from lipwise.errors import LipwiseError, MediaError
 from lipwise.features.audio import Uncertain
 from lipwise.features.lips import LipFrame, LipTracker
 from lipwise.language.grammar import Grammar
-from lipwise.listening.first_pass import FirstPass
+from lipwise.listening.multitape.passes import TapePass
+from lipwise.listening.passes import first_pass, next_pass
 from lipwise.listening.scores import scored
 from lipwise.listening.second_pass import SecondPass
 from lipwise.listening.senses import Block, Senses
@@ -53,7 +54,7 @@ class Listener:
         profile: Profile | None,
     ) -> None:
         self._setup, self._compiled, self._compile = setup, compiled, compile_grammar
-        self._warnings = list(compiled.warnings)  # for the next final
+        self._warnings = list(setup.warnings(compiled))  # for the next final
         self._converter = AudioConverter(sample_rate, self._warnings)
         self._rate = sample_rate
         self._time: Seconds = 0.0
@@ -116,7 +117,10 @@ class Listener:
         self._check_open()
         if self._setup.ears:
             self._senses.hearing.add(self._converter.flush())
-        results = [*self._advance(final=True), self._conclude()]
+        results = self._advance(final=True)
+        if isinstance(self._first, TapePass):
+            self._first.catch_up()
+        results.append(self._conclude())
         self._begin(self._senses.time)
         return results
 
@@ -130,10 +134,10 @@ class Listener:
         """Use `grammar` from the next utterance on, or at once if none is under way. Returns its warnings."""
         self._check_open()
         self._compiled = self._compile(grammar)
-        self._compiled.network(self._setup.chosen(self._setup.ears, face=True), self._setup.asynchrony)
+        self._setup.prepare(self._compiled)
         self._warnings += [warning for warning in self._compiled.warnings if warning not in self._warnings]
         if self._first.is_idle():
-            self._first = FirstPass(self._setup, self._compiled, self._first.end)
+            self._next_pass()
         return self._compiled.warnings
 
     def profile(self) -> Profile:
@@ -147,7 +151,10 @@ class Listener:
     def _begin(self, origin: Seconds) -> None:
         self._senses = Senses(self._setup, self._sight, origin)
         self._senses.follow_offset(self._second.offset, -1)
-        self._first = FirstPass(self._setup, self._compiled, 0)
+        self._first = first_pass(self._setup, self._compiled, 0)
+
+    def _next_pass(self) -> None:
+        self._first = next_pass(self._setup, self._compiled, self._first)
 
     def _add_lips(self, time: Seconds, faces: Sequence[LipFrame]) -> list[Result]:
         self._mouths = {face.face: face.mouth for face in faces}
@@ -188,10 +195,10 @@ class Listener:
                     (own,) = scored(self._setup, self._first.compiled, [block.features])
                 if self._first.take(block, own):
                     results.append(self._conclude())
-                    self._first = FirstPass(self._setup, self._compiled, self._first.end)
+                    self._next_pass()
                     self._senses.follow_offset(self._second.offset, block.end)
             if self._first.compiled is not self._compiled and self._first.is_idle():
-                self._first = FirstPass(self._setup, self._compiled, self._first.end)
+                self._next_pass()
             results.append(self._partial(block))
             self._senses.forget(self._first.start)
         return results

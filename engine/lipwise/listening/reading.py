@@ -8,8 +8,9 @@ from lipwise.listening.evidence import Alignment, sentence_posteriors, utterance
 from lipwise.listening.setup import Setup
 from lipwise.listening.whole import Whole
 from lipwise.results import NoMatch
+from lipwise.search.base import Hypothesis
 from lipwise.search.compiled import CompiledGrammar
-from lipwise.search.tokens import Hypothesis, TokenSearch
+from lipwise.search.tree_search import TreeSearch
 from lipwise.units import Doubles
 
 _RIVALS = 8  # sentences that word posteriors are taken from
@@ -29,20 +30,20 @@ class Reading:
 
 
 def read(setup: Setup, compiled: CompiledGrammar, whole: Whole) -> Reading | NoMatch:
+    setup = setup.suited_to(compiled)
     model, wanted = setup.model, setup.options.alternatives
     chosen, rows, weights, heard = whole.for_search(setup, compiled)
     rival_beam = setup.pruning.beam if wanted else _RIVAL_ODDS / model.tuning.posterior_scale
-    search = TokenSearch(
-        compiled.network(chosen, setup.asynchrony), setup.pruning._replace(rival_beam=rival_beam)
-    )
+    pruning = setup.pruning._replace(rival_beam=rival_beam)
+    search = compiled.search(chosen, setup.asynchrony, setup.options.decoder, pruning)
     search.advance(rows, weights)
     sentences = search.sentences(max(_RIVALS, wanted + 1))
     if not sentences or not sentences[0].spans:
-        return "no_speech" if search.is_idle() else "out_of_grammar"
+        return "no_speech" if search.is_idle() else compiled.rejection
     best = Alignment.of(compiled.sentence(sentences[0].words, chosen, setup.asynchrony), rows, weights)
     free = Alignment.of(compiled.free_loop(chosen), rows, weights)
     if best is None or free is None:
-        return "out_of_grammar"
+        return compiled.rejection
     silent = list(model.units.slots[model.units.silence])
     silence = sum(
         w[:, None] * whole.scores[n][:, compiled.slot_columns[n][silent]]
@@ -55,4 +56,11 @@ def read(setup: Setup, compiled: CompiledGrammar, whole: Whole) -> Reading | NoM
     of_words = [
         [word_cues(span, rivals, odds, gain, cues) for span in s.spans] for s in sentences[: wanted + 1]
     ]
+    if isinstance(search, TreeSearch):
+        # A few best sentences show only the closest calls of a long one. The history shows every word's.
+        for own, margins in zip(of_words, search.margins(sentences[: wanted + 1]), strict=True):
+            for word, behind in zip(own, margins, strict=True):
+                word["odds"] = -float(
+                    np.logaddexp.reduce([-_RIVAL_ODDS, *(-behind * model.tuning.posterior_scale)])
+                )
     return Reading(sentences, posteriors, best, cues, of_words, audio_weight)

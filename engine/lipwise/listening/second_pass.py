@@ -20,6 +20,7 @@ from lipwise.units import Decibels, Scores, Seconds, frame_to_seconds
 # An utterance teaches the lips only if it is this clear, and a word only if it is this sure.
 _CLEAR: Decibels = 14.0
 _SURE = 0.7
+_MATCHING = 40.0  # log odds that the lips are those of the voice
 
 
 class SecondPass:
@@ -55,10 +56,10 @@ class SecondPass:
         reading = self.read(compiled, replace(whole, scores=whole.scores | trusted))
         if isinstance(reading, str):
             return replace(result, no_match=reading)
-        confidence = chance(setup.model.tuning.acceptance or GENERAL_ACCEPTANCE, reading.cues)
+        confidence = chance(compiled.model.tuning.acceptance or GENERAL_ACCEPTANCE, reading.cues)
         result = replace(result, confidence=round(confidence, 3), audio_weight=round(reading.audio_weight, 3))
         if confidence < options.reject_below:
-            return replace(result, no_match="out_of_grammar")
+            return replace(result, no_match=compiled.rejection)
         found = self._alternatives(compiled, reading, utterance)
         if whole.face is not None and whole.snr is not None:
             self._offsets.update(whole.face.evidence)
@@ -81,7 +82,7 @@ class SecondPass:
     def _alternatives(
         self, compiled: CompiledGrammar, reading: Reading, utterance: Utterance
     ) -> list[Alternative]:
-        slopes, found = self._setup.model.tuning.correctness or GENERAL_CORRECTNESS, []
+        slopes, found = compiled.model.tuning.correctness or GENERAL_CORRECTNESS, []
         for sentence, posterior, cues in zip(
             reading.sentences, reading.posteriors, reading.word_cues, strict=False
         ):
@@ -113,7 +114,7 @@ class SecondPass:
                     whole.scores[number], columns, alignment
                 )
                 self.talker.judge(number, advantage)
-            matches = whole.face is not None and whole.face.match > 0
+            matches = whole.face is not None and whole.face.match > _MATCHING
             if (
                 self._setup.options.learn
                 and matches

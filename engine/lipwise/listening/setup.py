@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from lipwise.errors import ModelError
 from lipwise.model.hmm import Model
 from lipwise.options import Options
-from lipwise.search.compiled import Chosen
-from lipwise.search.tokens import Pruning
+from lipwise.search.base import Pruning
+from lipwise.search.compiled import Chosen, CompiledGrammar
+from lipwise.search.dictation import CompiledDictation
 from lipwise.units import Robust
 
 
@@ -31,6 +32,24 @@ class Setup:
         asynchrony = tuning.asynchrony if options.asynchrony is None else options.asynchrony
         pruning = Pruning(options.beam or tuning.beam, options.max_tokens)
         return cls(model, options, ears, eyes, options.robust or tuning.robust, asynchrony, pruning)
+
+    def suited_to(self, compiled: CompiledGrammar) -> "Setup":
+        """Dictation has a tuning of its own."""
+        return Setup.of(compiled.model, self.options) if isinstance(compiled, CompiledDictation) else self
+
+    def warnings(self, compiled: CompiledGrammar) -> tuple[str, ...]:
+        if isinstance(compiled, CompiledDictation) and self.options.decoder == "multitape":
+            return (
+                *compiled.warnings,
+                "Dictation has a search of its own, so the multi-tape decoder is not used.",
+            )
+        return compiled.warnings
+
+    def prepare(self, compiled: CompiledGrammar) -> None:
+        """Build the networks of both passes, with a face and without."""
+        for ears in (self.live_ears, self.ears):
+            for face in (False, True):
+                compiled.prepare(self.chosen(ears, face), self.asynchrony, self.options.decoder)
 
     @property
     def live_ears(self) -> Chosen:

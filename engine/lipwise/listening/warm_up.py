@@ -11,7 +11,7 @@ from lipwise.listening.setup import Setup
 from lipwise.listening.sight import Sight
 from lipwise.listening.whole import score_whole
 from lipwise.search.compiled import CompiledGrammar
-from lipwise.search.tokens import TokenSearch
+from lipwise.search.tree_search import TreeSearch
 from lipwise.units import SAMPLE_RATE
 
 
@@ -30,8 +30,12 @@ def warm_up(setup: Setup, compiled: CompiledGrammar) -> None:
     chosen = setup.chosen(setup.ears, face=False)
     rows = side_by_side(compiled, chosen, whole.scores, frames_heard)
     weights = np.ones((frames_heard, len(chosen)), np.float32)
-    search = TokenSearch(compiled.network(chosen, setup.asynchrony), setup.pruning)
+    search = compiled.search(
+        chosen, setup.asynchrony, setup.options.decoder, setup.suited_to(compiled).pruning
+    )
     search.advance(rows, weights)
     search.collect()
-    search.sentences()
+    sentences = search.sentences()
+    if isinstance(search, TreeSearch):
+        search.margins(sentences)
     Alignment.of(compiled.free_loop(chosen), rows, weights)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from lipwise.language.graph import WordGraph
+from lipwise.search.base import NEVER
 from lipwise.search.network import Network
-from lipwise.search.tokens import NEVER
 from lipwise.search.word_hmms import SILENCE
 from lipwise.units import Ints, Seconds, seconds_to_frames
 
@@ -17,7 +17,16 @@ def patience(network: Network, graph: WordGraph, end_silence: Seconds) -> Ints:
 
     The best token is chosen without the grammar's final weights, which would force words out of silence.
     """
-    goes_on = {arc.source for arc in graph.arcs}
-    waits = np.array([_WAITS[state in graph.finals, state in goes_on] for state in range(graph.states)])
-    frames = waits[network.progress] * seconds_to_frames(end_silence)
+    frames = _waits(graph)[network.progress] * seconds_to_frames(end_silence)
     return np.where(network.arcs.word == SILENCE, frames, NEVER).astype(np.int32)
+
+
+def alike_states(graph: WordGraph) -> list[int]:
+    """For each state of the graph, the first one that waits as long."""
+    _, firsts, kinds = np.unique(_waits(graph), return_index=True, return_inverse=True)
+    return firsts[kinds].tolist()
+
+
+def _waits(graph: WordGraph) -> np.ndarray:
+    goes_on = {arc.source for arc in graph.arcs}
+    return np.array([_WAITS[state in graph.finals, state in goes_on] for state in range(graph.states)])

@@ -124,3 +124,26 @@ def best_sentences(history: History, links: Ints, costs: Doubles, count: int) ->
     for row in range(len(rows)):
         table[row, 0], table[row, 1], table[row, 2] = rows[row]
     return table, np.array(found)
+
+
+@_kernel
+def word_slacks(history: History, links: Ints, costs: Doubles) -> tuple[Ints, Doubles]:
+    """Rows of (word, start, end) for all that `links` remember, and what the best path through each loses."""
+    used = history.used[0]
+    slack, edge = np.full(used, np.inf), np.zeros(used, np.int32)
+    for at in range(len(links)):
+        slack[links[at]] = min(slack[links[at]], costs[at] - costs.min())
+    for record in range(used - 1, ROOT, -1):
+        before, rival = history.before[record], history.rival[record]
+        slack[before] = min(slack[before], slack[record])
+        if rival != NONE:
+            slack[rival] = min(slack[rival], slack[record] + history.gap[record])
+    rows, slacks, count = np.empty((used, 3), np.int32), np.empty(used), 0
+    for record in range(ROOT + 1, used):
+        start = edge[history.before[record]]
+        edge[record] = history.end[record] if history.rival[record] == NONE else start
+        if history.rival[record] == NONE and slack[record] < np.inf:
+            rows[count, 0], rows[count, 1], rows[count, 2] = history.word[record], start, edge[record]
+            slacks[count] = slack[record]
+            count += 1
+    return rows[:count], slacks[:count]

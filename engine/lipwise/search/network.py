@@ -11,6 +11,7 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lipwise.errors import GrammarError
 from lipwise.model.hmm import Stream, Units
@@ -70,8 +71,7 @@ def couple(
     tied, place, position, length, word, progress = np.array(hmms.nodes, np.int32).T
     chains = np.array(hmms.chains, np.int32)
 
-    spans = product(range(-asynchrony, asynchrony + 1), repeat=len(tracks) - 1)
-    lags = [lag for lag in ((0, *rest) for rest in spans) if max(lag) - min(lag) <= asynchrony]
+    lags = lags_of(len(tracks), asynchrony)
     if len(lags) * len(tied) > MAX_STATES:
         raise GrammarError(
             f"The grammar needs more than {MAX_STATES:,} coupled states. Make it smaller, or allow less asynchrony."
@@ -105,28 +105,38 @@ def couple(
     entering = language_weight * entries[:, 2] - word_penalty * (word[nodes] != SILENCE)
     pieces.append((emitting + junctions, number[nodes, level], entering))
 
-    source, target, weight = (np.concatenate(column) for column in zip(*pieces, strict=True))
-    key = 2 * source + (target >= emitting)
-    order = np.argsort(key, kind="stable")
-    bounds = np.searchsorted(key[order], np.arange(2 * (emitting + hmms.junctions) + 1)).astype(np.int32)
     final = np.full(hmms.junctions, -np.inf, np.float32)
     final[list(hmms.finals)] = language_weight * np.array(list(hmms.finals.values()))
 
     stream_slots = slots[:, [tracks.index(stream.track) for stream in streams]]
-    layout, columns = _lay_out_scores(units, streams, tied[node_of], stream_slots, states)
-    arcs = Arcs(
+    layout, columns = lay_out_scores(units, streams, tied[node_of], stream_slots, states)
+    arcs = Arcs(*sorted_arcs(pieces, emitting, hmms.junctions), columns, word[node_of], final)
+    return Network(arcs, tuple(hmms.words), layout, stream_slots, tied[node_of], progress[node_of])
+
+
+def lags_of(tracks: int, asynchrony: int) -> list[tuple[int, ...]]:
+    """How far each track may be ahead of the first."""
+    spans = product(range(-asynchrony, asynchrony + 1), repeat=tracks - 1)
+    return [lag for lag in ((0, *rest) for rest in spans) if max(lag) - min(lag) <= asynchrony]
+
+
+def sorted_arcs(
+    pieces: Sequence[Sequence[ArrayLike]], emitting: int, junctions: int
+) -> tuple[Ints, Ints, Ints, Floats]:
+    """The first four fields of `Arcs`, from pieces of (sources, targets, weights)."""
+    source, target, weight = (np.concatenate(column) for column in zip(*pieces, strict=True))
+    key = 2 * source + (target >= emitting)
+    order = np.argsort(key, kind="stable")
+    bounds = np.searchsorted(key[order], np.arange(2 * (emitting + junctions) + 1)).astype(np.int32)
+    return (
         bounds[::2].copy(),
         bounds[1::2].copy(),
         target[order].astype(np.int32),
         weight[order].astype(np.float32),
-        columns,
-        word[node_of],
-        final,
     )
-    return Network(arcs, tuple(hmms.words), layout, stream_slots, tied[node_of], progress[node_of])
 
 
-def _lay_out_scores(
+def lay_out_scores(
     units: Units, streams: Sequence[Stream], tied: Ints, slots: Ints, given: Sequence[Ints] | None
 ) -> tuple[tuple[Ints, ...], Ints]:
     """Only the states that the grammar can reach are scored, with those of the context-free units."""

@@ -1,54 +1,24 @@
 """Time-synchronous token passing over a coupled network, a block of frames at a time."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numba
 import numpy as np
 
 from lipwise.compiling import kernel_from
-from lipwise.search.history import (
-    NONE,
-    ROOT,
-    History,
-    add_merge,
-    add_word,
-    best_sentences,
-    copy_reachable,
-    new_history,
-)
+from lipwise.search.base import BINS, MERGE_ROOM, NEVER, Hypothesis, Pruning, Search, Span, narrowed
+from lipwise.search.history import ROOT, History, add_merge, add_word
 from lipwise.search.network import Arcs, Network
 from lipwise.search.trellis import combined
 from lipwise.search.word_hmms import SILENCE
 from lipwise.units import Doubles, Floats, Ints, Scores
 
-_kernel = kernel_from("search/history.py", "search/trellis.py", "search/network.py", allocates=False)
+__all__ = ["NEVER", "Hypothesis", "Pruning", "Span", "TokenSearch"]
 
-NEVER = 2**30  # as a patience: no amount of silence ends the utterance here
-_MERGE_ROOM = 4096  # records that a frame's merges can count on
-_BINS = 256
-
-
-class Span(NamedTuple):
-    word: str
-    start: int
-    end: int
-
-
-@dataclass(frozen=True)
-class Hypothesis:
-    spans: tuple[Span, ...]
-    score: float
-
-    @property
-    def words(self) -> tuple[str, ...]:
-        return tuple(span.word for span in self.spans)
-
-
-class Pruning(NamedTuple):
-    beam: float = np.inf
-    max_tokens: int = NEVER
-    rival_beam: float = 0.0  # how far behind a merging sentence is remembered, for N-best lists
+_kernel = kernel_from(
+    "search/base.py", "search/history.py", "search/trellis.py", "search/network.py", allocates=False
+)
 
 
 class _Tokens(NamedTuple):
@@ -90,26 +60,6 @@ def _admit(
     return count
 
 
-@numba.njit(inline="always")
-def _narrowed(scores: Floats, counts: Ints, best: float, beam: float, most: int) -> float:
-    """A beam that about `most` tokens are within. Equal scores stay or go together."""
-    worst = best
-    for score in scores:
-        worst = min(worst, score)
-    width = min(beam, best - worst) + 1e-3
-    for step in range(_BINS):
-        counts[step] = 0
-    for score in scores:
-        if best - score < width:
-            counts[min(int((best - score) / width * _BINS), _BINS - 1)] += 1
-    total = counts[0]
-    for step in range(1, _BINS):
-        total += counts[step]
-        if total > most:
-            return width * step / _BINS
-    return beam
-
-
 @_kernel
 def _advance(
     arcs: Arcs,
@@ -125,7 +75,7 @@ def _advance(
     frame, alive = tokens.status[0], tokens.status[1]
     merge_limit = len(history.before) - exits - 1
     for t in range(len(scores)):
-        if history.used[0] + _MERGE_ROOM > merge_limit:
+        if history.used[0] + MERGE_ROOM > merge_limit:
             return t, False
         new = (frame + 1) % 2
         old, count = 1 - new, 0
@@ -144,7 +94,7 @@ def _advance(
             best = max(best, tokens.score[new, token])
         beam = pruning.beam
         if count > pruning.max_tokens:
-            beam = _narrowed(tokens.score[new, :count], tokens.histogram, best, beam, pruning.max_tokens)
+            beam = narrowed(tokens.score[new, :count], tokens.histogram, best, beam, pruning.max_tokens)
         alive, leader = 0, 0
         for token in range(count):
             score = tokens.score[new, token] - best
@@ -177,104 +127,42 @@ def _advance(
     return len(scores), False
 
 
-class TokenSearch:
-    """One utterance. Its memory follows the words that live tokens remember, not the frames seen."""
+class TokenSearch(Search):
+    """Over a network that is all there beforehand: the coupled HMM as spelled out, or as a transducer."""
 
     def __init__(self, network: Network, pruning: Pruning, patience: Ints | None = None) -> None:
         """`patience` gives each emitting state the frames of silence after which it ends the utterance."""
+        super().__init__(pruning, network.exits)
         self._network = network
-        self._pruning = Pruning(float(pruning.beam), int(pruning.max_tokens), float(pruning.rival_beam))
         self._patience = np.zeros(0, np.int32) if patience is None else patience
         size = len(network.arcs.leaving)
         state, link = np.empty((2, 2, size), np.int32)
-        status = np.array([0, 1, 0], np.int32)
         score, place = np.empty((2, size), np.float32), np.zeros(size, np.int32)
-        self._tokens = _Tokens(state, score, link, place, status, np.zeros(1), np.zeros(_BINS, np.int32))
-        state[0, 0], score[0, 0], link[0, 0] = network.emitting, 0, ROOT
-        self._history = new_history(network.exits + 8 * _MERGE_ROOM)
+        self._tokens = _Tokens(
+            state, score, link, place, self._status, self._offset, np.zeros(BINS, np.int32)
+        )
+        state[0, 0], score[0, 0], link[0, 0], self._status[1] = network.emitting, 0, ROOT, 1
 
-    @property
-    def frames(self) -> int:
-        return int(self._tokens.status[0])
+    def _step(self, scores: Scores, weights: Floats) -> tuple[int, bool]:
+        limits = self._pruning, self._patience, self._exits
+        return _advance(self._network.arcs, self._tokens, self._history, scores, weights, *limits)
 
-    @property
-    def capacity(self) -> int:
-        """Records of history that are allocated."""
-        return len(self._history.before)
-
-    @property
-    def alive(self) -> int:
-        return int(self._tokens.status[1])
-
-    def advance(self, scores: Scores, weights: Floats) -> int | None:
-        """Consume frames x marginal states of scores, with frames x streams of weights.
-
-        At an endpoint it stops, and returns how many of the frames it took.
-        """
-        network, done = self._network, 0
-        while done < len(scores):
-            block = scores[done:], weights[done:]
-            taken, ended = _advance(
-                network.arcs,
-                self._tokens,
-                self._history,
-                *block,
-                self._pruning,
-                self._patience,
-                network.exits,
-            )
-            done += taken
-            if ended:
-                return done
-            if done < len(scores):
-                self.collect()
-        return None
-
-    def partial(self) -> Hypothesis:
-        """The finished words of the best token."""
-        history, record = self._history, self._tokens.link[self.frames % 2, self._tokens.status[2]]
-        ends = []
-        while record != ROOT:
-            if history.rival[record] == NONE:
-                ends.append((int(history.word[record]), int(history.end[record])))
-            record = history.before[record]
-        return self._hypothesis(ends[::-1], float(self._tokens.offset[0]))
-
-    def is_idle(self) -> bool:
-        """Whether the best token has not yet begun a word."""
-        side, leader = self.frames % 2, self._tokens.status[2]
-        state, link = self._tokens.state[side, leader], self._tokens.link[side, leader]
+    def _leader(self) -> tuple[int, bool]:
+        at = self.frames % 2, self._status[2]
+        state = self._tokens.state[at]
         silent = state >= self._network.emitting or self._network.arcs.word[state] == SILENCE
-        return bool(silent and self._history.spoke[link] == 0)
+        return int(self._tokens.link[at]), bool(silent)
 
-    def sentences(self, count: int = 1) -> list[Hypothesis]:
-        """The best different sentences that are complete by now. There may be none."""
+    def _endings(self) -> tuple[Ints, Doubles]:
         tokens, side = self._tokens, self.frames % 2
         junctions = tokens.state[side, : self.alive] - self._network.emitting
         ending = np.flatnonzero(junctions >= 0)
         totals = tokens.score[side, ending].astype(np.float64) + self._network.arcs.final[junctions[ending]]
         complete = np.isfinite(totals)
-        rows, costs = best_sentences(
-            self._history, tokens.link[side, ending[complete]], -totals[complete], count
-        )
-        return [
-            self._hypothesis(rows[rows[:, 0] == number, 1:][::-1].tolist(), float(tokens.offset[0] - cost))
-            for number, cost in enumerate(costs)
-        ]
+        return tokens.link[side, ending[complete]], totals[complete]
 
-    def _hypothesis(self, ends: list[tuple[int, int]], score: float) -> Hypothesis:
-        starts = [0, *(end for _, end in ends)]
-        placed = ((word, start, end) for (word, end), start in zip(ends, starts, strict=False))
-        return Hypothesis(
-            tuple(Span(self._network.words[w], a, b) for w, a, b in placed if w != SILENCE), score
-        )
+    def _links(self) -> Ints:
+        return self._tokens.link[self.frames % 2, : self.alive]
 
-    def collect(self) -> None:
-        """Drop the history that no token remembers, and make room if that is not enough."""
-        links = self._tokens.link[self.frames % 2, : self.alive]
-        for capacity in (self.capacity, 2 * self.capacity):
-            kept = new_history(capacity)
-            copy_reachable(self._history, kept, links)
-            self._history = kept
-            if 2 * kept.used[0] + self._network.exits + 2 * _MERGE_ROOM < capacity:
-                break
+    def _texts(self, words: Sequence[int]) -> Sequence[str]:
+        return [self._network.words[word] for word in words]

@@ -1,0 +1,69 @@
+"""Arrays that are slow to make, kept in the user's cache folder and mapped into memory.
+
+Processes that map one file share its pages. Nothing here is needed: any fault only means building again.
+"""
+
+import json
+import mmap
+import os
+import uuid
+import zlib
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from platformdirs import user_cache_path
+
+_MAGIC = b"Lipwise cache 1\n"
+_KINDS = ("<i4", "<f4")
+_SUFFIX = ".arrays"
+_KEPT = 4  # files; the ones used longest ago go
+
+
+def cache_folder() -> Path:
+    return Path(os.environ.get("LIPWISE_CACHE_DIR") or user_cache_path("lipwise", appauthor=False))
+
+
+def fetch(key: str) -> tuple[Any, list[np.ndarray]] | None:
+    """What `store` was given. The checksum is verified, since kernels trust these arrays as indexes."""
+    path = cache_folder() / (key + _SUFFIX)
+    try:
+        with path.open("rb") as file:
+            # Copy-on-write, because numba would compile everything again for read-only arrays.
+            data = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY)
+        whole = memoryview(data)
+        if data.read(len(_MAGIC)) != _MAGIC or zlib.crc32(whole[:-4]) != int.from_bytes(whole[-4:]):
+            return None
+        notes, shapes = json.loads(data.readline())
+        arrays, at = [], data.tell()
+        for kind, size in shapes:
+            arrays.append(np.frombuffer(data, _KINDS[kind], size, at))
+            at += arrays[-1].nbytes
+    except (OSError, ValueError):
+        return None
+    with suppress(OSError):
+        path.touch()
+    return notes, arrays
+
+
+def store(key: str, notes: Any, arrays: Sequence[np.ndarray]) -> None:
+    """JSON and flat 32-bit arrays. A reader sees the whole file or none. Raises OSError if it cannot."""
+    folder = cache_folder()
+    folder.mkdir(parents=True, exist_ok=True)
+    header = json.dumps([notes, [(_KINDS.index(array.dtype.str), len(array)) for array in arrays]]).encode()
+    header = _MAGIC + header + b" " * (-(len(header) + 1) % 16) + b"\n"
+    draft, checksum = folder / f"{uuid.uuid4().hex}.draft{_SUFFIX}", 0
+    try:
+        with draft.open("wb") as file:
+            for piece in (header, *(array.data for array in arrays)):
+                file.write(piece)
+                checksum = zlib.crc32(piece, checksum)
+            file.write(checksum.to_bytes(4))
+        draft.replace(folder / (key + _SUFFIX))
+    finally:
+        draft.unlink(missing_ok=True)
+    with suppress(OSError):
+        for old in sorted(folder.glob("*" + _SUFFIX), key=lambda path: path.stat().st_mtime)[:-_KEPT]:
+            old.unlink()

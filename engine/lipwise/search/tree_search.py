@@ -1,0 +1,115 @@
+"""The search for open vocabulary: a lexical tree under an n-gram model, composed on the fly."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from lipwise.search.base import BINS, Hypothesis, Pruning, Search
+from lipwise.search.history import ROOT, word_slacks
+from lipwise.search.lexical_tree import LexicalTree
+from lipwise.search.tree_walk import DEAD, FIELDS, HMM, KIND, PAUSE, STATE, Costs, Walkers, leave, walk
+from lipwise.search.unit_hmms import UnitHmms
+from lipwise.search.wording import Wording
+from lipwise.units import Doubles, Floats, Ints, Scores
+
+_MOST_TOKENS = 200_000
+_ROOM = 4  # for the tokens that a frame adds before the next one prunes them, as a multiple
+_MEMO = 1 << 16
+_WIDEST = 1e6  # a beam that still tells the living from the dead
+
+
+class TreeSearch(Search):
+    """`extra` holds the boosted words. It finds no endpoints: any pause could be one."""
+
+    def __init__(
+        self,
+        main: LexicalTree,
+        extra: LexicalTree,
+        hmms: UnitHmms,
+        wording: Wording,
+        costs: Costs,
+        pruning: Pruning,
+    ) -> None:
+        pruning = Pruning(
+            min(pruning.beam, _WIDEST), min(pruning.max_tokens, _MOST_TOKENS), pruning.rival_beam
+        )
+        size, width = _ROOM * max(pruning.max_tokens, 2000), hmms.states.shape[1] + 1
+        super().__init__(pruning, size)
+        self._main, self._extra, self._wording = main, extra, wording
+        self._walkers = walkers = Walkers(
+            np.zeros((size, FIELDS), np.int32),
+            np.zeros(size, np.int64),
+            np.zeros((size, width), np.float32),
+            np.zeros((size, width), np.int32),
+            np.zeros(size, np.float32),
+            np.zeros(size, np.float32),
+            np.zeros(2 << size.bit_length(), np.int32),
+            np.zeros(len(hmms.stay), np.float32),
+            np.zeros(BINS, np.int32),
+            np.zeros(_MEMO, np.int64),
+            np.zeros((_MEMO, 2), np.int32),
+            np.zeros(_MEMO, np.float32),
+            self._status,
+            self._offset,
+            np.zeros(1, np.float32),
+        )
+        self._hmms, self._costs = hmms, Costs(*map(float, costs))
+        # The first token is a pause, which may also be over before it begins.
+        hmm = hmms.silence_hmm
+        last = hmms.length[hmm]
+        walkers.fields[0, [KIND, HMM, STATE]], self._status[1] = (PAUSE, hmm, main.start[0]), 1
+        walkers.score[0, 1:], walkers.score[0, last] = DEAD, -hmms.move[hmms.states[hmm, last - 1]]
+        leave(main, extra, hmms, walkers, self._history, self._costs, self._pruning.beam, 0.0)
+        walkers.score[0, last] = DEAD
+
+    def margins(self, sentences: Sequence[Hypothesis]) -> list[list[Doubles]]:
+        """For each word of each sentence: how far behind it each other word at that time is, nearest first."""
+        links, totals = self._endings()
+        rows, slacks = word_slacks(self._history, links, -totals)
+        order = np.argsort(slacks, kind="stable")
+        (words, starts, ends), slacks = rows[order].T, slacks[order]
+
+        def of(word: str, middle: float) -> Doubles:
+            there = np.flatnonzero((starts <= middle) & (middle < ends))
+            numbers, firsts = np.unique(words[there], return_index=True)
+            same, best = (
+                np.array([self._wording.is_word(n, word) for n in numbers], bool),
+                slacks[there[firsts]],
+            )
+            return np.sort(best[~same]) - best[same].min(initial=self._pruning.rival_beam)
+
+        spans = {span for sentence in sentences for span in sentence.spans}
+        found = {span: of(span.word, (span.start + span.end) / 2) for span in spans}
+        return [[found[span] for span in sentence.spans] for sentence in sentences]
+
+    def _step(self, scores: Scores, weights: Floats) -> tuple[int, bool]:
+        parts = self._main, self._extra, self._hmms, self._walkers, self._history
+        return walk(*parts, self._costs, self._pruning, scores, weights), False
+
+    def _leader(self) -> tuple[int, bool]:
+        walkers, token = self._walkers, self._status[2]
+        link = walkers.link[token, 1 + walkers.score[token, 1:].argmax()] if self.frames else ROOT
+        return int(link), bool(walkers.fields[token, KIND] == PAUSE)
+
+    def _endings(self) -> tuple[Ints, Doubles]:
+        """Any pause ends a sentence. If the sound is cut off in a word, the words before it are kept."""
+        walkers, own = self._walkers, len(self._main.final)
+        pauses = np.flatnonzero(walkers.fields[: self.alive, KIND] == PAUSE)
+        if not len(pauses):
+            return np.array([self._leader()[0]], np.int32), np.zeros(1)
+        states, best = walkers.fields[pauses, STATE], (pauses, walkers.score[pauses].argmax(axis=1))
+        final = np.where(
+            states < own,
+            self._main.final.take(states, mode="clip"),
+            self._extra.final[(states - own).clip(0)],
+        )
+        totals = walkers.score[best].astype(np.float64) - walkers.best + self._costs.language_weight * final
+        return walkers.link[best], totals
+
+    def _links(self) -> Ints:
+        links = self._walkers.link[: self.alive]
+        links[self._walkers.score[: self.alive] < DEAD / 2] = ROOT
+        return links.reshape(-1)
+
+    def _texts(self, words: Sequence[int]) -> Sequence[str]:
+        return self._wording.texts(words)

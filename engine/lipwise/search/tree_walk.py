@@ -1,0 +1,313 @@
+"""The kernel that composes HMMs, context, lexical tree and n-gram model while it searches them.
+
+A token is a whole unit's HMM. A unit's HMM depends on the next unit, so a token that has reached a node
+of the tree is still sounding the node's parent. Backing off is a choice made between words, as with the
+empty arcs of a static network, so all histories share one copy of the unigrams' tree.
+"""
+
+from typing import NamedTuple
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from lipwise.compiling import kernel_from
+from lipwise.language.ngrams import NOWHERE, UNIGRAMS
+from lipwise.model.hmm import FIRST, INSIDE
+from lipwise.search.base import MERGE_ROOM, Pruning, narrowed
+from lipwise.search.history import History, add_merge, add_word
+from lipwise.search.lexical_tree import LexicalTree
+from lipwise.search.trellis import combined
+from lipwise.search.unit_hmms import UnitHmms
+from lipwise.search.word_hmms import SILENCE
+from lipwise.units import Doubles, Floats, Ints, Scores
+
+_kernel = kernel_from(
+    *(f"search/{name}.py" for name in ("base", "history", "lexical_tree", "trellis", "unit_hmms")),
+    allocates=False,
+)
+
+DEAD = np.float32(-1e30)
+# Kinds of token, and what their fields A, B and C hold:
+INNER = 0  # a run of arcs from A to B, and the node
+ENDING = 1  # the word, the form of its last unit, and that unit
+PAUSE = 2  # nothing
+JUNCTION = 3  # as INNER, at a root. It lives within one frame, and has the unit before it in place of an HMM.
+KIND, HMM, STATE, A, B, C, SLOT, FIELDS = range(8)
+
+_MIX = 0x2545F4914F6CDD1D
+_SHORT_RUN = 6  # arcs that are quicker to read than to look up
+
+
+class Costs(NamedTuple):
+    language_weight: float
+    word_penalty: float
+    word_beam: float  # the share of the beam within which a word may end
+
+
+class Walkers(NamedTuple):
+    fields: Ints  # tokens x FIELDS
+    key: NDArray[np.int64]
+    score: Floats  # tokens x (the way in, then each state), with the look-ahead included
+    link: Ints
+    ahead: Floats
+    top: Floats  # each token's best score
+    slots: Ints  # a hash table of tokens. An entry counts only if its token names that slot.
+    heard: Floats  # each state's score in this frame
+    histogram: Ints
+    run_key: NDArray[np.int64]  # a memo of `_run`
+    run: Ints
+    run_peak: Floats
+    status: Ints  # frames done, tokens alive, the best token
+    offset: Doubles  # one number: the best score so far
+    best: Floats  # one number: the best of `score`, which the next frame takes away
+
+
+@numba.njit(inline="always")
+def _bound(leaf: Ints, low: int, high: int, wanted: int) -> int:
+    while low < high:
+        middle = (low + high) >> 1
+        if leaf[middle] < wanted:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@numba.njit(inline="always")
+def _run(
+    tree: LexicalTree, walkers: Walkers, side: int, low: int, high: int, node: int
+) -> tuple[int, int, float]:
+    """Those of the arcs from `low` to `high` that lead through `node`, and their best weight."""
+    begin, end, arcs, peak = tree.leaves[node], tree.leaves[tree.after[node]], len(tree.leaf), DEAD
+    if high - low <= _SHORT_RUN:
+        while low < high and tree.leaf[low] < begin:
+            low += 1
+        stop = low
+        while stop < high and tree.leaf[stop] < end:
+            peak = max(peak, tree.peaks[arcs + stop])
+            stop += 1
+        return low, stop, peak
+    key = (low << 32) + 2 * node + side + 1
+    slot = (key * _MIX >> 40) & (len(walkers.run_key) - 1)
+    if walkers.run_key[slot] != key:
+        low = _bound(tree.leaf, low, high, begin)
+        high = _bound(tree.leaf, low, high, end)
+        left, right = arcs + low, arcs + high
+        while left < right:
+            if left & 1:
+                peak = max(peak, tree.peaks[left])
+            if right & 1:
+                peak = max(peak, tree.peaks[right - 1])
+            left, right = (left + 1) >> 1, right >> 1
+        walkers.run_key[slot], walkers.run_peak[slot] = key, peak
+        walkers.run[slot, 0], walkers.run[slot, 1] = low, high
+    return np.int64(walkers.run[slot, 0]), np.int64(walkers.run[slot, 1]), walkers.run_peak[slot]
+
+
+@numba.njit(inline="always")
+def _find(walkers: Walkers, key: int, count: int) -> tuple[int, int]:
+    """The token with this key, or `count` if there is none yet; and its slot."""
+    mask = len(walkers.slots) - 1
+    slot = (key >> 36) & mask
+    while True:
+        token = np.int64(walkers.slots[slot])
+        if token >= count or walkers.fields[token, SLOT] != slot:
+            return count, slot
+        if walkers.key[token] == key:
+            return token, slot
+        slot = (slot + 1) & mask
+
+
+@numba.njit(inline="always")
+def _enter(
+    walkers: Walkers,
+    history: History,
+    merging: tuple[float, int],
+    count: int,
+    fields: tuple[int, int, int, int, int, int],
+    ahead: float,
+    score: float,
+    link: int,
+) -> int:
+    """Offer a path to a token's way in, which keeps the better one. Returns the new number of tokens."""
+    kind, hmm, state, a, b, c = fields
+    key = ((((state << 32) + a) * _MIX ^ ((b << 32) + c)) * _MIX ^ (4 * hmm + kind)) * _MIX
+    token, slot = _find(walkers, key, count)
+    if token == count:
+        if count == len(walkers.key):
+            return count
+        for field in range(SLOT):
+            walkers.fields[token, field] = fields[field]
+        walkers.fields[token, SLOT], walkers.slots[slot], walkers.key[token] = slot, token, key
+        for position in range(1, walkers.score.shape[1]):
+            walkers.score[token, position] = DEAD
+        walkers.score[token, 0], walkers.link[token, 0], walkers.ahead[token] = score, link, ahead
+        return count + 1
+    held, gap = walkers.link[token, 0], score - walkers.score[token, 0]
+    if gap > 0:
+        walkers.score[token, 0], walkers.link[token, 0] = score, link
+    rivals, limit = merging
+    if abs(gap) < rivals and history.used[0] < limit and history.sentence[held] != history.sentence[link]:
+        walkers.link[token, 0] = add_merge(
+            history, link if gap > 0 else held, held if gap > 0 else link, abs(gap)
+        )
+    return count
+
+
+@numba.njit(inline="always")
+def _fields(kind: int, hmm: int, state: int, a: int, b: int, c: int) -> tuple[int, int, int, int, int, int]:
+    return np.int64(kind), np.int64(hmm), np.int64(state), np.int64(a), np.int64(b), np.int64(c)
+
+
+@_kernel
+def leave(
+    main: LexicalTree,
+    extra: LexicalTree,
+    hmms: UnitHmms,
+    walkers: Walkers,
+    history: History,
+    costs: Costs,
+    beam: float,
+    rivals: float,
+) -> None:
+    """Pass each HMM's last state on. The states of `extra` follow those of `main`, whose unigrams back off to it."""
+    frame, survivors = walkers.status[0], np.int64(walkers.status[1])
+    floor, word_floor = walkers.best[0] - beam, walkers.best[0] - beam * costs.word_beam
+    merging, own_states = (rivals, len(history.before) - len(walkers.key) - 1), len(main.shorter)
+    fields, count, token = walkers.fields, survivors, -1
+    while token + 1 < count:
+        token += 1
+        kind, hmm, last = fields[token, KIND], fields[token, HMM], 0
+        if token < survivors:
+            last = hmms.length[hmm]
+        elif kind != JUNCTION:
+            continue
+        score, link = walkers.score[token, last], walkers.link[token, last]
+        if last:
+            score += hmms.move[hmms.states[hmm, last - 1]]
+        if score < floor:
+            continue
+        state, a, b = np.int64(fields[token, STATE]), np.int64(fields[token, A]), np.int64(fields[token, B])
+        score -= walkers.ahead[token]
+
+        if kind in (ENDING, PAUSE):
+            if score < word_floor:
+                continue
+            link = add_word(history, link, a if kind == ENDING else SILENCE, frame)
+            left, first, end = hmms.silence, 0, len(hmms.context)
+            if kind == ENDING:
+                left, first, end = fields[token, C], hmms.form_first[b], hmms.form_first[b + 1]
+                for at in range(first, end):
+                    if hmms.followers[at] == hmms.silence:
+                        pause = _fields(PAUSE, hmms.silence_hmm, state, 0, 0, 0)
+                        count = _enter(walkers, history, merging, count, pause, 0.0, score, link)
+            score -= costs.word_penalty
+            while state != NOWHERE and score >= floor:
+                side = np.int64(state >= own_states)
+                tree, own = extra if side else main, state - side * own_states
+                low, high = np.int64(tree.first[own]), np.int64(tree.first[own + 1])
+                for at in range(first, end if low < high else first):
+                    node = np.int64(tree.roots[hmms.followers[at]])
+                    if node >= 0:
+                        begin, stop, peak = _run(tree, walkers, side, low, high, node)
+                        ahead = costs.language_weight * peak
+                        if begin < stop and score + ahead >= floor:
+                            junction = _fields(JUNCTION, left, state, begin, stop, node)
+                            count = _enter(
+                                walkers, history, merging, count, junction, ahead, score + ahead, link
+                            )
+                score += costs.language_weight * tree.backoff[own]
+                state = own_states if state == UNIGRAMS else np.int64(tree.shorter[own])
+            continue
+
+        side, node = np.int64(state >= own_states), np.int64(fields[token, C])
+        tree, begins = extra if side else main, kind == JUNCTION
+        unit, left = tree.unit[node], hmms.context[hmm if begins else tree.before[node]]
+        while a < b and tree.leaf[a] < tree.leaves[node + 1]:
+            paid = score + costs.language_weight * tree.peaks[len(tree.leaf) + a]
+            if paid >= word_floor:
+                alone = np.int64(begins)
+                for form in range(hmms.forms[alone, unit, left, 0], hmms.forms[alone, unit, left, 1]):
+                    word = tree.word[tree.leaf[a]]
+                    ending = _fields(ENDING, hmms.form_hmm[form], tree.target[a], word, form, unit)
+                    count = _enter(walkers, history, merging, count, ending, 0.0, paid, link)
+            a += 1
+        child = node + 1
+        while a < b:
+            while tree.leaves[tree.after[child]] <= tree.leaf[a]:
+                child = np.int64(tree.after[child])
+            _, stop, peak = _run(tree, walkers, side, a, b, child)
+            ahead = costs.language_weight * peak
+            if score + ahead >= floor:
+                sounding = hmms.hmm[FIRST if begins else INSIDE, unit, left, hmms.context[tree.unit[child]]]
+                inner = _fields(INNER, sounding, state, a, stop, child)
+                count = _enter(walkers, history, merging, count, inner, ahead, score + ahead, link)
+            a = stop
+    walkers.status[1] = count
+
+
+@_kernel
+def _hear(hmms: UnitHmms, walkers: Walkers, pruning: Pruning) -> float:
+    """One frame inside every HMM, and then the pruning. Returns the beam that was used."""
+    count, best = np.int64(walkers.status[1]), DEAD
+    fields, score, link = walkers.fields, walkers.score, walkers.link
+    for token in range(count):
+        top, hmm = DEAD, fields[token, HMM]
+        for position in range(0 if fields[token, KIND] == JUNCTION else hmms.length[hmm], 0, -1):
+            state = hmms.states[hmm, position - 1]
+            stayed, moved = score[token, position] + hmms.stay[state], score[token, position - 1]
+            if position > 1:
+                moved += hmms.move[hmms.states[hmm, position - 2]]
+            link[token, position] = link[token, position - np.int64(moved > stayed)]
+            score[token, position] = max(stayed, moved) + walkers.heard[state]
+            top = max(top, score[token, position])
+        score[token, 0], walkers.top[token] = DEAD, top
+        best = max(best, top)
+    beam = pruning.beam
+    if count > pruning.max_tokens:
+        beam = narrowed(walkers.top[:count], walkers.histogram, best, beam, pruning.max_tokens)
+    floor, alive = best - beam, 0
+    while alive < count:
+        if walkers.top[alive] < floor:
+            count -= 1
+            if walkers.top[count] < floor:
+                continue
+            for field in range(SLOT):
+                fields[alive, field] = fields[count, field]
+            for position in range(score.shape[1]):
+                score[alive, position], link[alive, position] = score[count, position], link[count, position]
+            walkers.key[alive], walkers.ahead[alive] = walkers.key[count], walkers.ahead[count]
+            walkers.top[alive] = walkers.top[count]
+        slot = _find(walkers, walkers.key[alive], alive)[1]
+        fields[alive, SLOT], walkers.slots[slot] = slot, alive
+        if walkers.top[alive] == best:
+            walkers.status[2] = alive
+        alive += 1
+    walkers.status[0] += 1
+    walkers.status[1], walkers.best[0] = alive, best
+    walkers.offset[0] += best
+    return beam
+
+
+@_kernel
+def walk(
+    main: LexicalTree,
+    extra: LexicalTree,
+    hmms: UnitHmms,
+    walkers: Walkers,
+    history: History,
+    costs: Costs,
+    pruning: Pruning,
+    scores: Scores,
+    weights: Floats,
+) -> int:
+    """Returns the frames consumed, which are fewer than all if the history is full."""
+    for t in range(len(scores)):
+        if history.used[0] + MERGE_ROOM + len(walkers.key) >= len(history.before):
+            return t
+        for state in range(len(walkers.heard)):
+            walkers.heard[state] = combined(hmms.columns, state, scores, weights, t) - walkers.best[0]
+        beam = _hear(hmms, walkers, pruning)
+        leave(main, extra, hmms, walkers, history, costs, beam, pruning.rival_beam)
+    return len(scores)

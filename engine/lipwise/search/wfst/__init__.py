@@ -1,0 +1,1 @@
+"""The coupled HMM as a weighted transducer: H, C, L and G composed, determinised and minimised."""
