@@ -114,7 +114,8 @@ async def call(url: str, pieces: Iterator[tuple[Seconds, bytes, bool]], video: b
 
 @contextmanager
 def server(flags: list[str]) -> Iterator[tuple[str, psutil.Process]]:
-    command = [sys.executable, "-m", "lipwise_service", "serve", "--host", "127.0.0.1", "--port", "0", *flags]
+    command = [sys.executable, "-m", "lipwise_service", "serve", "--host", "127.0.0.1", "--port", "0"]
+    command += ["--grammar", "grid", *flags]  # a later --grammar overrules it
     with tempfile.TemporaryDirectory() as folder, (log := Path(folder) / "log").open("w") as file:
         process = subprocess.Popen(command, stderr=file)
         try:

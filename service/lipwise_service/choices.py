@@ -38,6 +38,7 @@ class CallerOptions(BaseModel):
     end_silence: float | None = None
     max_utterance: float | None = None
     video_wait: float | None = None
+    boost: list[str] | None = None
 
     def over(self, server: Options) -> Options:
         options = replace(server, **self.model_dump(exclude_none=True))

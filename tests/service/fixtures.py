@@ -10,7 +10,7 @@ from lipwise import Recognizer
 
 @cache
 def _warm_recognizer():
-    recognizer = Recognizer()
+    recognizer = Recognizer(grammar="grid")
     recognizer.warm_up()
     return recognizer
 

@@ -186,7 +186,7 @@ class Served(Address):
 
     def __init__(self, *flags, **variables):
         self.process = subprocess.Popen(
-            [*COMMAND, "serve", "--port", "0", *flags],
+            [*COMMAND, "serve", "--port", "0", "--grammar", "grid", *flags],
             stderr=subprocess.PIPE,
             text=True,
             env=os.environ | variables,

@@ -30,7 +30,8 @@ def lipwise(monkeypatch, capsys):
 
 
 def test_the_command_itself_reads_a_pipe():
-    done = subprocess.run([*COMMAND, "transcribe", "-"], input=SENTENCE.read_bytes(), capture_output=True)
+    command = [*COMMAND, "transcribe", "--grammar", "grid", "-"]
+    done = subprocess.run(command, input=SENTENCE.read_bytes(), capture_output=True)
     assert (done.returncode, done.stdout.decode().strip(), done.stderr) == (0, SAID, b"")
 
 
@@ -50,7 +51,7 @@ def test_help_imports_nothing_heavy_and_threads_are_limited_before_numpy():
 def test_transcribe_and_stream_print_the_same_lines_and_carry_on_after_bad_files(lipwise, server, tmp_path):
     (empty := tmp_path / "empty.wav").touch()
     files = [str(file) for file in (empty, SENTENCE, tmp_path / "absent", tmp_path, SENTENCE)]
-    status, local, _ = lipwise("transcribe", "--json", "--alternatives", 2, *files)
+    status, local, _ = lipwise("transcribe", "--grammar", "grid", "--json", "--alternatives", 2, *files)
     lines = [json.loads(line) for line in local]
     assert status == 1
     assert [line["file"] for line in lines] == files
@@ -99,7 +100,7 @@ def test_every_flag_reaches_the_options():
         (["transcribe", SENTENCE, "--model", "nope"], "nope"),
         (["transcribe", SENTENCE, "--grammar", "nope"], "built-in grammars"),
         (["transcribe", SENTENCE, "--reject-below", "7"], "reject_below"),
-        (["transcribe", "two\nlines\x1b[2J"], r"two\nlines\x1b[2J"),
+        (["transcribe", "two\nlines\x1b[2J", "--grammar", "grid"], r"two\nlines\x1b[2J"),
         (["stream"], "--microphone"),
         (["stream", SENTENCE, "--url", "nowhere"], "ws://127.0.0.1:8000"),
         (["serve", "--port", "70000"], "--port"),

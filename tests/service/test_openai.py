@@ -8,7 +8,7 @@ import pytest
 from tests.service.harness import ORDER, ORDERED, SAID, SENTENCE, hush, pcm_of, with_listeners, write_wav
 
 from lipwise import Result, Transcript, Word
-from lipwise_service.routes import formats
+from lipwise_service import captions
 
 
 @pytest.fixture
@@ -129,7 +129,7 @@ def test_an_upload_cannot_open_a_url_or_another_file(server):
 def test_words_stay_text_in_subtitles():
     word = Word("<b>{\\an8}&-->", 3661.5, 3662.0, 0.9)
     transcript = Transcript((Result(word.word, True, 3661, 3663, (word,)),), 3663)
-    assert formats.as_vtt(transcript).endswith(
-        "01:01:01.500 --> 01:01:02.000\n&lt;b&gt;{\\an8}&amp;--&gt;\n\n"
+    assert captions.as_vtt(transcript).endswith(
+        "01:01:01.500 --> 01:01:02.500\n&lt;b&gt;{\\an8}&amp;--&gt;\n\n"
     )
-    assert not set("<>{}") & set(formats.as_srt(transcript).splitlines()[2])
+    assert not set("<>{}") & set(captions.as_srt(transcript).splitlines()[2])

@@ -6,6 +6,7 @@ import { $, showFinal, showMouth, showNotice, showSenses, showState } from "./vi
 
 const STATES = { connecting: "Connecting", open: "Listening", reconnecting: "Reconnecting", closed: "Stopped" };
 const HINTS = {
+  dictation: "Say anything in English.",
   grid: "Say a command, a colour, a preposition, a letter, a digit and an adverb: “place blue at F two now”.",
   tickets: "Try “two tickets to London please”.",
   yesno: "Say yes or no.",
@@ -37,7 +38,7 @@ async function introduce() {
 }
 
 function showHint(source) {
-  const name = /^grammar (\w+);/m.exec(source)?.[1];
+  const name = source.startsWith("#DICTATION") ? "dictation" : /^grammar (\w+);/m.exec(source)?.[1];
   const unedited = server.builtin.some((builtin) => builtin.source.trim() === source.trim());
   $("hint").textContent = (unedited && HINTS[name]) || "Say something that the grammar allows.";
 }

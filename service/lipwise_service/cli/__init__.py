@@ -1,5 +1,6 @@
 """The `lipwise` command. Whatever is slow to import is imported by the command that needs it."""
 
+import logging
 import os
 import sys
 from typing import Annotated
@@ -17,6 +18,8 @@ def main() -> None:
     from lipwise.errors import LipwiseError
     from lipwise_service.cli.output import complain
 
+    logging.basicConfig(format="%(message)s")  # for the engine's progress; the server sets up its own
+    logging.getLogger("lipwise").setLevel(logging.INFO)
     try:
         build_app()(prog_name="lipwise")
     except LipwiseError as error:
@@ -26,6 +29,7 @@ def main() -> None:
 
 def build_app() -> typer.Typer:
     from lipwise_service.cli import training
+    from lipwise_service.cli.language import network, ngram
     from lipwise_service.cli.serve import serve
     from lipwise_service.cli.stream import stream
     from lipwise_service.cli.transcribe import transcribe
@@ -37,6 +41,8 @@ def build_app() -> typer.Typer:
     for command in (transcribe, serve, stream):
         app.command()(command)
     training.register(app)
+    for command in (ngram, network):
+        app.command()(command)
     return app
 
 

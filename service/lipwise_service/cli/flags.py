@@ -36,6 +36,7 @@ class OptionFlags:
     alternatives: int | None = flag(None, "The length of the N-best list.")
     gate: bool = flag(True, "Ignore speech while the visible face is still.")
     learn: bool = flag(True, "Learn the talker's lips while listening. Nothing is stored.")
+    boost: list[str] | None = flag(None, "A name or term for dictation to favour. Repeatable.", "TERM")
 
     def chosen(self) -> dict[str, Any]:
         """The fields of `Options` that differ from the flags' defaults."""
@@ -50,7 +51,7 @@ class OptionFlags:
 @dataclass(frozen=True, kw_only=True)
 class _ModelFlags:
     model: str = flag("en-us", "A built-in model, or a folder.", "NAME|DIR")
-    grammar: str | None = flag(None, "A built-in grammar, JSGF or a phrase list.", "NAME|FILE")
+    grammar: str | None = flag(None, "A built-in grammar, JSGF, a phrase list or ARPA.", "NAME|FILE")
     lexicon: Path | None = flag(None, "Pronunciations to add.", "FILE")
     profile: Path | None = flag(None, "A talker, from `lipwise enrol`.", "FILE")
     device: Device = flag("auto", "Where to score. auto takes a GPU if there is one.")
@@ -58,6 +59,7 @@ class _ModelFlags:
         "token", "Token passing, a determinised transducer, or streams on their own clocks."
     )
     asynchrony: int | None = flag(None, "States that lips and voice may drift apart. More is slower.")
+    asynchrony_ms: float | None = flag(None, "The same in milliseconds, for --decoder multitape.")
     beam: float | None = flag(None, "The pruning beam. Wider is slower and safer.")
 
 

@@ -61,14 +61,18 @@ def report(file: str, transcript: Transcript, as_json: bool, named: bool) -> Non
     if as_json:
         say(json.dumps({"file": file, **transcript.to_dict()}))
         return
-    for warning in transcript.warnings:
-        complain("warning", f"{file}: {warning}")
-    if not transcript.text:
-        complain("note", f"{file}: {_why_empty(transcript)}")
+    remark(file, transcript)
     say(f"{file}: {transcript.text}" if named else transcript.text)
     for utterance in transcript.utterances:
         for alternative in utterance.alternatives:
             say(f"  {alternative.confidence:.2f} {alternative.text}")
+
+
+def remark(file: str, transcript: Transcript) -> None:
+    for warning in transcript.warnings:
+        complain("warning", f"{file}: {warning}")
+    if not transcript.text:
+        complain("note", f"{file}: {_why_empty(transcript)}")
 
 
 def _why_empty(transcript: Transcript) -> str:

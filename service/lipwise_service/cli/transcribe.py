@@ -1,12 +1,15 @@
 """`lipwise transcribe`."""
 
-from typing import Annotated, BinaryIO
+import sys
+from typing import Annotated, BinaryIO, Literal
 
 import typer
 
+from lipwise.errors import OptionError
 from lipwise.results import Transcript
+from lipwise_service.captions import as_srt, as_vtt
 from lipwise_service.cli.flags import RecognizerFlags, with_flags
-from lipwise_service.cli.output import AsJson, report_each
+from lipwise_service.cli.output import AsJson, remark, report_each
 
 
 @with_flags()
@@ -14,11 +17,23 @@ def transcribe(
     files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Recordings; - is standard input.")],
     flags: RecognizerFlags,
     as_json: AsJson = False,
+    captions: Annotated[
+        Literal["srt", "vtt"] | None, typer.Option(help="Print one file's captions, as SubRip or WebVTT.")
+    ] = None,
 ) -> None:
     """Transcribe audio or video files."""
+    if captions and (as_json or len(files) > 1):
+        raise OptionError("--captions prints one file's captions. Give one file, and leave out --json.")
     recognizer = flags.load()
 
     def one(source: str | BinaryIO) -> Transcript:
         return recognizer.transcribe(source, name=source if isinstance(source, str) else "-")
 
-    report_each(files, one, as_json)
+    if captions:
+        transcript = one(sys.stdin.buffer if files[0] == "-" else files[0])
+        remark(files[0], transcript)
+        sys.stdout.buffer.write(
+            (as_srt if captions == "srt" else as_vtt)(transcript).encode()
+        )  # always UTF-8
+    else:
+        report_each(files, one, as_json)

@@ -1,13 +1,12 @@
-"""A transcript in each of OpenAI's response formats."""
+"""A transcript in OpenAI's JSON response formats."""
 
-import html
 import math
 import zlib
 from collections.abc import Iterator
 from typing import Any
 
 from lipwise import Result, Transcript
-from lipwise.units import FRAME_RATE, Seconds
+from lipwise.units import FRAME_RATE
 
 _LEAST_LOG = -0.99  # OpenAI's clients discard a segment under -1, and ours has passed its own rejection
 
@@ -23,35 +22,8 @@ def as_verbose_json(transcript: Transcript, language: str) -> dict[str, Any]:
     return {"task": "transcribe", "language": language, "segments": segments, **transcript.to_dict()}
 
 
-def as_srt(transcript: Transcript) -> str:
-    """SubRip has no escapes, and players obey its tags, so their brackets become look-alikes."""
-    harmless = str.maketrans("<>{}", "\u2039\u203a\u2774\u2775")
-    return "".join(
-        f"{number}\n{_span(utterance, ',')}\n{_one_line(utterance).translate(harmless)}\n\n"
-        for number, utterance in enumerate(_spoken(transcript), 1)
-    )
-
-
-def as_vtt(transcript: Transcript) -> str:
-    cues = (f"{_span(u, '.')}\n{html.escape(_one_line(u), quote=False)}\n\n" for u in _spoken(transcript))
-    return "WEBVTT\n\n" + "".join(cues)
-
-
 def _spoken(transcript: Transcript) -> Iterator[Result]:
     return (utterance for utterance in transcript.utterances if utterance.words)
-
-
-def _one_line(utterance: Result) -> str:
-    return " ".join(utterance.text.split())
-
-
-def _span(utterance: Result, decimal: str) -> str:
-    return f"{_clock(utterance.words[0].start, decimal)} --> {_clock(utterance.words[-1].end, decimal)}"
-
-
-def _clock(time: Seconds, decimal: str) -> str:
-    seconds, milliseconds = divmod(round(time * 1000), 1000)
-    return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}{decimal}{milliseconds:03}"
 
 
 def _segment(number: int, utterance: Result) -> dict[str, Any]:

@@ -15,6 +15,7 @@ from lipwise import Grammar, Options, Result, Transcript, Word
 from lipwise.media.recording import AudioChunk, Recording
 from lipwise.units import SAMPLE_RATE
 from lipwise_models import BUNDLES
+from lipwise_service import captions
 from lipwise_service.capacity import restarting
 from lipwise_service.problems import Gone, Problem
 from lipwise_service.responses import AsciiJson, ErrorBody, error_body, error_response
@@ -180,9 +181,9 @@ class _Exchange(Response):
             case "text":
                 return PlainTextResponse(transcript.text + "\n")
             case "srt":
-                return PlainTextResponse(formats.as_srt(transcript))
+                return PlainTextResponse(captions.as_srt(transcript))
             case "vtt":
-                return Response(formats.as_vtt(transcript), media_type="text/vtt")
+                return Response(captions.as_vtt(transcript), media_type="text/vtt")
 
     async def _emit(self, event: dict[str, Any]) -> None:
         """The status goes out with the first event, so a file that is bad from the start still gets a 400."""

@@ -11,6 +11,7 @@ from starlette.datastructures import FormData, Headers, UploadFile
 from starlette.formparsers import MultiPartException, MultiPartParser
 from starlette.requests import Request
 
+from lipwise.language.terms import terms_of_prompt
 from lipwise_service.choices import CallerOptions, GrammarChoice
 from lipwise_service.problems import Gone, Problem
 from lipwise_service.settings import Settings
@@ -24,14 +25,14 @@ class Form(BaseModel):
 
     model: str = Field("", description="Ignored: the server has one model.")
     language: str = Field("", description="Ignored: the model decides.")
-    prompt: str = Field("", description="Ignored: use grammar.")
+    prompt: str = Field("", description="Names and jargon for dictation to favour: a list, or prose.")
     temperature: float = Field(0, description="Ignored.")
     response_format: Literal["json", "text", "srt", "vtt", "verbose_json"] = "json"
     stream: bool = Field(False, description="Answer with server-sent events, one an utterance.")
     granularities: list[Literal["word", "segment"]] = Field(
         [], alias="timestamp_granularities[]", description="Both are always given."
     )
-    grammar: str = Field("", description="A built-in name, JSGF, or a phrase list; as text or as a file.")
+    grammar: str = Field("", description="A built-in name, JSGF, ARPA or a phrase list; as text or as a file.")
     options: str = Field("", description='JSON, as for /v1/stream: {"alternatives": 3}.')
 
 
@@ -124,5 +125,7 @@ async def _interpret(data: FormData) -> Upload:
         options = CallerOptions.model_validate_json(form.options or "{}")
     except ValidationError as error:
         raise Problem("bad_option", str(Problem.invalid(error, "options")), "options") from None
+    if options.boost is None and form.prompt:
+        options.boost = list(terms_of_prompt(form.prompt))
     name = "".join(filter(str.isprintable, file.filename or ""))[-100:]
     return Upload(file.file, name or "upload", form, choice, options)

@@ -1,0 +1,97 @@
+"""A transcript as SubRip or WebVTT captions that can be read at a glance."""
+
+import html
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from lipwise.results import Transcript, Word
+from lipwise.units import Seconds
+
+LINE = 42  # characters; a cue has one line or two
+LONGEST: Seconds = 7.0
+
+_SHORTEST: Seconds = 1.0
+_READING_SPEED = 17  # characters a second
+_LONG_PAUSE: Seconds = 1.5  # no cue spans one
+_LEAD_ON = frozenset({"a", "an", "the", "of", "to", "in", "my", "your", "his", "our", "their", "and", "i"})
+_OPENERS = frozenset({"and", "but", "or", "because", "that", "which", "who", "when", "if", "so", "with"})
+
+
+class Cue(NamedTuple):
+    start: Seconds
+    end: Seconds
+    lines: tuple[str, ...]
+
+
+def as_srt(transcript: Transcript) -> str:
+    """SubRip has no escapes, and players obey its tags, so their brackets become look-alikes."""
+    harmless = str.maketrans("<>{}", "\u2039\u203a\u2774\u2775")
+    return "".join(
+        f"{number}\n{_span(cue, ',')}\n{_body(cue).translate(harmless)}\n\n"
+        for number, cue in enumerate(cues(transcript), 1)
+    )
+
+
+def as_vtt(transcript: Transcript) -> str:
+    blocks = (f"{_span(cue, '.')}\n{html.escape(_body(cue), quote=False)}\n\n" for cue in cues(transcript))
+    return "WEBVTT\n\n" + "".join(blocks)
+
+
+def cues(transcript: Transcript) -> Iterator[Cue]:
+    """A cue stays up long enough to be read, unless the next one or the recording's end comes first."""
+    runs = [run for utterance in transcript.utterances if utterance.words for run in _runs(utterance.words)]
+    limits = [*(run[0].start for run in runs[1:]), transcript.duration]
+    for run, limit in zip(runs, limits, strict=False):
+        read = run[0].start + max(_SHORTEST, len(_text(run)) / _READING_SPEED)
+        yield Cue(run[0].start, max(run[-1].end, min(read, limit)), _lines(run))
+
+
+def _runs(words: Sequence[Word]) -> Iterator[Sequence[Word]]:
+    """Splits where the pause is longest, the halves are even and no phrase is torn, until each part fits."""
+    pauses = [following.start - word.end for word, following in pairwise(words)]
+    brief = words[-1].end - words[0].start <= LONGEST and max(pauses, default=0) < _LONG_PAUSE
+    if not pauses or (brief and max(map(len, _lines(words))) <= LINE):
+        yield words
+        return
+
+    def merit(at: int) -> float:
+        return 2 * pauses[at - 1] + _phrasing(words, at) / 4 - (2 * at / len(words) - 1) ** 2
+
+    at = max(range(1, len(words)), key=merit)
+    yield from _runs(words[:at])
+    yield from _runs(words[at:])
+
+
+def _lines(words: Sequence[Word]) -> tuple[str, ...]:
+    if len(words) == 1 or len(_text(words)) <= LINE:
+        return (_text(words),)
+
+    def fault(at: int) -> tuple[bool, int]:
+        longer = max(len(_text(words[:at])), len(_text(words[at:])))
+        return longer > LINE, longer - 5 * _phrasing(words, at)
+
+    at = min(range(1, len(words)), key=fault)
+    return _text(words[:at]), _text(words[at:])
+
+
+def _phrasing(words: Sequence[Word], at: int) -> int:
+    """How well English breaks before word `at`, from -1 to 1."""
+    return (words[at].word.lower() in _OPENERS) - (words[at - 1].word.lower() in _LEAD_ON)
+
+
+def _text(words: Sequence[Word]) -> str:
+    return " ".join(" ".join(word.word for word in words).split())
+
+
+def _body(cue: Cue) -> str:
+    return "\n".join(cue.lines)
+
+
+def _span(cue: Cue, decimal: str) -> str:
+    return f"{_clock(cue.start, decimal)} --> {_clock(cue.end, decimal)}"
+
+
+def _clock(time: Seconds, decimal: str) -> str:
+    seconds, milliseconds = divmod(round(time * 1000), 1000)
+    return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}{decimal}{milliseconds:03}"
