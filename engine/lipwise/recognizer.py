@@ -11,6 +11,7 @@ from lipwise.language.cmudict import PHONES
 from lipwise.language.grammar import Dictation, Grammar
 from lipwise.language.lexicon import Lexicon
 from lipwise.listening.listener import Listener
+from lipwise.listening.passes import prepare_passes
 from lipwise.listening.setup import Setup
 from lipwise.listening.warm_up import warm_up
 from lipwise.media.recording import AudioChunk, Recording
@@ -94,8 +95,8 @@ class Recognizer:
         """Compile a grammar ahead of its use, into a bounded cache. Returns its warnings."""
         setup = self._setup(options)
         compiled = self._compile(grammar, setup.options.boost)
-        setup.prepare(compiled)
-        return setup.warnings(compiled)
+        prepare_passes(setup, compiled)
+        return compiled.warnings
 
     def listen(
         self,

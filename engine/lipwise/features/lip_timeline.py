@@ -1,7 +1,7 @@
 """Lip measurements at the camera's own uneven times, read off at the audio frame rate."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,6 +24,7 @@ class LipTimeline:
     times: Doubles
     features: Frames
     quality: Floats
+    interpolate: bool = True  # False: only what the camera saw is read, from the nearest frame
 
     @classmethod
     def of(cls, frames: Sequence[LipFrame]) -> "LipTimeline":
@@ -34,13 +35,14 @@ class LipTimeline:
         """Less the mean over the good frames, which takes out most of the face and the light."""
         weights = np.where(self.quality > _USABLE, self.quality, np.float32(1e-9))
         centred = self.features - weights @ self.features / weights.sum()
-        return LipTimeline(self.times, centred * (self.quality > _USABLE)[:, None], self.quality)
+        return replace(self, features=centred * (self.quality > _USABLE)[:, None])
 
     def at(self, times: Doubles) -> tuple[Frames, Floats]:
-        """Features by linear interpolation, and their quality."""
+        """Features, and their quality."""
         before, after = self._neighbours(times)
         gap = np.maximum(self.times[after] - self.times[before], 1e-9)
         share = np.clip((times - self.times[before]) / gap, 0, 1).astype(np.float32)[:, None]
+        share = share if self.interpolate else share.round()
         return self.features[before] + share * (self.features[after] - self.features[before]), self.trust(
             times
         )
@@ -63,7 +65,7 @@ def evened(lips: LipTimeline, typical: Floats) -> LipTimeline:
     People differ in how far they move their lips. The typical share keeps a still face's jitter small.
     """
     own = lips.quality @ lips.features**2 / (lips.quality.sum() + np.float32(1e-6))
-    return LipTimeline(lips.times, lips.features / np.sqrt(0.8 * own + 0.2 * typical**2), lips.quality)
+    return replace(lips, features=lips.features / np.sqrt(0.8 * own + 0.2 * typical**2))
 
 
 def lip_inputs(front_end: FrontEnd, lips: LipTimeline, times: Doubles) -> tuple[Frames, Floats]:

@@ -16,7 +16,7 @@ from lipwise.features.audio import Uncertain
 from lipwise.features.lips import LipFrame, LipTracker
 from lipwise.language.grammar import Grammar
 from lipwise.listening.multitape.passes import TapePass
-from lipwise.listening.passes import first_pass, next_pass
+from lipwise.listening.passes import first_pass, next_pass, prepare_passes
 from lipwise.listening.scores import scored
 from lipwise.listening.second_pass import SecondPass
 from lipwise.listening.senses import Block, Senses
@@ -54,7 +54,7 @@ class Listener:
         profile: Profile | None,
     ) -> None:
         self._setup, self._compiled, self._compile = setup, compiled, compile_grammar
-        self._warnings = list(setup.warnings(compiled))  # for the next final
+        self._warnings = list(compiled.warnings)  # for the next final
         self._converter = AudioConverter(sample_rate, self._warnings)
         self._rate = sample_rate
         self._time: Seconds = 0.0
@@ -81,7 +81,7 @@ class Listener:
         return self._mouths.get(self._second.face, next(iter(self._mouths.values()), None))
 
     def add_audio(self, samples: ArrayLike, time: Seconds | None = None) -> list[Result]:
-        """Integers or floats, as frames or frames x channels. `time` is the first sample's; a gap is silence."""
+        """Integers or floats, frames or frames x channels. `time` is the first one's; a gap is silence."""
         self._check_open()
         if not self._setup.ears:
             start = self._time if time is None else _checked(time)
@@ -102,7 +102,7 @@ class Listener:
         return results + self._advance()
 
     def add_video(self, image: ArrayLike, time: Seconds) -> list[Result]:
-        """An upright image, RGB or grey, on the audio's clock. Send it before or with the audio of its time."""
+        """An upright image, RGB or grey, on the audio's clock. Send it before or with its audio."""
         self._check_open()
         picture, time = as_image(image), _checked(time)
         if not self._setup.eyes:
@@ -133,8 +133,9 @@ class Listener:
     def set_grammar(self, grammar: Grammar | str | Path) -> tuple[str, ...]:
         """Use `grammar` from the next utterance on, or at once if none is under way. Returns its warnings."""
         self._check_open()
-        self._compiled = self._compile(grammar)
-        self._setup.prepare(self._compiled)
+        compiled = self._compile(grammar)
+        prepare_passes(self._setup, compiled)  # if the decoder refuses it, the old grammar stays
+        self._compiled = compiled
         self._warnings += [warning for warning in self._compiled.warnings if warning not in self._warnings]
         if self._first.is_idle():
             self._next_pass()

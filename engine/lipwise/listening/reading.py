@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from lipwise.listening.evidence import Alignment, sentence_posteriors, utterance_cues, word_cues
+from lipwise.listening.multitape.passes import Decoding, search_whole
 from lipwise.listening.setup import Setup
 from lipwise.listening.whole import Whole
 from lipwise.results import NoMatch
-from lipwise.search.base import Hypothesis
+from lipwise.search.base import Hypothesis, Search
 from lipwise.search.compiled import CompiledGrammar
 from lipwise.search.tree_search import TreeSearch
 from lipwise.units import Doubles
@@ -34,9 +35,13 @@ def read(setup: Setup, compiled: CompiledGrammar, whole: Whole) -> Reading | NoM
     model, wanted = setup.model, setup.options.alternatives
     chosen, rows, weights, heard = whole.for_search(setup, compiled)
     rival_beam = setup.pruning.beam if wanted else _RIVAL_ODDS / model.tuning.posterior_scale
-    pruning = setup.pruning._replace(rival_beam=rival_beam)
-    search = compiled.search(chosen, setup.asynchrony, setup.options.decoder, pruning)
-    search.advance(rows, weights)
+    search: Search | Decoding
+    if setup.options.decoder == "multitape":
+        search = search_whole(setup, compiled, whole, rival_beam)
+    else:
+        pruning = setup.pruning._replace(rival_beam=rival_beam)
+        search = compiled.search(chosen, setup.asynchrony, setup.options.decoder, pruning)
+        search.advance(rows, weights)
     sentences = search.sentences(max(_RIVALS, wanted + 1))
     if not sentences or not sentences[0].spans:
         return "no_speech" if search.is_idle() else compiled.rejection

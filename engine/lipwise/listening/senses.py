@@ -1,7 +1,7 @@
 """Hearing and sight on one clock, cut into blocks for the first pass and utterances for the second."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from lipwise.units import (
     BLOCK,
     SAMPLE_RATE,
     Decibels,
+    Doubles,
     Floats,
     Frames,
     Seconds,
@@ -33,6 +34,7 @@ class Block:
     quality: Floats  # of the video in each frame
     snr: Decibels | None
     still: bool  # a face is in view, and its lips have not moved of late
+    pictures: Doubles  # when the camera saw that face, from the block's start and on the audio's clock
 
     @property
     def end(self) -> int:
@@ -101,7 +103,8 @@ class Senses:
 
     def _faces(self, start: int, end: int) -> dict[int, LipTimeline]:
         faces = self._sight.faces(self.at(start) - 1e-6, self.at(end) - 1e-6)
-        return {n: LipTimeline(f.times - self.at(start), f.features, f.quality) for n, f in faces.items()}
+        smooth = self._setup.options.decoder != "multitape"  # which reads the lips at the camera's times
+        return {n: replace(f, times=f.times - self.at(start), interpolate=smooth) for n, f in faces.items()}
 
     def _block(self, start: int, end: int, lag: int) -> Block:
         setup, hearing = self._setup, self.hearing
@@ -115,14 +118,14 @@ class Senses:
             cues = {k: v[cut] if isinstance(v, np.ndarray) else v for k, v in audio_cues(powers).items()}
             snr = estimate_snr(powers)
         quality = np.zeros(end - start, np.float32)
-        still = False
+        still, pictures = False, np.zeros(0)
         if faces := self._faces(since, hearing.end):
             face = max(faces.values(), key=movement)
             times = frame_centres(start + lag - self._back - since, self._back + end - start + self._ahead)
             cut = slice(self._back, self._back + end - start)
-            quality = face.trust(times[cut])
+            quality, pictures = face.trust(times[cut]), face.times - frame_to_seconds(start + lag - since)
             still = bool(quality.all()) and movement(face) < STILL
             for number in setup.eyes if quality.any() else ():
                 lips, variances = project_lips(setup.model.streams[number].front_end, face, times)
                 features[number] = lips[cut], None if variances is None else variances[cut]
-        return Block(start, features, cues, quality, snr, still)
+        return Block(start, features, cues, quality, snr, still, pictures)

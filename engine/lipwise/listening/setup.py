@@ -1,6 +1,6 @@
 """A listener's options, with the model's own values filled in."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from lipwise.errors import ModelError
 from lipwise.model.hmm import Model
@@ -20,6 +20,7 @@ class Setup:
     robust: Robust
     asynchrony: int
     pruning: Pruning
+    lips_add: bool = False  # to the weight of the audio, rather than taking from it
 
     @classmethod
     def of(cls, model: Model, options: Options) -> "Setup":
@@ -35,21 +36,9 @@ class Setup:
 
     def suited_to(self, compiled: CompiledGrammar) -> "Setup":
         """Dictation has a tuning of its own."""
-        return Setup.of(compiled.model, self.options) if isinstance(compiled, CompiledDictation) else self
-
-    def warnings(self, compiled: CompiledGrammar) -> tuple[str, ...]:
-        if isinstance(compiled, CompiledDictation) and self.options.decoder == "multitape":
-            return (
-                *compiled.warnings,
-                "Dictation has a search of its own, so the multi-tape decoder is not used.",
-            )
-        return compiled.warnings
-
-    def prepare(self, compiled: CompiledGrammar) -> None:
-        """Build the networks of both passes, with a face and without."""
-        for ears in (self.live_ears, self.ears):
-            for face in (False, True):
-                compiled.prepare(self.chosen(ears, face), self.asynchrony, self.options.decoder)
+        if isinstance(compiled, CompiledDictation):
+            return replace(Setup.of(compiled.model, self.options), lips_add=True)
+        return self
 
     @property
     def live_ears(self) -> Chosen:

@@ -5,6 +5,7 @@ import numpy as np
 from lipwise.features.lips import LipTracker
 from lipwise.fusion.lip_match import OffsetTracker
 from lipwise.listening.evidence import Alignment
+from lipwise.listening.multitape.passes import search_whole
 from lipwise.listening.scores import side_by_side
 from lipwise.listening.senses import Senses
 from lipwise.listening.setup import Setup
@@ -28,6 +29,8 @@ def warm_up(setup: Setup, compiled: CompiledGrammar) -> None:
     frames_heard = max(block.end for block in senses.blocks(final=True))
     whole = score_whole(setup, compiled, senses.utterance(0, frames_heard), OffsetTracker())
     chosen = setup.chosen(setup.ears, face=False)
+    if setup.options.decoder == "multitape":
+        search_whole(setup, compiled, whole, 0.0).sentences(1)
     rows = side_by_side(compiled, chosen, whole.scores, frames_heard)
     weights = np.ones((frames_heard, len(chosen)), np.float32)
     search = compiled.search(

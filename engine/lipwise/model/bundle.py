@@ -10,6 +10,7 @@ from lipwise.model.archive import Format
 from lipwise.model.emissions import Emissions
 from lipwise.model.front_end import FrontEnd, Layer
 from lipwise.model.hmm import Model, Stream, Tuning, Units
+from lipwise.model.tapes import Landmarks, Segments, Tapes
 from lipwise_models import BUNDLES
 
 FILE_NAME = "model.zip"
@@ -20,7 +21,8 @@ class Layers:
     layers: tuple[Layer, ...]
 
 
-BUNDLE = Format("model bundle", 1, Model, (Units, Stream, Tuning, FrontEnd, Layer, *get_args(Emissions)))
+_PARTS = (Units, Stream, Tuning, FrontEnd, Layer, Tapes, Landmarks, Segments, *get_args(Emissions))
+BUNDLE = Format("model bundle", 1, Model, _PARTS)
 NETWORK = Format("network", 1, Layers, (Layer,))
 ENHANCER = BUNDLES / "enhancer" / "network.zip"
 

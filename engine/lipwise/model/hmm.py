@@ -9,6 +9,7 @@ import numpy as np
 
 from lipwise.model.emissions import Emissions, require
 from lipwise.model.front_end import FrontEnd, Layer
+from lipwise.model.tapes import CEPSTRA, Tapes
 from lipwise.units import Floats, Ints, Robust
 
 # Where a unit stands in its word, in the order of CMU Sphinx.
@@ -52,6 +53,16 @@ class Units:
         ends = np.cumsum(self.lengths).tolist()
         return tuple(tuple(range(start, end)) for start, end in zip([0, *ends], ends, strict=False))
 
+    @cached_property
+    def phones(self) -> Ints:
+        """The phone of each slot. A whole word is cut into phones of its own, of about three states each."""
+        counts = np.maximum(np.rint(self.lengths / 3), 1).astype(np.int32)
+        counts[self.silence] = 1
+        cuts = zip(np.cumsum(counts) - counts, counts, self.lengths, strict=True)
+        return np.concatenate([first + np.arange(n) * count // n for first, count, n in cuts]).astype(
+            np.int32
+        )
+
     @property
     def slot_count(self) -> int:
         return int(self.lengths.sum())
@@ -92,8 +103,9 @@ class Tuning:
 
     beam: float = 200.0
     asynchrony: int = 2
-    robust: Robust = "mi"
-    variance_scale: float = 1.0  # of feature variances, before a robust rule sees them
+    robust: Robust = "ud"
+    variance_scale: float = 0.3  # of feature variances, before uncertainty decoding sees them
+    imputation_scale: float = 0.5  # the same for modified imputation
     language_weight: float = 5.0  # of grammar log-probabilities
     word_penalty: float = 0.0
     posterior_scale: float = 0.1  # turns differences of path scores into log odds
@@ -104,11 +116,20 @@ class Tuning:
 
     def __post_init__(self) -> None:
         tables = [self.stream_scales, self.acceptance, self.correctness, *self.reliability.values()]
-        positive = [self.beam, self.variance_scale, self.language_weight, self.posterior_scale]
+        positive = [
+            self.beam,
+            self.variance_scale,
+            self.imputation_scale,
+            self.language_weight,
+            self.posterior_scale,
+        ]
         numbers = [*positive, self.word_penalty, *(value for table in tables for value in table.values())]
         require(np.isfinite(numbers).all() and min(positive) > 0, "a tuned number is out of range")
         require(type(self.asynchrony) is int and 0 <= self.asynchrony <= 6, "the asynchrony is out of range")
         require(self.robust in get_args(Robust), f"unknown robust rule {self.robust!r}")
+
+    def scale_for(self, robust: Robust) -> np.float32:
+        return np.float32(self.imputation_scale if robust == "mi" else self.variance_scale)
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,6 +141,7 @@ class Model:
     english: bool = False  # the units are ARPAbet phones, so CMUdict extends the pronunciations
     grammar: str | None = None  # the source of the grammar that is used when none is given
     tuning: Tuning = field(default_factory=Tuning)
+    tapes: Tapes | None = None  # for the multi-tape decoder, which otherwise reads all the streams
 
     def __post_init__(self) -> None:
         require(len({stream.name for stream in self.streams}) == len(self.streams) > 0, "bad stream names")
@@ -136,3 +158,14 @@ class Model:
         require(all(spoken), "a pronunciation is empty")
         used = {unit for variant in spoken for unit in variant}
         require(used <= self.units.index.keys(), "a pronunciation uses a unit that the model lacks")
+        if self.tapes is not None:
+            self._check_tapes(self.tapes)
+
+    def _check_tapes(self, tapes: Tapes) -> None:
+        phones, first = int(self.units.phones[-1]) + 1, self.streams[0]
+        if tapes.landmarks is not None:
+            cepstral = first.front_end.source == "bands" and first.front_end.dimensions >= CEPSTRA
+            require(cepstral and first.live, "landmarks have no cepstra to be found in")
+            require(len(tapes.landmarks.stay) == phones, "the landmark models do not fit the units")
+        if tapes.segments is not None:
+            require(tapes.segments.emissions.states == phones, "the segment models do not fit the units")

@@ -55,7 +55,7 @@ class CompiledGrammar:
         self._begin(model, grammar, backend, couple(self._hmms, model.units, model.streams).states)
 
     def _begin(self, model: Model, grammar: Grammar, backend: Backend, states: Sequence[Ints]) -> None:
-        self.model, self.grammar, self._backend, self.states = model, grammar, backend, states
+        self.model, self.grammar, self.backend, self.states = model, grammar, backend, states
         self._parts: OrderedDict[Hashable, _Part] = OrderedDict()
         self._lock = threading.Lock()
         slots = model.units.slot_count
@@ -72,8 +72,8 @@ class CompiledGrammar:
         if len({self.model.streams[number].track for number in chosen}) == 1:
             asynchrony = 0
         if decoder == "wfst":
-            return self._part(("wfst", chosen, asynchrony), lambda: self._compose(chosen, asynchrony))
-        return self._part(
+            return self.part(("wfst", chosen, asynchrony), lambda: self._compose(chosen, asynchrony))
+        return self.part(
             ("network", chosen, asynchrony), lambda: self._couple(self._hmms, chosen, asynchrony)
         )
 
@@ -96,12 +96,12 @@ class CompiledGrammar:
         )
 
     def patience(self, network: Network, end_silence: Seconds) -> Ints:
-        return self._part((network, end_silence), lambda: patience(network, self.grammar.graph, end_silence))
+        return self.part((network, end_silence), lambda: patience(network, self.grammar.graph, end_silence))
 
     def scorer(self, number: int, robust: Robust) -> Scorer:
         emissions = self.model.streams[number].emissions
-        return self._part(
-            (number, robust), lambda: make_scorer(emissions, self.states[number], robust, self._backend)
+        return self.part(
+            (number, robust), lambda: make_scorer(emissions, self.states[number], robust, self.backend)
         )
 
     def sentence(self, words: Sequence[str], chosen: Chosen, asynchrony: int) -> Network:
@@ -118,7 +118,7 @@ class CompiledGrammar:
             graph = WordGraph(1, tuple(WordArc(0, 0, name, _UNIT_ENTRY) for name in spellings), {0: 0.0})
             return self._couple(spell_out(graph, spellings, units, context=False), chosen, 0)
 
-        return self._part(("loop", chosen), build)
+        return self.part(("loop", chosen), build)
 
     def _spellings_of(self, words: Sequence[str]) -> Mapping[str, Sequence[Spelling]]:
         return self._spellings
@@ -139,7 +139,8 @@ class CompiledGrammar:
             hmms, model.units, streams, asynchrony, tuning.language_weight, tuning.word_penalty, states
         )
 
-    def _part(self, key: Hashable, build: Callable[[], T]) -> T:
+    def part(self, key: Hashable, build: Callable[[], T]) -> T:
+        """What `build` makes, kept under `key` while it is among the parts last used."""
         with self._lock:
             part = self._parts[key] = self._parts.pop(key, None) or _Part()
             if len(self._parts) > _MOST_PARTS:

@@ -71,7 +71,7 @@ class CompiledDictation(CompiledGrammar):
 
     def _unit_hmms(self, chosen: Chosen) -> UnitHmms:
         streams, states = [self.model.streams[n] for n in chosen], [self.states[n] for n in chosen]
-        return self._part(("units", chosen), lambda: unit_hmms(self.model.units, streams, states))
+        return self.part(("units", chosen), lambda: unit_hmms(self.model.units, streams, states))
 
     def _boost(self, terms: Sequence[str]) -> Boosts:
         spoken = self._spoken

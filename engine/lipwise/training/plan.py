@@ -1,13 +1,14 @@
 """What to train."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal, TypeAlias, get_args
 
 from lipwise.errors import OptionError
+from lipwise.model.tapes import LANDMARKS, SEGMENTS
 from lipwise.units import Decibels
 
-Features: TypeAlias = Literal["mfcc", "rasta-plp", "lips"]
+Features: TypeAlias = Literal["mfcc", "rasta-plp", "lips", "landmarks", "segments"]
 Covariance: TypeAlias = Literal["diagonal", "full", "block", "global-block", "tied"]
 
 
@@ -48,6 +49,10 @@ class Plan:
             raise OptionError(
                 "Name each stream once, with an audio one first: it finds the states for the rest."
             )
+        if SEGMENTS in kinds and LANDMARKS not in kinds:
+            raise OptionError("Segments run between landmarks, so they need the stream landmarks too.")
+        if any(self.covariance(kind) not in ("diagonal", "full") for kind in (LANDMARKS, SEGMENTS)):
+            raise OptionError("Landmarks and segments take diagonal or full covariances.")
         if self.units not in ("words", "phones"):
             raise OptionError(f"units is {self.units!r}. Use words or phones.")
         limits = {
@@ -61,6 +66,16 @@ class Plan:
                 raise OptionError(
                     f"{name} is {getattr(self, name)}. Use a whole number from {low} to {high}."
                 )
+
+    def covariance(self, features: str) -> Covariance:
+        return next((own.covariance for own in self.streams if own.features == features), "diagonal")
+
+    def of_frames(self) -> "Plan":
+        """Without landmarks and segments, and with the MFCCs that find their phones in first place."""
+        if not any(stream.features == LANDMARKS for stream in self.streams):
+            return self
+        others = [own for own in self.streams if own.features not in ("mfcc", LANDMARKS, SEGMENTS)]
+        return replace(self, streams=(StreamPlan("mfcc", self.covariance("mfcc")), *others))
 
     @property
     def has_video(self) -> bool:

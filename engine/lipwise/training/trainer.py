@@ -20,6 +20,7 @@ from lipwise.training.examples import Example, first_front_end, prepare
 from lipwise.training.manifest import Clip
 from lipwise.training.noise import load_noise
 from lipwise.training.observations import fingerprint, stamp
+from lipwise.training.phone_models import PhoneTrainer, with_tapes
 from lipwise.training.plan import Plan, StreamPlan
 from lipwise.training.vocabulary import Vocabulary
 from lipwise.training.workers import Workers
@@ -28,6 +29,7 @@ _SHARD = 100  # clips in a job
 _FLAT_PASSES = 8
 _PASSES = 3  # at each number of components
 _RASTA_DIMENSIONS = 31
+_TUNING = Tuning(word_penalty=30.0)  # with none, a free run of words gains a tenth more than were said
 
 Step = Callable[[Model, str], Model]
 
@@ -38,12 +40,14 @@ def train(
     """Features and checkpoints go to `cache`, where a later call with the same clips and plan resumes."""
     for noise in plan.noises:
         load_noise(noise)
+    asked, plan = plan, plan.of_frames()
     vocabulary = Vocabulary(plan)
     examples = _usable(clips, plan, vocabulary, cache, workers, warn)
     if plan.has_video and not any(example.has_face for example in examples):
         warn("No clip shows a face, so the model has no lip stream.")
         plan = replace(plan, streams=tuple(stream for stream in plan.streams if stream.features != "lips"))
-    steps = list(_Trainer(examples, plan, workers).steps())
+    shards = _shards(examples)
+    steps = [*_Trainer(shards, plan, workers).steps(), *PhoneTrainer(shards, asked, workers).steps()]
     # A checkpoint is named for all that led to it, so plans that begin alike share their first steps.
     lexicon = plan.lexicon and stamp(plan.lexicon)
     kinds = [stream.features for stream in plan.streams]
@@ -57,7 +61,12 @@ def train(
         stage, step = steps[number]
         model = step(model, f"Step {number + 1} of {len(steps)}: {stage}")
         BUNDLE.write(model, paths[number])
-    return model
+    return with_tapes(replace(model, tuning=replace(_TUNING, asynchrony=plan.asynchrony)), asked)
+
+
+def _shards(examples: Sequence[Example]) -> list[Sequence[Example]]:
+    size = min(_SHARD, max(10, len(examples) // 8))
+    return [examples[at : at + size] for at in range(0, len(examples), size)]
 
 
 def _usable(
@@ -118,7 +127,7 @@ def _flat_stream(name: str, front_end: FrontEnd, slots: int, track: int) -> Stre
 
 @dataclass(frozen=True)
 class _Trainer:
-    examples: Sequence[Example]
+    shards: Sequence[Sequence[Example]]
     plan: Plan
     workers: Workers
 
@@ -139,17 +148,13 @@ class _Trainer:
         if set(forms) != {"diagonal"}:
             yield from [(f"covariances {', '.join(forms)}", partial(self._reestimate, shaped=True))] * _PASSES
 
-    def _shards(self) -> list[Sequence[Example]]:
-        size = min(_SHARD, max(10, len(self.examples) // 8))
-        return [self.examples[at : at + size] for at in range(0, len(self.examples), size)]
-
     def _reestimate(
         self, model: Model, stage: str, rough: bool = False, grow_to: int = 1, shaped: bool = False
     ) -> Model:
         plans = [p if shaped else StreamPlan(p.features) for p in self.plan.streams[: len(model.streams)]]
         full = [plan.covariance in ("full", "block", "global-block") for plan in plans]
         job = partial(expect, model=model, full=full, rough=rough)
-        found: Expectation = reduce(add, self.workers.map(stage, job, self._shards()))
+        found: Expectation = reduce(add, self.workers.map(stage, job, self.shards))
         units_of_slots = np.repeat(np.arange(len(model.units.names), dtype=np.int32), model.units.lengths)
         streams = []
         for number, (stream, plan, moments) in enumerate(
@@ -178,8 +183,8 @@ class _Trainer:
         for track, plan in enumerate(self.plan.streams):
             wide = first_front_end(plan.features)
             job = partial(class_scatter, model=model, name=plan.features, front_end=wide)
-            counts, sums, scatter = map(sum, zip(*self.workers.map(stage, job, self._shards()), strict=True))
-            counts, sums, scatter = np.asarray(counts), np.asarray(sums), np.asarray(scatter)
+            parts = zip(*self.workers.map(stage, job, self.shards), strict=True)
+            counts, sums, scatter = (reduce(add, part) for part in parts)
             dimensions = {"rasta-plp": _RASTA_DIMENSIONS, "lips": self.plan.lip_dimensions}.get(plan.features)
             basis = (
                 gaussians.discriminants(counts, sums, scatter, dimensions)

@@ -8,6 +8,7 @@ from typing import Annotated, Literal
 import typer
 
 from lipwise.errors import TrainingError
+from lipwise_service.cli.cluster import Cluster, chosen_workers
 from lipwise_service.cli.output import complain
 from lipwise_service.cli.progress import shown_progress
 from lipwise_service.cores import limit_opencv_threads
@@ -26,7 +27,8 @@ def train(
         typer.Option(
             metavar="FEATURES[:COVARIANCE]",
             help="Once for each stream: mfcc, rasta-plp or lips, with diagonal, full, block, global-block "
-            "or tied covariances. The default is mfcc and lips.",
+            "or tied covariances; for --decoder multitape, also landmarks and segments. "
+            "The default is mfcc and lips.",
         ),
     ] = None,
     units: Annotated[
@@ -52,6 +54,7 @@ def train(
         typer.Option(metavar="DIR", help="For features and checkpoints. The default is OUT/cache."),
     ] = None,
     jobs: Jobs = None,
+    cluster: Cluster = None,
 ) -> None:
     """Train a model from recordings and their transcripts. Run it again to resume."""
     from lipwise import Grammar
@@ -60,7 +63,6 @@ def train(
     from lipwise.training.manifest import read_manifest
     from lipwise.training.plan import Plan, StreamPlan
     from lipwise.training.vocabulary import with_grammar
-    from lipwise.training.workers import local_workers
 
     plan = Plan(
         units=units,
@@ -75,10 +77,12 @@ def train(
     clips, chosen, cache = read_manifest(manifest), grammar and Grammar.load(grammar), cache or out / "cache"
     for folder in (out, cache):
         _make_folder(folder)
-    with shown_progress() as progress, local_workers(jobs, progress) as workers:
+    with shown_progress() as progress, chosen_workers(cluster, jobs, progress, cache) as workers:
         model = trainer.train(clips, plan, cache, workers, _warn)
     save_bundle(with_grammar(model, chosen or None, _warn), out)
     print(f"Wrote the model to {out}. {cache} is needed only to train again.")
+    if model.tapes is not None:
+        print(f"Use --decoder multitape to hear its {', '.join(model.tapes.weights)}.")
 
 
 def enrol(

@@ -1,0 +1,1 @@
+"""A listener's two passes with the multi-tape decoder."""

@@ -1,0 +1,173 @@
+"""One utterance's beam search through a multi-tape transducer, fed a piece of each stream at a time."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from lipwise.errors import ModelError, OptionError
+from lipwise.search.base import MERGE_ROOM, Hypothesis, Span
+from lipwise.search.history import ROOT, best_sentences, copy_reachable, new_history
+from lipwise.search.multitape import visits
+from lipwise.search.multitape.agenda import (
+    END,
+    EXTENDED,
+    FRESH,
+    NODE,
+    PRUNED,
+    REFUSED,
+    REFUSED_AT,
+    VISITED,
+    WAITING,
+    add_token,
+    new_agenda,
+)
+from lipwise.search.multitape.moves import new_moves, window_of
+from lipwise.search.multitape.streams import Piece, Reel
+from lipwise.search.multitape.transducer import Transducer
+from lipwise.search.multitape.visits import Beams
+from lipwise.search.word_hmms import SILENCE
+from lipwise.units import Doubles, Ints, frame_to_seconds, seconds_to_frames
+
+_MOVES = 32  # room to begin with
+
+
+class HypertimeSearch:
+    """It keeps the nodes and the words that live tokens can still use, however long the input is."""
+
+    def __init__(self, transducer: Transducer, beams: Beams, patience: Ints | None = None) -> None:
+        """`patience` gives the first states the frames of silence after which they end the utterance."""
+        self._transducer, table, tapes = transducer, transducer.table, len(transducer.tapes)
+        self._beams = Beams(*(type(like)(own) for like, own in zip(Beams(), beams, strict=True)))
+        self._patience = np.zeros(0, np.int32) if patience is None else patience
+        self._reels = [Reel() for _ in range(tapes)]
+        self._window = window_of(self._reels, False)
+        self._moves = new_moves(len(table.moved), tapes, _MOVES)
+        self._history = new_history(int(table.census[:, 1].sum()) + 8 * MERGE_ROOM)
+        self._agenda = agenda = new_agenda(
+            len(transducer.final), tapes, 2 * len(table.target) + 2, 4 * _MOVES
+        )
+        agenda.head[0] = add_token.py_func(agenda, END, transducer.start, 0.0, ROOT)
+        agenda.nodes[0], agenda.status[WAITING] = self._window.oldest[:-1], 1
+        agenda.state[END] = transducer.start
+        self._outcome = visits.NEEDS_INPUT
+
+    @property
+    def frames(self) -> int:
+        """How far the search has come on the first tape, in the audio's frames."""
+        return seconds_to_frames(self._window.time[max(self._agenda.status[NODE], 0)])
+
+    @property
+    def leader(self) -> int:
+        """The state of the best token there."""
+        return int(self._agenda.state[END])
+
+    @property
+    def has_spoken(self) -> bool:
+        """Whether that token has finished a word."""
+        return bool(self._history.spoke[self._agenda.link[END]])
+
+    @property
+    def extended(self) -> int:
+        """Tokens that have survived a hypertime, so far."""
+        return int(self._agenda.status[EXTENDED])
+
+    @property
+    def visited(self) -> int:
+        """Hypertimes, so far."""
+        return int(self._agenda.status[VISITED])
+
+    @property
+    def memory(self) -> int:
+        """Bytes that are allocated."""
+        parts = (*self._agenda, *self._history, *self._moves, *self._window)
+        return sum(part.nbytes for part in (*parts, *(reel.scores for reel in self._reels)))
+
+    def advance(self, pieces: Mapping[str, Piece], final: bool = False) -> bool:
+        """Search as far as the streams allow. False if it stopped at an endpoint, or no token is left."""
+        if self._outcome in (visits.ARRIVED, visits.DIED):
+            return False
+        self._load(pieces, final)
+        horizon = min(reel.horizon for reel in self._reels)
+        until = math.inf if final else horizon - self._transducer.lookahead - 1e-9
+        while True:
+            parts = self._window, self._agenda, self._history, self._moves
+            self._outcome = visits.visit(self._transducer.table, *parts, self._beams, self._patience, until)
+            if self._outcome < visits.MOVES_FULL:
+                return self._outcome in (visits.NEEDS_INPUT, visits.ARRIVED)
+            self._make_room()
+
+    def partial(self) -> Hypothesis:
+        """The finished words of the best token."""
+        return self._best(self._agenda.link[:1], self._agenda.score[:1], 1)[0]
+
+    def sentences(self, count: int = 1) -> list[Hypothesis]:
+        """The best different sentences that consume all of every stream. Pruning may have left none."""
+        agenda, tokens = self._agenda, []
+        token = agenda.head[0] if self._outcome == visits.ARRIVED else END
+        while token != END:
+            tokens.append(token)
+            token = agenda.after[token]
+        totals = agenda.score[tokens] + self._transducer.final[agenda.state[tokens]]
+        complete = np.isfinite(totals)
+        if not complete.any() and agenda.status[REFUSED] >= 0 and not agenda.status[PRUNED]:
+            limits = ", and ".join(map(str, self._transducer.predicates[agenda.status[REFUSED]]))
+            raise OptionError(
+                f"No path can meet the predicate that keeps {limits}: the last one failed at "
+                f"{frame_to_seconds(int(agenda.status[REFUSED_AT])):.2f} s. Allow more asynchrony."
+            )
+        return self._best(agenda.link[tokens][complete], totals[complete], count)
+
+    def _best(self, links: Ints, scores: Doubles, count: int) -> list[Hypothesis]:
+        rows, costs = best_sentences(self._history, links, -scores, count)
+        found = []
+        for number, cost in enumerate(costs.tolist()):
+            words, ends = rows[rows[:, 0] == number, 1:][::-1].T.tolist()
+            placed = zip(words, [0, *ends], ends, strict=False)
+            spans = (Span(self._transducer.words[w], start, end) for w, start, end in placed if w != SILENCE)
+            found.append(Hypothesis(tuple(spans), -cost))
+        return found
+
+    def _load(self, pieces: Mapping[str, Piece], final: bool) -> None:
+        """Wind each reel past what all tokens have left behind, and on to its new piece."""
+        transducer, agenda = self._transducer, self._agenda
+        for tape, width in zip(transducer.tapes, transducer.widths, strict=True):
+            if tape not in pieces:
+                raise ModelError(
+                    f"The transducer needs a stream of {tape}, but was given {', '.join(pieces)}."
+                )
+            if (given := pieces[tape].scores.shape[1]) < width:
+                raise ModelError(
+                    f"The transducer needs {width} models of {tape}, but the stream has {given}."
+                )
+        waiting = agenda.nodes[: agenda.status[WAITING]]
+        oldest = waiting.min(axis=0)
+        for tape, reel, passed in zip(
+            transducer.tapes, self._reels, oldest - self._window.oldest[:-1], strict=True
+        ):
+            reel.drop(passed)
+            reel.add(pieces[tape])
+        self._window = window_of(self._reels, final)
+        waiting += self._window.oldest[:-1] - oldest
+        agenda.status[NODE] -= oldest[0]
+
+    def _make_room(self) -> None:
+        agenda, (room, tapes) = self._agenda, self._moves.nodes.shape
+        if self._outcome == visits.MOVES_FULL:
+            self._moves = new_moves(len(self._moves.barred), tapes, 2 * room)
+        elif self._outcome == visits.AGENDA_FULL:
+            crowded = agenda.status[WAITING] + room > len(agenda.head)
+            names = ("nodes", "head") if crowded else ("state", "score", "link", "after", "scratch")
+            olds = {name: getattr(agenda, name) for name in names}
+            self._agenda = agenda._replace(
+                **{n: np.concatenate([old, np.zeros_like(old)]) for n, old in olds.items()}
+            )
+        else:
+            # Collecting is enough if it frees half of the history. Otherwise that doubles as well.
+            used, capacity = int(self._history.used[0]), len(self._history.before)
+            for size in (capacity, 2 * capacity):
+                kept = new_history(size)
+                copy_reachable(self._history, kept, agenda.link[: agenda.status[FRESH]])
+                self._history = kept
+                if 2 * kept.used[0] < used:
+                    break
