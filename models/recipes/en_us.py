@@ -22,7 +22,13 @@ from recipes.trials import MUTED, Condition, Trial, in_conditions, only_noise
 from recipes.weighting import fit_weights
 
 START = Tuning(
-    beam=60.0, asynchrony=1, robust="ud", variance_scale=0.3, language_weight=4.0, posterior_scale=0.25
+    beam=60.0,
+    asynchrony=1,
+    robust="ud",
+    variance_scale=0.15,
+    imputation_scale=0.03,
+    language_weight=4.0,
+    posterior_scale=0.25,
 )
 _CUES = {"sphinx": ("bias", "snr", "local_snr"), "lips": ("bias", "snr", "drowned", "local_snr")}
 _COFFEE_CLIPS = 100  # of the dev set, which stand for other people's words; the other 200 are untouched

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import minimize
 
 from lipwise.fusion.weights import Cues, stream_shares, stream_weights
 from lipwise.listening.setup import Setup
@@ -21,6 +20,7 @@ from recipes.trials import Trial
 _BEAM = 25.0  # in log odds
 _WORST = 12.0  # log odds beyond which a wrong sentence stops pulling: it is lost whatever the weights
 _DECAY = 0.003
+_EPOCHS, _BATCH = 4, 6
 
 
 @dataclass(frozen=True)
@@ -70,22 +70,28 @@ def fit_weights(
         scales = {name: float(np.exp(value)) for name, value in zip(names, point, strict=False)}
         return replace(start, stream_scales=scales, reliability=reliability)
 
-    def objective(point: Doubles) -> tuple[float, Doubles]:
-        tuning, nudged = tuning_at(point), [tuning_at(point + step) for step in 1e-2 * np.eye(len(point))]
-        total, gradient = 0.0, np.zeros(len(point))
-        for case in cases:
+    # Adam on small batches: the objective is too rough for a line search.
+    rng, steps = np.random.default_rng(0), _EPOCHS * len(cases) // _BATCH
+    point, momentum, power = np.zeros((3, len(names) + len(slopes)))
+    losses = []
+    for step in range(1, steps + 1):
+        tuning, nudged = tuning_at(point), [tuning_at(point + nudge) for nudge in 0.01 * np.eye(len(point))]
+        gradient = 2 * _DECAY * point
+        for case in (cases[number] for number in rng.integers(len(cases), size=_BATCH)):
             loss, slope = case.loss(tuning)
-            total += loss
+            losses.append(loss)
             if loss > 1e-3:
                 weights = case.weights(tuning)
-                gradient += [100 * ((case.weights(other) - weights) * slope).sum() for other in nudged]
-        print(f"loss {total / len(cases):.4f} at {point.round(2)}", flush=True)
-        return total / len(cases) + _DECAY * point @ point, gradient / len(cases) + 2 * _DECAY * point
-
-    found = minimize(
-        objective, np.zeros(len(names) + len(slopes)), jac=True, method="L-BFGS-B", options={"maxfun": 18}
-    )
-    return tuning_at(found.x.round(3))
+                gradient += [
+                    ((case.weights(other) - weights) * slope).sum() / (0.01 * _BATCH) for other in nudged
+                ]
+        momentum += 0.15 * (gradient - momentum)
+        power += max(1 / step, 0.05) * (gradient**2 - power)
+        point -= 0.1 * (1 - step / steps) * momentum / (np.sqrt(power) + 1e-6)
+        if step % (steps // 8) == 0:
+            print(f"step {step}: loss {np.mean(losses):.3f} at {point.round(2)}", flush=True)
+            losses = []
+    return tuning_at(point.round(3))
 
 
 def _cases(model_for: Callable[[int | None], Model], trials: Iterable[Trial]) -> Iterable[_Case]:
@@ -97,6 +103,8 @@ def _cases(model_for: Callable[[int | None], Model], trials: Iterable[Trial]) ->
             grammars[key] = CompiledGrammar(model, trial.grammar, lexicon_of(model), "cpu")
         compiled, setup = grammars[key], Setup.of(model, Options())
         whole = score_clip(setup, compiled, trial.samples, trial.lips)
+        # Without each frame's common part, states too unlikely to count do not bias the slopes.
+        whole = replace(whole, scores={n: own - own.max(axis=1)[:, None] for n, own in whole.scores.items()})
         chosen, rows, _, _ = whole.for_search(setup, compiled)
         right = compiled.sentence(trial.words or [], chosen, setup.asynchrony).arcs
         every = compiled.network(chosen, setup.asynchrony).arcs

@@ -53,8 +53,3 @@ class LayerStack:
             frames = frames[: self._owed] if final else frames
         self._owed -= len(frames)
         return frames
-
-
-def variance_layers(layers: Sequence[Layer]) -> list[Layer]:
-    """What linear layers do to the variances of independent inputs."""
-    return [Layer(layer.offsets, layer.weight**2, np.zeros_like(layer.bias)) for layer in layers]

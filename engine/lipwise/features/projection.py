@@ -2,19 +2,23 @@
 
 from functools import lru_cache
 
+import numpy as np
+
 from lipwise.features.audio import Uncertain
 from lipwise.features.bands import normalise_bands
-from lipwise.features.layers import LayerStack, variance_layers
+from lipwise.features.layers import LayerStack
+from lipwise.features.rasta import IMPULSE_RESPONSE
+from lipwise.features.uncertainty import across_bands, across_frames, variance_layer
 from lipwise.model.front_end import FrontEnd, Layer
 
 
 class Projection:
-    """Variances survive only linear layers. They ignore correlation between bands and between frames."""
+    """Variances pass through a single linear layer. A network has to learn about noise for itself."""
 
     def __init__(self, front_end: FrontEnd) -> None:
         self._means = LayerStack(front_end.layers, front_end.step)
-        squared = _squared(front_end)
-        self._variances = LayerStack(squared, front_end.step) if squared else None
+        layers = _variance_layers(front_end)
+        self._variances = LayerStack(layers, front_end.step) if layers else None
 
     def push(self, base: Uncertain, final: bool = False) -> Uncertain:
         frames, variances = base
@@ -24,9 +28,15 @@ class Projection:
 
 
 @lru_cache(maxsize=32)
-def _squared(front_end: FrontEnd) -> list[Layer]:
-    linear = all(layer.activation == "linear" for layer in front_end.layers)
-    return variance_layers(front_end.layers) if linear else []
+def _variance_layers(front_end: FrontEnd) -> list[Layer]:
+    layer, *more = front_end.layers
+    if more or layer.activation != "linear":
+        return []
+    offsets = np.array(layer.offsets)
+    if front_end.source == "rasta-plp":
+        in_time = across_frames(offsets, IMPULSE_RESPONSE)
+        return [variance_layer(layer, in_time / in_time[0, 0], np.eye(layer.inputs))]
+    return [variance_layer(layer, across_frames(offsets), across_bands(layer.inputs))]
 
 
 def project_utterance(front_end: FrontEnd, base: Uncertain) -> Uncertain:

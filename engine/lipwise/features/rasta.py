@@ -5,6 +5,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from lipwise.features.enhancement import Filterbank, Mask
+from lipwise.features.uncertainty import across_bands, across_frames
 from lipwise.model.cepstral import BIN_HERTZ
 from lipwise.units import Doubles, Floats, Frames
 
@@ -12,8 +13,8 @@ CEPSTRA = 13
 _BANDS = 21
 _COMPRESSION = 0.33
 _TAPS = 128  # the pole's response is below 0.04% by then
-_FLOOR = 1e-6  # of the recent peak
-_PEAK_DECAY = 0.998  # a frame
+_DEPTH = 9.2  # nepers of power below the recent peak: 40 dB
+_PEAK_DECAY = 0.005  # nepers a frame
 
 _BIN_BARKS = 6 * np.arcsinh(BIN_HERTZ / 600)
 _CENTRES = np.linspace(0, _BIN_BARKS[-1], _BANDS)
@@ -26,6 +27,9 @@ _COSINES = np.cos(np.pi * np.outer(np.arange(_BANDS), np.arange(CEPSTRA)) / (_BA
 _TO_AUTOCORRELATION = _COSINES[1:-1].copy()
 _TO_AUTOCORRELATION[[0, -1]] += _COSINES[[0, -1]] / 2
 IMPULSE_RESPONSE = np.convolve([0.2, 0.1, 0, -0.1, -0.2], 0.94 ** np.arange(_TAPS))
+_VARIANCE_RESPONSE = IMPULSE_RESPONSE**2 / (IMPULSE_RESPONSE**2).sum()
+_VARIANCE_RESPONSE *= across_frames(np.zeros(1), IMPULSE_RESPONSE).item()
+_CORRELATION = across_bands(_BANDS - 2)
 
 
 @numba.njit(nogil=True, cache=True)
@@ -52,36 +56,37 @@ def all_pole_cepstra(autocorrelations: Doubles) -> Doubles:
     return out
 
 
-class _Filter:
-    """The band-pass over time, begun as if the first frame had always been there."""
+class _Past:
+    """Each frame with those before it, newest first, as if the first frame had always been there."""
 
-    def __init__(self, response: Doubles) -> None:
-        self._taps = response[::-1].copy()
-        self._past: Doubles | None = None
+    def __init__(self) -> None:
+        self._held: Frames | None = None
 
-    def push(self, frames: Frames) -> Doubles:
-        if self._past is None:
-            self._past = np.repeat(frames[:1], len(self._taps) - 1, axis=0).astype(np.float64)
-        joined = np.concatenate([self._past, frames])
-        self._past = joined[len(frames) :]
-        return sliding_window_view(joined, len(self._taps), axis=0) @ self._taps
+    def push(self, frames: Frames) -> Frames:
+        if self._held is None:
+            self._held = np.repeat(frames[:1], len(IMPULSE_RESPONSE) - 1, axis=0)
+        joined = np.concatenate([self._held, frames])
+        self._held = joined[len(frames) :]
+        return sliding_window_view(joined, len(IMPULSE_RESPONSE), axis=0)[:, :, ::-1]
 
 
 class RastaPlp:
     def __init__(self) -> None:
         self._filterbank = Filterbank(BARK_FILTERS)
-        self._means, self._variances = _Filter(IMPULSE_RESPONSE), _Filter(IMPULSE_RESPONSE**2)
-        self._peak = 0.0
+        self._bands, self._variances = _Past(), _Past()
+        self._peak = -np.inf
 
     def push(self, spectra: Frames, mask: Mask | None) -> tuple[Frames, Frames | None]:
         powers, variances = self._filterbank.apply(spectra, mask)
-        return self.from_log_bands(np.log(powers + self._floors(powers)[:, None]), variances)
+        return self.from_log_bands(np.log(powers), variances)
 
     def from_log_bands(self, bands: Frames, variances: Frames | None) -> tuple[Frames, Frames | None]:
         if not len(bands):
             empty = np.zeros((0, CEPSTRA), np.float32)
             return empty, None if variances is None else empty
-        loudness = (np.exp(self._means.push(bands)) * _EQUAL_LOUDNESS) ** _COMPRESSION
+        # The past is floored by the present peak, so an onset is the same out of deep silence or of noise.
+        past, floors = self._bands.push(bands), self._floors(bands)[:, None, None]
+        loudness = (np.exp(np.maximum(past, floors) @ IMPULSE_RESPONSE) * _EQUAL_LOUDNESS) ** _COMPRESSION
         autocorrelations = loudness @ _TO_AUTOCORRELATION
         cepstra = all_pole_cepstra(autocorrelations)
         if variances is None:
@@ -90,13 +95,14 @@ class RastaPlp:
         nudge = 1e-4
         nudged = autocorrelations[:, None] + nudge * _COMPRESSION * loudness[:, :, None] * _TO_AUTOCORRELATION
         moved = all_pole_cepstra(nudged.reshape(-1, CEPSTRA)).reshape(nudged.shape)
-        jacobian = (moved - cepstra[:, None]) / nudge
-        spread = np.einsum("tb,tbc->tc", self._variances.push(variances), jacobian**2)
+        deviations = np.sqrt((self._variances.push(variances) * (past > floors)) @ _VARIANCE_RESPONSE)
+        effects = (moved - cepstra[:, None]) / nudge * deviations[:, :, None]
+        spread = (effects * (_CORRELATION @ effects)).sum(axis=1)
         return cepstra.astype(np.float32), spread.astype(np.float32)
 
-    def _floors(self, powers: Frames) -> Floats:
-        floors = np.empty(len(powers), np.float32)
-        for t, level in enumerate(powers.mean(axis=1).tolist()):
-            self._peak = max(level, self._peak * _PEAK_DECAY)
-            floors[t] = _FLOOR * self._peak
+    def _floors(self, bands: Frames) -> Floats:
+        floors = np.empty(len(bands), np.float32)
+        for t, level in enumerate(bands.max(axis=1).tolist()):
+            self._peak = max(level, self._peak - _PEAK_DECAY)
+            floors[t] = self._peak - _DEPTH
         return floors

@@ -37,7 +37,7 @@ class Spectrum:
         """The frames that are complete. The final push pads, to give a frame for every hop begun."""
         if len(samples):
             if self._state is None:
-                self._state = np.array([samples[:WINDOW].mean() if self._offset_rate else 0.0, 0.0], float)
+                self._state = np.array([samples[0] if self._offset_rate else 0.0, 0.0], float)
             conditioned = _condition(np.array(samples, np.float32), self._state, self._offset_rate)
             self._pending = np.concatenate([self._pending, conditioned])
         if final and len(self._pending):

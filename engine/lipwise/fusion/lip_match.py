@@ -6,9 +6,14 @@ from lipwise.features.lip_timeline import LipTimeline
 from lipwise.features.mouth_geometry import GEOMETRY_NAMES
 from lipwise.units import FRAME_RATE, Doubles, Floats, Scores
 
-FURTHEST = 26  # frames that the video may be early or late
+FURTHEST = 30  # frames of lag that are tried, either way
 LAGS = np.arange(-FURTHEST, FURTHEST + 1)
-STILL = 0.008  # of `movement`
+_IN_STEP = 3  # frames that lips and sound differ by from one person to another anyway
+_PLAUSIBLE = 27  # a best lag beyond this is the edge of the search, not a peak
+_CONVINCING = 22.0  # log odds that a lag needs over none, and over chance
+_MEMORY = 0.7  # of the evidence, from one utterance to the next
+_STRIP = 64
+STILL = 0.011  # of `movement`: GRID's sentences give over 0.022, and its resting faces about 0.003
 _LEEWAY = 15  # frames that lips move before and after the sound
 _OPENINGS = [GEOMETRY_NAMES.index(name) for name in ("inner height", "outer height", "outer width")]
 
@@ -36,32 +41,24 @@ def slot_posteriors(scores: Scores, scale: float) -> Floats:
 
 
 def agreement(heard: Floats, seen: Floats, quality: Floats) -> Doubles:
-    """For each of `LAGS`, the log odds that lips this late belong to this sound rather than to any other.
+    """For each of `LAGS`, how much better than at the average lag these lips go with this sound, in log odds.
 
     `heard` and `seen` are frames x slots of posteriors, so this needs no words and holds up in noise.
+    The video wraps around, so that every lag is judged on the same frames.
     """
-    frames = len(heard)
-    ratios = seen / (seen.mean(axis=0) + 1e-9)
-    padded = np.pad(ratios, ((FURTHEST, FURTHEST), (0, 0)), "edge")
-    trust = np.pad(quality, FURTHEST, "edge")
-    rows = np.arange(frames)[:, None] + np.arange(len(LAGS))
-    products = np.concatenate(
-        [
-            np.take_along_axis(
-                heard[at : at + 64] @ padded[at : at + 64 + 2 * FURTHEST].T, rows[: min(64, frames - at)], 1
-            )
-            for at in range(0, frames, 64)
-        ]
-    )
-    return (trust[rows] * np.log(0.05 + 0.95 * products)).sum(axis=0, dtype=np.float64)
+    margins = (FURTHEST, FURTHEST)
+    ratios = np.pad(seen / (seen.mean(axis=0) + 1e-9), (margins, (0, 0)), "wrap")
+    trust, evidence = np.pad(quality, margins, "wrap"), np.zeros(len(LAGS))
+    for at in range(0, len(heard), _STRIP):
+        strip = heard[at : at + _STRIP]
+        later = np.arange(len(strip))[:, None] + np.arange(len(LAGS))
+        products = np.take_along_axis(strip @ ratios[at : at + _STRIP + 2 * FURTHEST].T, later, axis=1)
+        evidence += (trust[at + later] * np.log(0.05 + 0.95 * products)).sum(axis=0)
+    return evidence - evidence.mean()
 
 
 class OffsetTracker:
     """Pools the evidence of a source's utterances, the recent ones counting most."""
-
-    _MEMORY = 0.7  # of the evidence, from one utterance to the next
-    # Lips and sound are never quite in step, so a small lag must be much better to be believed.
-    _PRIOR = np.where(LAGS == 0, 0.0, -8.0)
 
     def __init__(self) -> None:
         self._evidence = np.zeros(len(LAGS))
@@ -72,8 +69,11 @@ class OffsetTracker:
 
     def best(self, evidence: Doubles) -> tuple[int, float]:
         """The lag that an utterance's evidence would lead to, and that evidence there."""
-        at = int((self._MEMORY * self._evidence + evidence + self._PRIOR).argmax())
+        pooled = _MEMORY * self._evidence + evidence
+        at = int(pooled.argmax())
+        if not _IN_STEP < abs(LAGS[at]) <= _PLAUSIBLE or pooled[at] < max(pooled[FURTHEST], 0) + _CONVINCING:
+            at = FURTHEST
         return int(LAGS[at]), float(evidence[at])
 
     def update(self, evidence: Doubles) -> None:
-        self._evidence = self._MEMORY * self._evidence + evidence
+        self._evidence = _MEMORY * self._evidence + evidence

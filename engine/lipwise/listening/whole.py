@@ -16,6 +16,7 @@ from lipwise.search.compiled import Chosen, CompiledGrammar
 from lipwise.units import BLOCK, Decibels, Doubles, Floats, Scores, frame_centres, frame_to_seconds
 
 _SHARPNESS = 0.7  # of the slot posteriors that lips are matched to sound by
+_LOCATABLE: Decibels = 5.0  # below this the ear may put the speech in the wrong place
 _STRIDE = 4 * BLOCK  # frames handed to the scorers at once: nobody waits for partials here
 
 
@@ -80,6 +81,8 @@ def score_whole(
         whole = _with_face(setup, compiled, heard, face)
     units = setup.model.units
     speech = sound[:, units.slots[units.silence]].sum(axis=1) < 0.3
+    if speech.any() and snr is not None and snr < _LOCATABLE:
+        speech[:] = True
     return replace(whole, face=replace(face, match=match, still=is_still(face.lips, whole.quality, speech)))
 
 

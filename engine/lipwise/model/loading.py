@@ -29,7 +29,7 @@ def load_model(model: str | Path) -> tuple[Model, Path | None]:
         for kind in ("*.dict", "*.dic")
         for path in sorted(place.glob(kind))
     ]
-    tuning = Tuning(beam=120.0, robust="none")
+    tuning = Tuning(beam=120.0, variance_scale=0.15, imputation_scale=0.03)
     return Model(units, (stream,), shipped_enhancer(), tuning=tuning), next(iter(lexicons), None)
 
 
