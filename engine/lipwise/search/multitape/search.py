@@ -40,7 +40,7 @@ class HypertimeSearch:
         self._transducer, table, tapes = transducer, transducer.table, len(transducer.tapes)
         self._beams = Beams(*(type(like)(own) for like, own in zip(Beams(), beams, strict=True)))
         self._patience = np.zeros(0, np.int32) if patience is None else patience
-        self._reels = [Reel() for _ in range(tapes)]
+        self._reels = [Reel(width) for width in transducer.widths]
         self._window = window_of(self._reels, False)
         self._moves = new_moves(len(table.moved), tapes, _MOVES)
         self._history = new_history(int(table.census[:, 1].sum()) + 8 * MERGE_ROOM)

@@ -46,13 +46,14 @@ def fixed_rate(first: int, scores: Scores, rate: float = FRAME_RATE) -> Piece:
 class Reel:
     """The part of a stream that the search has not yet left behind. Nodes count from its oldest."""
 
-    def __init__(self) -> None:
+    def __init__(self, models: int) -> None:
+        """Only the scores of the first `models` are kept."""
         self.times = np.zeros(1)
         # The most that any path can have scored by each node. Measured against it, tokens that have
         # consumed different amounts of the stream can be compared.
         self.par = np.zeros(1)
         self.sources = self.targets = np.zeros(0, np.int32)
-        self.scores: Scores = np.zeros((0, 0), np.float32)
+        self.scores: Scores = np.zeros((0, models), np.float32)
         self.horizon: Seconds = 0.0
         self._longest: Seconds = math.inf
 
@@ -61,14 +62,15 @@ class Reel:
             raise ModelError("A stream's times must not run backwards.")
         targets = len(self.times) + piece.ends
         wanted = targets >= piece.lengths
-        sources, targets, scores = (targets - piece.lengths)[wanted], targets[wanted], piece.scores[wanted]
+        sources, targets = (targets - piece.lengths)[wanted], targets[wanted]
+        scores = piece.scores[wanted, : self.scores.shape[1]]
         par = self.par.tolist() + [-math.inf] * len(piece.times)
         bests = scores.max(axis=1).tolist()
         for source, target, best in zip(sources.tolist(), targets.tolist(), bests, strict=True):
             par[target] = max(par[target], par[source] + best)
         self.times, self.par = np.append(self.times, piece.times), np.array(par)
         self.sources, self.targets = np.append(self.sources, sources), np.append(self.targets, targets)
-        self.scores = np.concatenate([self.scores, scores]) if len(self.scores) else scores
+        self.scores = np.concatenate([self.scores, scores])
         self.horizon, self._longest = piece.horizon, piece.longest
 
     def drop(self, nodes: int) -> None:
