@@ -19,3 +19,9 @@ def data():
             pytest.fail(f"the real recordings are required, but {folder} is missing")
         pytest.skip("the real recordings are not here; set LIPWISE_DATA")
     return folder
+
+
+@pytest.fixture(scope="session")
+def missing():
+    """Call it with what a test needs of the machine and does not find. That skips the test, except in CI."""
+    return pytest.fail if os.environ.get("LIPWISE_REQUIRE_DATA") else pytest.skip

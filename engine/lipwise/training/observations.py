@@ -1,7 +1,7 @@
 """A clip's samples and tracked lips, decoded once and kept on disk."""
 
 import hashlib
-import os
+import uuid
 import zipfile
 from collections import defaultdict
 from collections.abc import Callable, Iterable
@@ -81,7 +81,7 @@ def cached(path: Path, make: Callable[[], Arrays]) -> Arrays:
             return dict(stored)
     except (OSError, ValueError, EOFError, zipfile.BadZipFile):
         pass
-    arrays, draft = make(), path.with_suffix(f".{os.getpid()}.part")
+    arrays, draft = make(), path.with_suffix(f".{uuid.uuid4().hex}.part")
     path.parent.mkdir(parents=True, exist_ok=True)
     with draft.open("wb") as file:
         np.savez(file, allow_pickle=False, **arrays)

@@ -5,10 +5,10 @@ import os
 import signal
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import TypeAlias, TypeVar
+from typing import Protocol, TypeAlias, TypeVar
 
 import cv2
 from threadpoolctl import threadpool_limits
@@ -22,6 +22,10 @@ Progress: TypeAlias = Callable[[str, int, int], None]
 
 def quiet(stage: str, done: int, total: int) -> None:
     """Progress that nobody watches."""
+
+
+class Executor(Protocol):
+    def map(self, function: Callable[[T], R], jobs: Sequence[T], /) -> Iterator[R]: ...
 
 
 @dataclass(frozen=True)
@@ -57,11 +61,16 @@ def local_workers(processes: int | None = None, progress: Progress = quiet) -> I
         pool.shutdown(cancel_futures=True)
 
 
+def use_one_thread() -> None:
+    """For the libraries in a worker. More would fight other workers, and could reorder sums."""
+    threadpool_limits(1)
+    cv2.setNumThreads(1)
+
+
 def _start_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears Ctrl-C and winds the pool down
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    threadpool_limits(1)
-    cv2.setNumThreads(1)
+    use_one_thread()
 
 
 def _end_with_parent() -> None:

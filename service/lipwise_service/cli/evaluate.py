@@ -11,6 +11,7 @@ import typer
 
 from lipwise.errors import OptionError
 from lipwise.options import Streams
+from lipwise_service.cli.cluster import Cluster, blueprint_of, chosen_workers
 from lipwise_service.cli.flags import RecognizerFlags, with_flags
 from lipwise_service.cli.output import complain
 from lipwise_service.cli.progress import shown_progress
@@ -40,21 +41,19 @@ def evaluate(
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="One JSON line for each condition.")] = False,
     jobs: Jobs = None,
+    cluster: Cluster = None,
 ) -> None:
     """Percent accuracy, 100 (N - S - D - I) / N, with its 95% confidence interval."""
     from lipwise.training import evaluation
     from lipwise.training.manifest import read_manifest
     from lipwise.training.plots import check_plot, plot_sweep
-    from lipwise.training.workers import local_workers
 
     if snr and not (noise and all(math.isfinite(ratio) and abs(ratio) <= 100 for ratio in snr)):
         raise OptionError("--snr takes decibels from -100 to 100, and needs --noise.")
     if plot:
         check_plot(plot)
     clips, options = read_manifest(manifest), flags.options()
-    blueprint = evaluation.Blueprint(
-        flags.model, flags.grammar, flags.lexicon, flags.profile, flags.device, options
-    )
+    blueprint = blueprint_of(flags)
     kinds: tuple[Streams, ...] = (options.streams,)
     if (compare or plot) and flags.streams is None and blueprint.build().reads_lips:
         kinds = ("both", "audio", "video")
@@ -65,7 +64,7 @@ def evaluate(
         for ratio in sorted(snr or _SWEEP, reverse=True)
         for streams in kinds
     ]
-    with shown_progress() as progress, local_workers(jobs, progress) as workers:
+    with shown_progress() as progress, chosen_workers(cluster, jobs, progress) as workers:
         scores = evaluation.evaluate(clips, blueprint, conditions, workers, partial(complain, "warning"))
     print("\n".join(map(_as_json, scores)) if as_json else _as_table(scores))
     if plot:

@@ -8,6 +8,7 @@ import typer
 from lipwise.errors import OptionError
 from lipwise.results import Transcript
 from lipwise_service.captions import as_srt, as_vtt
+from lipwise_service.cli.cluster import Cluster, transcribing_on
 from lipwise_service.cli.flags import RecognizerFlags, with_flags
 from lipwise_service.cli.output import AsJson, remark, report_each
 
@@ -20,10 +21,13 @@ def transcribe(
     captions: Annotated[
         Literal["srt", "vtt"] | None, typer.Option(help="Print one file's captions, as SubRip or WebVTT.")
     ] = None,
+    cluster: Cluster = None,
 ) -> None:
     """Transcribe audio or video files."""
     if captions and (as_json or len(files) > 1):
         raise OptionError("--captions prints one file's captions. Give one file, and leave out --json.")
+    if captions and cluster is not None:
+        raise OptionError("--cluster spreads files, and --captions takes only one. Leave out --cluster.")
     recognizer = flags.load()
 
     def one(source: str | BinaryIO) -> Transcript:
@@ -35,5 +39,8 @@ def transcribe(
         sys.stdout.buffer.write(
             (as_srt if captions == "srt" else as_vtt)(transcript).encode()
         )  # always UTF-8
+    elif cluster is not None:
+        with transcribing_on(cluster, files, flags, one) as elsewhere:
+            report_each(files, elsewhere, as_json)
     else:
         report_each(files, one, as_json)

@@ -1,0 +1,1 @@
+"""Jobs on a Dask cluster, with the results that this machine would give."""

@@ -1,0 +1,81 @@
+"""`--cluster`, for the commands that can spread their work."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, BinaryIO
+
+import typer
+
+from lipwise.errors import LipwiseError, OptionError
+from lipwise.results import Transcript
+from lipwise_service.cli.flags import RecognizerFlags
+from lipwise_service.cli.output import complain
+
+if TYPE_CHECKING:
+    from lipwise.training.evaluation import Blueprint
+    from lipwise.training.workers import Progress, Workers
+
+Cluster = Annotated[
+    str | None,
+    typer.Option(
+        metavar="ADDRESS", help="A Dask scheduler, whose workers see the same files at the same paths."
+    ),
+]
+Transcribe = Callable[[str | BinaryIO], Transcript]
+
+_warn = partial(complain, "warning")
+
+
+def blueprint_of(flags: RecognizerFlags) -> "Blueprint":
+    from lipwise.training.evaluation import Blueprint
+
+    return Blueprint(flags.model, flags.grammar, flags.lexicon, flags.profile, flags.device, flags.options())
+
+
+def chosen_workers(
+    cluster: str | None, jobs: int | None, progress: "Progress", scratch: Path | None = None
+) -> "AbstractContextManager[Workers]":
+    if cluster is None:
+        from lipwise.training.workers import local_workers
+
+        return local_workers(jobs, progress)
+    if jobs is not None:
+        raise OptionError("--jobs is for this machine, and --cluster uses every worker. Give one of them.")
+    from lipwise.training.cluster.dispatch import cluster_workers
+
+    return cluster_workers(cluster, _warn, progress, scratch)
+
+
+@contextmanager
+def transcribing_on(
+    cluster: str, files: Sequence[str], flags: RecognizerFlags, here: Transcribe
+) -> Iterator[Transcribe]:
+    """Stands in for `here`, if called with each of the files in turn.
+
+    What is no ordinary file is left to `here`: only this machine can read its pipes, or say what is wrong.
+    """
+    from lipwise.training.cluster.dispatch import cluster_workers
+    from lipwise.training.cluster.parcels import seal
+    from lipwise.training.cluster.transcription import transcribe_all
+
+    ordinary = {file for file in files if file != "-" and seal(Path(file))}
+    with cluster_workers(cluster, _warn) as workers:
+        outcomes = transcribe_all([file for file in files if file in ordinary], blueprint_of(flags), workers)
+
+        def there(source: str | BinaryIO) -> Transcript:
+            if source not in ordinary:
+                return here(source)
+            try:
+                outcome = next(outcomes)
+            except (
+                LipwiseError
+            ) as error:  # the cluster's fault and not the file's, so the rest would fail too
+                complain("error", str(error))
+                raise typer.Exit(1) from error
+            if isinstance(outcome, LipwiseError):
+                raise outcome
+            return outcome
+
+        yield there
