@@ -20,6 +20,8 @@ from lipwise.training.replay import replay
 from recipes.trials import Trial
 
 _RIDGE = 0.05
+# Losing a real sentence costs more than passing a stray one, but words out of mere noise cost most.
+_REAL, _NOISE = 2.5, 4.0
 
 
 @dataclass(frozen=True)
@@ -52,13 +54,14 @@ def outcomes(
         listener._second = recorder = _Recorder(listener._setup, None)
         recorder.readings = []
         replay(listener, trial.samples, trial.lips)
+        weight = 1.0 if trial.words is None else _REAL if trial.words else _NOISE
         for reading in recorder.readings:
             heard = reading.sentences[0].words
             blocks = SequenceMatcher(None, heard, trial.words or [], autojunk=False).get_matching_blocks()
             right = {at for start, _, size in blocks for at in range(start, start + size)}
             # Speech of the grammar that came out as nonsense says nothing either way.
             if not trial.words or len(right) >= len(trial.words) / 3:
-                utterances.append(Outcome(reading.cues, bool(trial.words)))
+                utterances.append(Outcome(reading.cues, bool(trial.words), weight))
             if trial.words:
                 words += [Outcome(cues, at in right) for at, cues in enumerate(reading.word_cues[0])]
     return utterances, words

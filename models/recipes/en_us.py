@@ -1,5 +1,6 @@
 """Build the bundle `en-us`. It takes about an hour of one core."""
 
+import itertools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
@@ -22,7 +23,9 @@ from recipes.trials import MUTED, Condition, Trial, in_conditions, only_noise
 from recipes.weighting import fit_weights
 
 START = Tuning(
-    beam=60.0,
+    beam=50.0,
+    min_tokens=500,
+    speech_bonus=1.5,
     asynchrony=1,
     robust="ud",
     variance_scale=0.15,
@@ -31,7 +34,7 @@ START = Tuning(
     posterior_scale=0.25,
 )
 _CUES = {"sphinx": ("bias", "snr", "local_snr"), "lips": ("bias", "snr", "drowned", "local_snr")}
-_COFFEE_CLIPS = 100  # of the dev set, which stand for other people's words; the other 200 are untouched
+_COFFEE_CLIPS = 100  # of the dev set, which stand for other people's words
 _SPELLING = (
     "a|b|c|d|e|f|g|h|i|j|k|l|m|n|o|p|q|r|s|t|u|v|w|x|y|z|zero|one|two|three|four|five|six|seven|eight|nine"
 )
@@ -89,7 +92,7 @@ class English:
         yield from self.faces([None, *noisy, ("other", -4)])
         yield from list(self.faces([("", MUTED)]))[::2]
         yield from self.voices(self.spelled(), self.spelling, inside=True)
-        yield from self.voices(self.orders(), self.coffee, inside=True)
+        yield from self.voices(3 * self.orders(), self.coffee, inside=True)
 
     def calibration_trials(self) -> Iterator[tuple[Trial, Streams]]:
         corpus, rng = self.corpus, self.rng
@@ -99,6 +102,10 @@ class English:
         strangers = corpus.an4(held_out=True)
         books = [clip for clip in corpus.clips("librispeech/train") if len(clip.words) < 25]
         others = corpus.clips("grid/others")
+        # Faces too must say things that are not in the grammar, or any face would be believed.
+        wrong = itertools.cycle([self.coffee, *map(Grammar.builtin, ("tickets", "yesno", "digits"))])
+        for trial in self.faces([None, ("babble", 10), ("other", 5), ("babble", 3), ("", MUTED)]):
+            yield replace(trial, grammar=next(wrong), words=None), "both"
         short = [Grammar.builtin(name) for name in ("yesno", "digits", "tickets")]
         answers = [clip for clip in corpus.clips("an4/train") if clip.text in ("yes", "no")]
         heard = [
@@ -109,7 +116,7 @@ class English:
             *(
                 t
                 for g in (self.grid, self.coffee)
-                for t in self.voices(2 * strangers + books[:100], g, inside=False)
+                for t in self.voices(strangers + books[:70], g, inside=False)
             ),
             *(t for g in short for t in self.voices(others + books[100:130], g, inside=False)),
             *(only_noise(corpus, grammar, 15, rng) for grammar in 12 * [self.grid, self.coffee, *short]),

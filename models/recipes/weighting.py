@@ -20,7 +20,7 @@ from recipes.trials import Trial
 _BEAM = 25.0  # in log odds
 _WORST = 12.0  # log odds beyond which a wrong sentence stops pulling: it is lost whatever the weights
 _DECAY = 0.003
-_EPOCHS, _BATCH = 4, 6
+_EPOCHS, _BATCH = 3, 6
 
 
 @dataclass(frozen=True)

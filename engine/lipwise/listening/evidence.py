@@ -59,6 +59,7 @@ def utterance_cues(
         "fit_in_noise": fit * noisy,
         "seen": 1 - heard,
         "fit_when_seen": fit * (1 - heard),
+        "seen_in_noise": (1 - heard) * (1.5 if snr is None else noisy),
     }
 
 

@@ -31,13 +31,13 @@ class Setup:
             raise ModelError(f"This model has no {options.streams} stream. Use the streams that it has.")
         tuning = model.tuning
         asynchrony = tuning.asynchrony if options.asynchrony is None else options.asynchrony
-        pruning = Pruning(options.beam or tuning.beam, options.max_tokens)
+        pruning = Pruning(options.beam or tuning.beam, options.max_tokens, min_tokens=tuning.min_tokens)
         return cls(model, options, ears, eyes, options.robust or tuning.robust, asynchrony, pruning)
 
     def suited_to(self, compiled: CompiledGrammar) -> "Setup":
-        """Dictation has a tuning of its own."""
+        """Dictation has a tuning and a search of its own."""
         if isinstance(compiled, CompiledDictation):
-            return replace(Setup.of(compiled.model, self.options), lips_add=True)
+            return replace(Setup.of(compiled.model, replace(self.options, decoder="token")), lips_add=True)
         return self
 
     @property

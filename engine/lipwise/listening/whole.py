@@ -58,6 +58,11 @@ def score_whole(
     frames, powers = utterance.frames, utterance.powers
     cues, snr = ({}, None) if powers is None else (audio_cues(powers), estimate_snr(powers))
     scores = _score(setup, compiled, utterance.features, frames)
+    units = setup.model.units
+    if scores:
+        ear = setup.live_ears[0]
+        silent = np.unique(compiled.slot_columns[ear][list(units.slots[units.silence])])
+        scores[ear][:, silent] -= compiled.model.tuning.speech_bonus
     heard = Whole(utterance.features, scores, cues, np.zeros(frames, np.float32), snr, None)
     if not utterance.faces:
         return heard
@@ -79,7 +84,6 @@ def score_whole(
     if lag:
         face = replace(face, lips=replace(face.lips, times=face.lips.times - frame_to_seconds(lag)))
         whole = _with_face(setup, compiled, heard, face)
-    units = setup.model.units
     speech = sound[:, units.slots[units.silence]].sum(axis=1) < 0.3
     if speech.any() and snr is not None and snr < _LOCATABLE:
         speech[:] = True

@@ -102,12 +102,14 @@ class Tuning:
     """Numbers fitted to held-out recordings. An empty table means the general-purpose values."""
 
     beam: float = 200.0
+    min_tokens: int = 0  # kept even outside the beam, since a confident model is sometimes wrong
     asynchrony: int = 2
     robust: Robust = "ud"
     variance_scale: float = 0.3  # of feature variances, before uncertainty decoding sees them
     imputation_scale: float = 0.5  # the same for modified imputation
     language_weight: float = 5.0  # of grammar log-probabilities
     word_penalty: float = 0.0
+    speech_bonus: float = 0.0  # off silence's score in the second pass, where drowned sounds hide in it
     posterior_scale: float = 0.1  # turns differences of path scores into log odds
     stream_scales: Mapping[str, float] = field(default_factory=dict)  # evens out their dynamic ranges
     reliability: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # stream -> cue -> slope
@@ -123,7 +125,13 @@ class Tuning:
             self.language_weight,
             self.posterior_scale,
         ]
-        numbers = [*positive, self.word_penalty, *(value for table in tables for value in table.values())]
+        numbers = [
+            *positive,
+            self.word_penalty,
+            self.speech_bonus,
+            self.min_tokens,
+            *(value for table in tables for value in table.values()),
+        ]
         require(np.isfinite(numbers).all() and min(positive) > 0, "a tuned number is out of range")
         require(type(self.asynchrony) is int and 0 <= self.asynchrony <= 6, "the asynchrony is out of range")
         require(self.robust in get_args(Robust), f"unknown robust rule {self.robust!r}")

@@ -37,6 +37,7 @@ class Pruning(NamedTuple):
     beam: float = np.inf
     max_tokens: int = NEVER
     rival_beam: float = 0.0  # how far behind a merging sentence is remembered, for N-best lists
+    min_tokens: int = 0  # token passing widens its beam, up to fourfold, to keep about this many
 
 
 @numba.njit(inline="always")
@@ -64,7 +65,8 @@ class Search(ABC):
 
     def __init__(self, pruning: Pruning, exits: int) -> None:
         """`exits` is the most words that can end in one frame."""
-        self._pruning = Pruning(float(pruning.beam), int(pruning.max_tokens), float(pruning.rival_beam))
+        beam, most, rivals, fewest = pruning  # in fixed types, so that each kernel is compiled once
+        self._pruning = Pruning(float(beam), int(most), float(rivals), int(fewest))
         self._exits = exits
         self._history = new_history(exits + 8 * MERGE_ROOM)
         self._status = np.zeros(3, np.int32)  # frames done, tokens alive, the best token

@@ -93,6 +93,9 @@ def _advance(
             tokens.score[new, token] += combined(arcs.columns, tokens.state[new, token], scores, weights, t)
             best = max(best, tokens.score[new, token])
         beam = pruning.beam
+        if pruning.min_tokens:
+            wider = narrowed(tokens.score[new, :count], tokens.histogram, best, 4 * beam, pruning.min_tokens)
+            beam = max(beam, wider)
         if count > pruning.max_tokens:
             beam = narrowed(tokens.score[new, :count], tokens.histogram, best, beam, pruning.max_tokens)
         alive, leader = 0, 0
