@@ -1,0 +1,1 @@
+from tests.service.fixtures import recognizer, serve  # noqa: F401
