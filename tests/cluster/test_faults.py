@@ -19,7 +19,8 @@ from lipwise_service.cli.cluster import chosen_workers
 # The command, with its waits cut short.
 HASTY = (
     *(sys.executable, "-c"),
-    "from lipwise.training.cluster import dispatch as d; d.CONNECT_TIMEOUT, d.PATIENCE, d._POLL = 1, 0.3, 0.1;"
+    "from lipwise.training.cluster import dispatch as d;"
+    "d.CONNECT_TIMEOUT, d.PATIENCE, d._POLL = 1, 0.3, 0.1;"
     "from lipwise_service.cli import main; main()",
 )
 TRANSCRIBE = "transcribe", "--grammar", "grid"
