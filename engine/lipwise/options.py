@@ -63,7 +63,7 @@ class Options:
     video_wait: Seconds = 0.5
     """How far audio may run ahead of video before it is recognised without it."""
     boost: Sequence[str] = ()
-    """Names and jargon that dictation favours, and prints as they are typed here. Other grammars ignore it."""
+    """Names and jargon that dictation favours, and prints as typed here. Other grammars ignore it."""
 
     def __post_init__(self) -> None:
         given = {k: v for k, v in vars(self).items() if v is not None or k not in _MODEL_CHOOSES}

@@ -17,7 +17,7 @@ def scored(
 ) -> Iterator[dict[int, Scores]]:
     """Each block's scores by stream, the next block's being under way meanwhile."""
     numbers = setup.ears + setup.eyes
-    scale = np.float32(setup.model.tuning.variance_scale)
+    scale = setup.model.tuning.scale_for(setup.robust)
 
     def entry(features: Uncertain | None) -> Uncertain | None:
         return features if features is None or features[1] is None else (features[0], scale * features[1])
@@ -43,4 +43,6 @@ def weigh(setup: Setup, chosen: Chosen, cues: Cues, quality: Floats) -> tuple[Fl
     streams = [model.streams[number] for number in chosen]
     shares = stream_shares(model.tuning, streams, cues, quality)
     heard = shares[:, [not stream.front_end.is_video for stream in streams]].sum(axis=1)
+    if setup.lips_add and setup.ears:  # or the language model would gain on the audio
+        shares = shares / np.maximum(heard[:, None], np.float32(0.1))
     return stream_weights(model.tuning, streams, shares), heard

@@ -75,7 +75,7 @@ def boost(
 def _automaton(
     runs: Sequence[tuple[int, ...]], numbered: Sequence[int], target: np.ndarray, main: LexicalTree
 ) -> Backoff:
-    """A trie of the runs. Its words are places in `numbered`, and its targets count on from `main`'s states."""
+    """A trie of the runs. Its words are places in `numbered`, and its states count on from `main`'s."""
     offset, places = len(main.shorter), {number: place for place, number in enumerate(numbered)}
     entering, whole = math.log(min(_CHANCE, _ALL_TERMS / max(len(runs), 1))), set(runs)
     beginnings = list(dict.fromkeys([(), *(run[:end] for run in runs for end in range(len(run)))]))

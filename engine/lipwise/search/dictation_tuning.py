@@ -11,10 +11,11 @@ LIVE_BEAM = 0.92  # the first pass's share of the beam
 _TUNED = {"beam": 65.0, "language_weight": 5.0, "word_penalty": 0.0, "posterior_scale": 0.2}
 _GAUSSIAN_SCALE = 0.6  # against a network's scores
 # Log odds of a stream's share against the network's. The SNR is in bels.
-_GAUSSIAN_SHARE = {"bias": -0.8, "snr": 0.6}
-_VIDEO_SHARE = {"bias": -0.5, "snr": -0.7}
-_IS_SPEECH = {"bias": 0.0, "margin": 1.0}
-_IS_RIGHT = {"bias": 0.0, "odds": 0.7}
+_GAUSSIAN_SHARE = {"bias": 0.0, "snr": 0.2}
+_VIDEO_SHARE = {"bias": 0.2, "snr": -0.1}
+# Logistic slopes, from models/recipes/dictation.py.
+_IS_SPEECH = {"bias": -1.92, "lead": 2.938, "noisy": -3.984}
+_IS_RIGHT = {"bias": -0.819, "odds": 0.379, "word_fit": 0.674, "noisy": -0.06}
 
 
 def dictation_tuning(model: Model) -> Tuning:
@@ -27,6 +28,7 @@ def dictation_tuning(model: Model) -> Tuning:
         model.tuning,
         **_TUNED,  # type: ignore[arg-type]
         asynchrony=0,
+        speech_bonus=0.0,
         stream_scales=scales,
         reliability=shares,
         acceptance=_IS_SPEECH,

@@ -74,7 +74,8 @@ def couple(
     lags = lags_of(len(tracks), asynchrony)
     if len(lags) * len(tied) > MAX_STATES:
         raise GrammarError(
-            f"The grammar needs more than {MAX_STATES:,} coupled states. Make it smaller, or allow less asynchrony."
+            f"The grammar needs more than {MAX_STATES:,} coupled states. "
+            "Make it smaller, or allow less asynchrony."
         )
     fits = np.stack([(position + min(lag) >= 0) & (position + max(lag) < length) for lag in lags], axis=1)
     number = np.where(fits, np.cumsum(fits).reshape(fits.shape) - 1, -1)

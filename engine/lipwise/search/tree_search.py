@@ -63,7 +63,7 @@ class TreeSearch(Search):
         walkers.score[0, last] = DEAD
 
     def margins(self, sentences: Sequence[Hypothesis]) -> list[list[Doubles]]:
-        """For each word of each sentence: how far behind it each other word at that time is, nearest first."""
+        """For each word of each sentence: how far behind it the other words of its time are."""
         links, totals = self._endings()
         rows, slacks = word_slacks(self._history, links, -totals)
         order = np.argsort(slacks, kind="stable")
@@ -92,19 +92,18 @@ class TreeSearch(Search):
         return int(link), bool(walkers.fields[token, KIND] == PAUSE)
 
     def _endings(self) -> tuple[Ints, Doubles]:
-        """Any pause ends a sentence. If the sound is cut off in a word, the words before it are kept."""
-        walkers, own = self._walkers, len(self._main.final)
+        """A sentence ends on the way into a pause or out of it. Cut off in a word, it is the words before."""
+        walkers, hmms, own = self._walkers, self._hmms, len(self._main.final)
         pauses = np.flatnonzero(walkers.fields[: self.alive, KIND] == PAUSE)
-        if not len(pauses):
+        states, last = walkers.fields[pauses, STATE], hmms.length[hmms.silence_hmm]
+        boosted = self._extra.final[(states - own).clip(0)]
+        final = np.where(states < own, self._main.final.take(states, mode="clip"), boosted)
+        totals = walkers.score[pauses][:, [0, last]].astype(np.float64) - walkers.best
+        totals += self._costs.language_weight * final[:, None]
+        totals[:, 1] += hmms.move[hmms.states[hmms.silence_hmm, last - 1]]
+        if not (live := totals > DEAD / 2).any():
             return np.array([self._leader()[0]], np.int32), np.zeros(1)
-        states, best = walkers.fields[pauses, STATE], (pauses, walkers.score[pauses].argmax(axis=1))
-        final = np.where(
-            states < own,
-            self._main.final.take(states, mode="clip"),
-            self._extra.final[(states - own).clip(0)],
-        )
-        totals = walkers.score[best].astype(np.float64) - walkers.best + self._costs.language_weight * final
-        return walkers.link[best], totals
+        return walkers.link[pauses][:, [0, last]][live], totals[live]
 
     def _links(self) -> Ints:
         links = self._walkers.link[: self.alive]

@@ -171,7 +171,7 @@ def leave(
     beam: float,
     rivals: float,
 ) -> None:
-    """Pass each HMM's last state on. The states of `extra` follow those of `main`, whose unigrams back off to it."""
+    """Pass each HMM's last state on. `extra`'s states follow `main`'s, whose unigrams back off to it."""
     frame, survivors = walkers.status[0], np.int64(walkers.status[1])
     floor, word_floor = walkers.best[0] - beam, walkers.best[0] - beam * costs.word_beam
     merging, own_states = (rivals, len(history.before) - len(walkers.key) - 1), len(main.shorter)

@@ -32,7 +32,7 @@ class Form(BaseModel):
     granularities: list[Literal["word", "segment"]] = Field(
         [], alias="timestamp_granularities[]", description="Both are always given."
     )
-    grammar: str = Field("", description="A built-in name, JSGF, ARPA or a phrase list; as text or as a file.")
+    grammar: str = Field("", description="A built-in name, JSGF, ARPA or phrases; as text or as a file.")
     options: str = Field("", description='JSON, as for /v1/stream: {"alternatives": 3}.')
 
 

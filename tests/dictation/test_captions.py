@@ -1,0 +1,42 @@
+from itertools import pairwise
+
+from hypothesis import given
+from hypothesis import strategies as st
+
+from lipwise import Result, Transcript, Word
+from lipwise_service.captions import LINE, LONGEST, as_srt, cues
+
+
+def transcript_of(pieces):
+    words, time = [], 0.0
+    for text, pause, length in pieces:
+        words.append(Word(text, time + pause, time + pause + length))
+        time = words[-1].end
+    return Transcript((Result("", True, 0, time, tuple(words)),), time + 0.2)
+
+
+@given(
+    st.lists(
+        st.tuples(st.text("ab", min_size=1, max_size=15), st.floats(0, 2), st.floats(0.05, 1)), max_size=80
+    )
+)
+def test_cues_keep_every_word_fit_and_never_overlap(pieces):
+    transcript = transcript_of(pieces)
+    found = list(cues(transcript))
+    assert [word for cue in found for line in cue.lines for word in line.split()] == [p[0] for p in pieces]
+    for cue in found:
+        assert len(cue.lines) <= 2
+        assert max(map(len, cue.lines)) <= LINE
+        assert cue.start < cue.end <= min(cue.start + LONGEST + 1e-9, transcript.duration)
+    assert all(cue.end <= following.start for cue, following in pairwise(found))
+
+
+def test_breaks_follow_pauses_and_phrases():
+    text = (
+        "we shall both forget this unhappy morning and you will give me the chance of rendering the apologies"
+    )
+    srt = as_srt(transcript_of([(word, 0.4 * (word == "and"), 0.3) for word in text.split()]))
+    assert srt.split("\n\n")[:2] == [
+        "1\n00:00:00,000 --> 00:00:02,412\nwe shall both forget this unhappy morning",
+        "2\n00:00:02,500 --> 00:00:05,912\nand you will give me the chance\nof rendering the apologies",
+    ]
