@@ -37,9 +37,14 @@ cp /proc/cpuinfo "$work/cpuinfo"
 inside() {
     rm -rf "$work/tmp" && install -d -m 1777 "$work/tmp"
     # shellcheck disable=SC2016
-    unshare --net --mount sh -c 'ip link set lo up && mount --bind -o "$1" "$2" "$2" && shift 2 && exec "$@"' \
-        sh "$access" "$root" "${buildah[@]}" run --volume "$work/tmp:/tmp" --volume "$work/clip:/clip:ro" \
-        --volume "$work/cpuinfo:/proc/cpuinfo:ro" --env NUMBA_DEBUG_CACHE=1 "$container" -- "$@"
+    unshare --net --mount sh -ec '
+        ip link set lo up
+        mount --bind -o "$1" "$2" "$2"
+        mount -t tmpfs -o mode=755 none "$2/run"  # buildah makes a mount point there
+        mount --bind "$3" /proc/cpuinfo
+        shift 3; exec "$@"' \
+        sh "$access" "$root" "$work/cpuinfo" "${buildah[@]}" run --volume "$work/tmp:/tmp" \
+        --volume "$work/clip:/clip:ro" --env NUMBA_DEBUG_CACHE=1 "$container" -- "$@"
 }
 
 # Expects the words in what the command prints, and that numba found every kernel ready.
@@ -50,15 +55,15 @@ hears() {
     grep -v '^\[cache\]' <<<"$output" | tee "$work/said"
     grep -qE "$expected" "$work/said" || fail "it did not hear: $expected"
     ! grep 'data saved' <<<"$output" || fail "those kernels were not in the image"
-    grep -m 1 -o 'lipwise-kernels-[^/]*' <<<"$output" || fail "no kernel was loaded"
+    grep -m 1 -o "lipwise-kernels-${level}[^/]*" <<<"$output" || fail "no kernel was loaded for $level"
 }
 
-echo "== It is not root, and writes only to /tmp even where it could write elsewhere"
-access=rw
+echo "== It is not root, and with a writable root it still writes only to /tmp"
+access=rw level=
 [[ $(inside id -u) == 10001 ]] || fail "the user is not 10001"
 touch "$work/before"
 hears "^$words\$" with-kernels lipwise transcribe /clip --grammar grid
-written=$(find "$root" -xdev \( -cnewer "$work/before" -o -uid 10001 \) -print)
+written=$(find "$root" -xdev \( -uid 10001 -o -cnewer "$work/before" \) -print)
 [[ -z $written ]] || fail "it wrote $written"
 
 echo "== With a read-only root, dictation is ready"
@@ -78,12 +83,12 @@ hears "^$words\$" env LIPWISE_HOST=127.0.0.1 sh -ec '
     lipwise stream /clip
     trap - EXIT; kill $server; wait $server'
 
-if grep -qw avx2 /proc/cpuinfo; then
-    for missing in avx512f avx2; do
-        echo "== On a CPU that says it has no $missing"
-        sed -i "s/ $missing\b//" "$work/cpuinfo"
-        hears "^$words\$" with-kernels lipwise transcribe /clip --grammar grid
-    done
-fi
+for lesser in avx512f:x86-64-v3 avx2:x86-64-v2; do
+    missing=${lesser%:*} level=${lesser#*:}
+    [[ -d $root/opt/lipwise/kernels/$level ]] || continue
+    echo "== On a CPU that says it has no $missing"
+    sed "s/ $missing\b//" /proc/cpuinfo >"$work/cpuinfo"
+    hears "^$words\$" with-kernels lipwise transcribe /clip --grammar grid
+done
 echo "The image passed. Its files take $(du -sm "$root" | cut -f 1) MB."
 "${buildah[@]}" rm "$container" >/dev/null
