@@ -7,9 +7,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from benchmarks import synthetic
 from numba import njit
 
-from lipwise.scoring.lanes import WIDTH, exp, floats, log, rows
+from lipwise.lanes import WIDTH, exp, floats, log, rows
+from lipwise.scoring.devices import make_scorer
 
 
 @njit
@@ -39,9 +41,21 @@ def test_the_kernels_on_a_machine_with_only_avx2(tmp_path):
         "NUMBA_CPU_FEATURES": "+avx2,+fma",
         "NUMBA_CACHE_DIR": str(tmp_path),
     }
-    tests = ["-q", "-pno:cacheprovider", str(Path(__file__).with_name("test_backends.py")), "-kcpu"]
-    code = f"import pytest, lipwise.scoring.lanes as m; assert m.WIDTH == 16; exit(pytest.main({tests}))"
+    folder = Path(__file__).parents[1]
+    files = "scoring/test_backends.py", "features/test_dense.py", "lips/test_kernels.py"
+    tests = ["-q", "-pno:cacheprovider", *(str(folder / file) for file in files), "-kcpu or dense or litert"]
+    code = f"import pytest, lipwise.lanes as m; assert m.WIDTH == 16; exit(pytest.main({tests}))"
     run = subprocess.run(
         [sys.executable, "-c", code], env=os.environ | machine, capture_output=True, text=True
     )
     assert run.returncode == 0, run.stdout + run.stderr
+
+
+def test_a_frame_that_overflows_the_shared_denominator_leaves_its_neighbours_alone():
+    model, (x, v) = synthetic.diagonal(9, 3, 39), synthetic.frames(WIDTH, 39)
+    scorer = make_scorer(model, None, "ud")
+    calm = scorer.score(x, v)
+    v[5] = 1e4
+    scores = scorer.score(x, v)
+    np.testing.assert_array_equal(np.delete(scores, 5, axis=0), np.delete(calm, 5, axis=0))
+    np.testing.assert_allclose(scores, make_scorer(model, None, "ud", "reference").score(x, v), rtol=1e-4)

@@ -63,7 +63,8 @@ def normalise_bands(frames: Frames) -> Frames:
     loudness = frames.mean(axis=1)
     peak = loudness.max()
     loud = loudness >= peak - _SPEECH_RANGE
-    floored = np.logaddexp(frames, frames[loud].mean(axis=0) - loudness[loud].mean() + peak - _DEPTH)
+    floor = (frames[loud].mean(axis=0) - loudness[loud].mean() + peak - _DEPTH).astype(np.float32)
+    floored = np.maximum(frames, floor) + np.log1p(np.exp(-np.abs(frames - floor)))  # logaddexp, vectorised
     near = np.convolve(loud, np.ones(2 * _MARGIN + 1))[_MARGIN:-_MARGIN] > 0
     # Steady noise with no speech in it would otherwise be raised to the level of speech.
     lift = max(0.0, _LEAST_RANGE - float(peak - np.sort(loudness)[len(loudness) // 10]))

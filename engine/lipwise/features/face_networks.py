@@ -1,4 +1,4 @@
-"""MediaPipe's BlazeFace detector and face mesh, run by LiteRT on the calling thread."""
+"""MediaPipe's BlazeFace detector, run by LiteRT, and its face mesh. Both use the calling thread."""
 
 import math
 import os
@@ -6,13 +6,16 @@ import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
 from importlib import resources
 from typing import NamedTuple
 
+import numba
 import numpy as np
 from ai_edge_litert.interpreter import Interpreter
 
 from lipwise.errors import ModelError
+from lipwise.features.face_mesh import MeshNetwork
 from lipwise.features.face_windows import Window, cut
 from lipwise.units import Floats, Image
 
@@ -45,27 +48,36 @@ def _without_banner() -> Iterator[None]:
         yield
 
 
+@contextmanager
+def _weights(name: str) -> Iterator[bytes]:
+    path = resources.files("lipwise_models") / "face" / name
+    try:
+        yield path.read_bytes()
+    except (OSError, ValueError, RuntimeError) as error:
+        raise ModelError(
+            f"{path}: the face weights are missing or damaged. The package build adds them, so "
+            "install Lipwise again with pip, or do without video by --streams audio."
+        ) from error
+
+
+@cache
+def mesh_network() -> MeshNetwork:
+    with _weights(MESH) as weights:
+        return MeshNetwork(weights)
+
+
 class _Network:
     def __init__(self, name: str) -> None:
-        path = resources.files("lipwise_models") / "face" / name
-        try:
-            weights = path.read_bytes()
-            with _without_banner():
-                self._interpreter = Interpreter(model_content=weights, num_threads=1)
-                self._interpreter.allocate_tensors()
-        except (OSError, ValueError, RuntimeError) as error:
-            raise ModelError(
-                f"{path}: the face weights are missing or damaged. The package build adds them, so "
-                "install Lipwise again with pip, or do without video by --streams audio."
-            ) from error
+        with _weights(name) as weights, _without_banner():
+            self._interpreter = Interpreter(model_content=weights, num_threads=1)
+            self._interpreter.allocate_tensors()
         self._input = self._interpreter.tensor(self._interpreter.get_input_details()[0]["index"])
         self._outputs = [output["index"] for output in self._interpreter.get_output_details()]
 
     def run(self, pixels: Image, lowest: float) -> list[Floats]:
         """The outputs for `pixels` scaled to lie between `lowest` and 1."""
         np.multiply(pixels, np.float32((1 - lowest) / 255), out=self._input()[0])
-        if lowest:
-            self._input()[0] += np.float32(lowest)
+        self._input()[0] += np.float32(lowest)
         self._interpreter.invoke()
         return [self._interpreter.get_tensor(index) for index in self._outputs]
 
@@ -122,12 +134,20 @@ class Mesh(NamedTuple):
 
 
 def fit_mesh(image: Image, window: Window) -> Mesh:
-    raw, presence = _networks[MESH].run(cut(image, window, _MESH_SIZE), 0.0)
+    raw, presence = mesh_network().run(cut(image, window, _MESH_SIZE))
     points = window.locate(raw.reshape(-1, 3) / np.float32(_MESH_SIZE))
-    across, down, _ = (points[263] - points[33]).tolist()  # the outer corners of the eyes
-    angle = math.atan2(down, across)
+    x, y, side, angle = _bounds(points)
+    return Mesh(points, presence.item(), Window(x, y, _MARGIN * side, angle))
+
+
+@numba.njit(nogil=True, cache=True)
+def _bounds(points: Floats) -> tuple[float, float, float, float]:
+    """The centre, side and angle of the least square around a mesh that is level with its eyes."""
+    angle = math.atan2(points[263, 1] - points[33, 1], points[263, 0] - points[33, 0])  # their outer corners
     cos, sin = math.cos(angle), math.sin(angle)
-    level = np.array([[cos, sin, 0], [-sin, cos, 0]], np.float32) @ points.T
-    (left, top), (right, bottom) = level.min(axis=1).tolist(), level.max(axis=1).tolist()
-    x, y, side = (left + right) / 2, (top + bottom) / 2, max(right - left, bottom - top, 1.0)
-    return Mesh(points, presence.item(), Window(x * cos - y * sin, x * sin + y * cos, _MARGIN * side, angle))
+    left, top, right, bottom = math.inf, math.inf, -math.inf, -math.inf
+    for i in range(len(points)):
+        x, y = cos * points[i, 0] + sin * points[i, 1], cos * points[i, 1] - sin * points[i, 0]
+        left, top, right, bottom = min(left, x), min(top, y), max(right, x), max(bottom, y)
+    x, y = (left + right) / 2, (top + bottom) / 2
+    return x * cos - y * sin, x * sin + y * cos, max(right - left, bottom - top, 1.0), angle

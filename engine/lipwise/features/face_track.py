@@ -2,9 +2,7 @@
 
 import math
 
-import cv2
-import numpy as np
-
+from lipwise.features.crops import largest_change
 from lipwise.features.face_networks import Mesh, fit_mesh
 from lipwise.features.face_windows import Window, cut_grey
 from lipwise.features.mouth_appearance import CROP, normalise
@@ -43,9 +41,8 @@ class FaceTrack:
     def follow(self, image: Image, time: Seconds) -> bool:
         """Move on to the next frame. False if the face is gone."""
         self._look(image)
-        change = self.normalised - self._fitted_crop
         elapsed = abs(time - self.fitted)
-        if elapsed < _LONGEST_SKIP and _largest(change) < _STILL:
+        if elapsed < _LONGEST_SKIP and largest_change(self.normalised, self._fitted_crop) < _STILL:
             return True
         found = settle(image, self.mesh.window)
         if found is None:
@@ -72,8 +69,3 @@ class FaceTrack:
     def _look(self, image: Image) -> None:
         self.crop = cut_grey(image, self.mouth, CROP)
         self.normalised = normalise(self.crop)
-
-
-def _largest(change: Floats) -> float:
-    """The greatest change in any patch of 4 x 2 pixels: lips move in bands, and noise averages out."""
-    return float(np.abs(cv2.blur(change, (4, 2))).max())

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from lipwise.features.crops import halved_luma
 from lipwise.units import Floats, Image
 
 
@@ -61,5 +62,4 @@ def cut(image: Image, window: Window, size: int, *, extend: bool = True) -> Imag
 
 def cut_grey(image: Image, window: Window, size: int) -> Floats:
     """The window's luma, 0 to 255, averaged from twice as many samples each way."""
-    grey = cv2.cvtColor(cut(image, window, 2 * size), cv2.COLOR_RGB2GRAY).astype(np.float32)
-    return np.asarray(cv2.resize(grey, (size, size), interpolation=cv2.INTER_AREA))
+    return halved_luma(cut(image, window, 2 * size))

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from lipwise.features.dense import apply_layer
 from lipwise.model.front_end import Layer
 from lipwise.units import Frames
 
@@ -30,26 +31,53 @@ class Splicer:
         return held[starts[:, None] + self._offsets].reshape(len(starts), len(self._offsets) * held.shape[1])
 
 
+class _Stage:
+    """One layer, and the frames that its coming outputs still need."""
+
+    def __init__(self, layer: Layer, step: int) -> None:
+        self._layer, self._step = layer, step
+        self._held = np.zeros((0, layer.inputs), np.float32)
+        self._next = 0  # the held frame that the next output belongs to
+
+    def push(self, frames: Frames, final: bool) -> Frames:
+        layer, first = self._layer, self._next
+        held = np.concatenate([self._held, frames]) if len(self._held) else frames
+        count = len(range(first, len(held) - (0 if final else layer.offsets[-1]), self._step))
+        following = first + count * self._step
+        passed = min(max(following + layer.offsets[0], 0), len(held))
+        self._held, self._next = held[passed:].copy(), following - passed
+        return apply_layer(layer, held, first, self._step, count)
+
+
 class LayerStack:
+    """The outputs are the same bits however the frames are cut up."""
+
     def __init__(self, layers: Sequence[Layer], step: int = 1) -> None:
-        self._layers, self._step = layers, step
-        self._splicers = [Splicer(layer.offsets, 1 if n else step) for n, layer in enumerate(layers)]
+        self._stages = [_Stage(layer, 1 if n else step) for n, layer in enumerate(layers)]
+        self._step = step
         self._owed = 0
 
     def push(self, frames: Frames, final: bool = False) -> Frames:
         """The outputs whose context is complete; over all pushes, one for each input frame."""
         self._owed += len(frames)
-        for layer, splicer in zip(self._layers, self._splicers, strict=True):
-            spliced = splicer.push(frames, final)
-            frames = spliced @ layer.weight
-            frames += layer.bias
-            if layer.activation != "linear":
-                np.maximum(frames, 0, out=frames)
-            if layer.activation == "residual":
-                middle = layer.offsets.index(0) * layer.inputs
-                frames += spliced[:, middle : middle + layer.inputs]
+        for stage in self._stages:
+            frames = stage.push(frames, final)
         if self._step > 1:
-            frames = np.repeat(frames, self._step, axis=0)
+            frames = frames.repeat(self._step, axis=0)
             frames = frames[: self._owed] if final else frames
         self._owed -= len(frames)
         return frames
+
+
+def excerpt(layers: Sequence[Layer], step: int, frames: Frames, cut: slice) -> Frames:
+    """That `cut` of a `LayerStack`'s outputs for `frames`. Each layer makes only what the next one reads."""
+    start, stop, _ = cut.indices(len(frames))
+    length, spans = -(-len(frames) // step), [(start // step, -(-stop // step))]
+    for layer in layers[:0:-1]:
+        first, end = spans[-1]
+        spans.append((max(first + layer.offsets[0], 0), min(end + layer.offsets[-1], length)))
+    origin, pace = 0, step
+    for layer, (first, end) in zip(layers, reversed(spans), strict=True):
+        frames = apply_layer(layer, frames, first * pace - origin, pace, end - first)
+        origin, pace = first, 1
+    return frames.repeat(step, axis=0)[start % step :][: stop - start]

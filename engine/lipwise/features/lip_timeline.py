@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lipwise.features.audio import Uncertain
-from lipwise.features.layers import LayerStack
+from lipwise.features.layers import excerpt
 from lipwise.features.lips import LipFrame
 from lipwise.model.front_end import FrontEnd
 from lipwise.units import Doubles, Floats, Frames, Seconds
@@ -15,6 +15,7 @@ from lipwise.units import Doubles, Floats, Frames, Seconds
 _SHORT_GAP: Seconds = 0.11
 LONGEST_GAP: Seconds = 0.3
 _USABLE = 0.05
+_ALL = slice(None)
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class LipTimeline:
     @classmethod
     def of(cls, frames: Sequence[LipFrame]) -> "LipTimeline":
         times, quality = np.array([f.time for f in frames]), np.array([f.quality for f in frames], np.float32)
-        return cls(times, np.stack([frame.features for frame in frames]), quality)
+        return cls(times, np.array([frame.features for frame in frames]), quality)
 
     def centred(self) -> "LipTimeline":
         """Less the mean over the good frames, which takes out most of the face and the light."""
@@ -73,10 +74,10 @@ def lip_inputs(front_end: FrontEnd, lips: LipTimeline, times: Doubles) -> tuple[
     return (lips if front_end.typical is None else evened(lips, front_end.typical)).at(times)
 
 
-def project_lips(front_end: FrontEnd, lips: LipTimeline, times: Doubles) -> Uncertain:
-    """The variance grows with the odds against a frame being good."""
+def project_lips(front_end: FrontEnd, lips: LipTimeline, times: Doubles, cut: slice = _ALL) -> Uncertain:
+    """For that `cut` of `times`; the rest is context. The variance grows with the odds against a frame."""
     inputs, quality = lip_inputs(front_end, lips, times)
-    features = LayerStack(front_end.layers, front_end.step).push(inputs, final=True)
+    features, quality = excerpt(front_end.layers, front_end.step, inputs, cut), quality[cut]
     if front_end.spread is None:
         return features, None
     return features, np.outer((1 - quality) / np.maximum(quality, np.float32(0.2)), front_end.spread)

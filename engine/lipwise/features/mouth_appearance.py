@@ -3,6 +3,7 @@
 import cv2
 import numpy as np
 
+from lipwise.features.crops import standardised
 from lipwise.units import Floats
 
 CROP = 32  # pixels each way
@@ -19,8 +20,7 @@ _INDICES = np.array([row * CROP + column for row, column in _LOWEST])
 
 def normalise(crop: Floats) -> Floats:
     """Zero mean and about unit variance, whatever the exposure."""
-    mean, deviation = cv2.meanStdDev(crop)
-    return (crop - np.float32(mean.item())) / np.float32(np.hypot(deviation.item(), _NOISE))
+    return standardised(crop, _NOISE)
 
 
 def appearance(normalised: Floats) -> Floats:

@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+import numba
 import numpy as np
 
 from lipwise.units import Floats
@@ -61,6 +62,7 @@ _HEAD = np.stack(
         _mean_of(_LEFT + _RIGHT),
     ]
 )
+_SUMS = np.vstack([_HEAD, _SPANS])
 _INNER_HEIGHT, _INNER_WIDTH = (GEOMETRY_NAMES.index(name) for name in ("inner height", "inner width"))
 
 
@@ -77,17 +79,25 @@ def measure(points: Floats) -> tuple[Pose, Floats]:
 
     The head's axes come from vertices that speech does not move.
     """
-    across, down, mouth, eyes = _HEAD @ points
-    scale = max(math.sqrt(across @ across), 1e-3)
-    across = across / scale
-    down = down - (down @ across) * across
-    ax, ay, az = across.tolist()
-    dx, dy, dz = (down / max(math.sqrt(down @ down), 1e-3)).tolist()
-    back = (ay * dz - az * dy, az * dx - ax * dz, ax * dy - ay * dx)
-    axes = np.array([(ax, ay, az), (dx, dy, dz), back], np.float32)
-    geometry = np.empty(len(GEOMETRY_NAMES), np.float32)
-    geometry[:-1] = ((_SPANS @ points) * axes[_AXES]).sum(axis=1) / scale
+    sums, geometry = _SUMS @ points, np.empty(len(GEOMETRY_NAMES), np.float32)
+    scale, roll, yaw = _along_the_head(sums, geometry)
+    mouth, eyes = sums[2:4, :2].tolist()
+    return Pose(tuple(mouth), tuple(eyes), scale, roll, yaw), geometry
+
+
+@numba.njit(nogil=True, cache=True, error_model="numpy")
+def _along_the_head(sums: Floats, geometry: Floats) -> tuple[float, float, float]:
+    """Fills `geometry`, and returns the scale, the roll and the yaw."""
+    scale = max(math.sqrt(sums[0, 0] ** 2 + sums[0, 1] ** 2 + sums[0, 2] ** 2), 1e-3)
+    ax, ay, az = sums[0, 0] / scale, sums[0, 1] / scale, sums[0, 2] / scale
+    shared = sums[1, 0] * ax + sums[1, 1] * ay + sums[1, 2] * az
+    dx, dy, dz = sums[1, 0] - shared * ax, sums[1, 1] - shared * ay, sums[1, 2] - shared * az
+    length = max(math.sqrt(dx**2 + dy**2 + dz**2), 1e-3)
+    dx, dy, dz = dx / length, dy / length, dz / length
+    axes = (ax, ay, az), (dx, dy, dz), (ay * dz - az * dy, az * dx - ax * dz, ax * dy - ay * dx)
+    for i in range(len(_AXES)):
+        x, y, z = axes[_AXES[i]]
+        geometry[i] = (sums[4 + i, 0] * x + sums[4 + i, 1] * y + sums[4 + i, 2] * z) / scale
     # The root spreads out small openings, where closures are told from near closures.
     geometry[-1] = math.sqrt(max(geometry[_INNER_HEIGHT] * geometry[_INNER_WIDTH], 0.0) + 1e-3)
-    roll, yaw = math.atan2(ay, ax), math.atan2(az, math.hypot(ax, ay))
-    return Pose(tuple(mouth[:2].tolist()), tuple(eyes[:2].tolist()), scale, roll, yaw), geometry
+    return scale, math.atan2(ay, ax), math.atan2(az, math.hypot(ax, ay))

@@ -1,10 +1,10 @@
 """Samples to power spectra, a frame every 10 ms."""
 
+import cv2
 import numba
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from lipwise.units import BINS, FFT_SIZE, HOP, WINDOW, Doubles, Frames, Samples
+from lipwise.units import BINS, FFT_SIZE, HOP, WINDOW, Doubles, Floats, Frames, Samples
 
 PRE_EMPHASIS = 0.97
 TINY_POWER = 1e-22  # far below any real signal, so that results do not depend on the gain
@@ -27,6 +27,29 @@ def _condition(samples: Samples, state: Doubles, offset_rate: float) -> Samples:
     return out
 
 
+@numba.njit(nogil=True, cache=True)
+def _windows(samples: Samples, taper: Floats, hop: int, size: int) -> Frames:
+    """Every whole window, tapered, and padded with zeros to `size`."""
+    out = np.zeros(((len(samples) - len(taper)) // hop + 1, size), np.float32)
+    for t in range(len(out)):
+        window = samples[t * hop :]
+        for i in range(len(taper)):
+            out[t, i] = window[i] * taper[i]
+    return out
+
+
+@numba.njit(nogil=True, cache=True)
+def _powers(packed: Frames) -> Frames:
+    """From OpenCV's real transform, whose rows leave out the imaginary parts of the two end bins."""
+    count, size = packed.shape
+    out, scale = np.empty((count, size // 2 + 1), np.float32), np.float32(1 / size)
+    for t in range(count):
+        out[t, 0], out[t, -1] = packed[t, 0] ** 2 * scale, packed[t, -1] ** 2 * scale
+        for k in range(1, size // 2):
+            out[t, k] = (packed[t, 2 * k - 1] ** 2 + packed[t, 2 * k] ** 2) * scale
+    return out
+
+
 class Spectrum:
     def __init__(self, remove_offset: bool = True) -> None:
         self._offset_rate = _OFFSET_RATE if remove_offset else 0.0
@@ -44,7 +67,6 @@ class Spectrum:
             self._pending = np.pad(self._pending, (0, WINDOW - 1), "symmetric")
         if len(self._pending) < WINDOW:
             return np.zeros((0, BINS), np.float32)
-        windows = sliding_window_view(self._pending, WINDOW)[::HOP]
+        windows = _windows(self._pending, _HAMMING, HOP, FFT_SIZE)
         self._pending = self._pending[len(self._pending) if final else len(windows) * HOP :]
-        bins = np.fft.rfft(windows * _HAMMING, FFT_SIZE)
-        return (bins.real**2 + bins.imag**2) / np.float32(FFT_SIZE)
+        return _powers(cv2.dft(windows, flags=cv2.DFT_ROWS))

@@ -126,6 +126,5 @@ class Senses:
             quality, pictures = face.trust(times[cut]), face.times - frame_to_seconds(start + lag - since)
             still = bool(quality.all()) and movement(face) < STILL
             for number in setup.eyes if quality.any() else ():
-                lips, variances = project_lips(setup.model.streams[number].front_end, face, times)
-                features[number] = lips[cut], None if variances is None else variances[cut]
+                features[number] = project_lips(setup.model.streams[number].front_end, face, times, cut)
         return Block(start, features, cues, quality, snr, still, pictures)

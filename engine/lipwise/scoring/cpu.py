@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from lipwise.lanes import WIDTH
 from lipwise.model.emissions import Emissions
 from lipwise.scoring import kernels
-from lipwise.scoring.lanes import WIDTH
 from lipwise.scoring.packing import (
     LOOKED_UP,
     PLAIN,

@@ -2,9 +2,26 @@
 
 import math
 
-from lipwise.scoring.lanes import Pointer, Rows, at, inner, log, maximum, prefetch, splat, split
+import numpy as np
+
+from lipwise.lanes import (
+    Pointer,
+    Rows,
+    all_below,
+    at,
+    inner,
+    log,
+    maximum,
+    prefetch,
+    splat,
+    split,
+    where_below,
+)
 from lipwise.scoring.packing import IMPUTED, LOOKED_UP, PLAIN, UNCERTAIN
 from lipwise.scoring.scorer import FLOOR
+
+_RUN = 13  # dimensions that share a denominator
+_FINITE = 1e37
 
 
 @inner
@@ -84,6 +101,39 @@ def _robust(
 
 
 @inner
+def _uncertain(
+    table: Pointer, precisions: Pointer, picks: Pointer, count: int, width: int, x: Rows, v: Rows, out: Rows
+) -> None:
+    """Uncertainty decoding, with the z^2 / t of `_RUN` dimensions summed as one fraction.
+
+    Its denominator is the product whose logarithm is needed anyway. A frame whose uncertainties are
+    large enough to overflow it takes the result of `_robust`, and the other frames keep theirs.
+    """
+    for i in range(count):
+        g, p = at(table, picks[i] * (1 + 2 * width) + 1), at(precisions, picks[i] * (1 + width) + 1)
+        g_ahead, p_ahead = (
+            at(table, picks[i + 4] * (1 + 2 * width)),
+            at(precisions, picks[i + 4] * (1 + width)),
+        )
+        total, size = splat(g[-1]), splat(0)
+        for first in range(0, width, _RUN):
+            prefetch(at(g_ahead, 2 * first))
+            prefetch(at(g_ahead, 2 * first + _RUN))
+            prefetch(at(p_ahead, first))
+            z = x[first] * g[2 * first] + g[2 * first + 1]
+            over, under = z * z, v[first] * p[first] + 1
+            for d in range(first + 1, first + _RUN if first + _RUN < width else width):
+                t, z = v[d] * p[d] + 1, x[d] * g[2 * d] + g[2 * d + 1]
+                over, under = over * t + z * z * under, under * t
+            total, size = total - over / under - log(under) * 0.5, size + over + under
+        total = maximum(total, FLOOR)
+        if not all_below(size, _FINITE):
+            _robust(np.intp(UNCERTAIN), table, precisions, at(picks, i), np.intp(1), width, x, v, at(out, i))
+            total = where_below(size, _FINITE, total, out[i])
+        out[i] = total
+
+
+@inner
 def _looked_up(
     table: Pointer, places: Pointer, picks: Pointer, count: int, width: int, x: Rows, scales: Rows, out: Rows
 ) -> None:
@@ -130,5 +180,7 @@ def densities(
         _plain(table, picks, count, width, at(x, first), out)
     elif rule == LOOKED_UP:
         _looked_up(table, places, picks, count, width, at(x, first), at(x, 2 * dimensions), out)
+    elif rule == UNCERTAIN:
+        _uncertain(table, spreads, picks, count, width, at(x, first), at(x, dimensions + first), out)
     else:
         _robust(rule, table, spreads, picks, count, width, at(x, first), at(x, dimensions + first), out)

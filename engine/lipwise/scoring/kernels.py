@@ -11,8 +11,7 @@ import math
 import numpy as np
 
 from lipwise.compiling import kernel_from
-from lipwise.scoring.gaussians import densities
-from lipwise.scoring.lanes import (
+from lipwise.lanes import (
     SLAB,
     WIDTH,
     Lanes,
@@ -29,6 +28,7 @@ from lipwise.scoring.lanes import (
     splat,
     transpose,
 )
+from lipwise.scoring.gaussians import densities
 from lipwise.scoring.packing import DEPTH, LEVELS, LIFT, LOOKED_UP, PLAIN
 from lipwise.scoring.scorer import FLOOR, TINY
 from lipwise.units import Floats, Frames, Ints, Scores
@@ -36,7 +36,7 @@ from lipwise.units import Floats, Frames, Ints, Scores
 _LINE = 16  # floats in a cache line
 _AHEAD = 1024  # how many floats ahead full covariances are fetched
 
-_kernel = kernel_from("scoring/gaussians.py", "scoring/lanes.py", "scoring/packing.py", "scoring/scorer.py")
+_kernel = kernel_from("scoring/gaussians.py", "lanes.py", "scoring/packing.py", "scoring/scorer.py")
 
 
 @inner

@@ -1,4 +1,4 @@
-"""A vector type for numba: `Lanes` holds one float32 for each of `WIDTH` frames.
+"""A vector type for numba: `Lanes` holds `WIDTH` float32 values, of as many frames or outputs.
 
 LLVM's loop vectoriser stops at 256 bits and will not tile registers, so the kernels name their
 vectors. Everything here is portable LLVM IR, which is lowered to AVX-512, AVX2, SSE or NEON.
@@ -9,10 +9,13 @@ import operator
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
+import numpy as np
 from llvmlite import ir
 from numba import njit, types
 from numba.core import cgutils, codegen, config
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from lipwise.units import Floats
 
 Lanes: TypeAlias = Any
 Rows: TypeAlias = Any  # a pointer to Lanes, aligned to their size
@@ -21,6 +24,9 @@ Pointer: TypeAlias = Any  # a pointer into an array
 _FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
 WIDTH = 32 if "+avx512f" in _FEATURES else 16
 """Two AVX-512 or AVX2 registers, or four of NEON's: four sums and their operands never spill."""
+
+SUMS = 8 if WIDTH == 32 else 4
+"""How many sums a matrix product can keep in registers."""
 
 SLAB = 8
 """How many rows `transpose` moves at once."""
@@ -38,6 +44,22 @@ _EXP2 = (0.693124193, 0.240240986, 0.0559064249, 0.00958285287)
 _LOG1P = (1.00001278, -0.499850514, 0.332258729, -0.254724653, 0.223300674, -0.143198412)
 _ROUNDER = 1.5 * 2**23  # adding this leaves the nearest integer in a float's low bits
 _ROOT_HALF = 0x3F3504F3  # the bits of sqrt(1/2)
+
+
+def aligned(count: int) -> Floats:
+    """Zeros for `count` rows, at an address that `rows` need not move."""
+    room = np.zeros((count + 1) * WIDTH, np.float32)
+    start = -room.ctypes.data // 4 % WIDTH
+    return room[start : start + count * WIDTH]
+
+
+def panels(matrix: Floats) -> Floats:
+    """Flat and aligned: every row of the first WIDTH columns, then of the next, with zeros to fill."""
+    height, width = matrix.shape
+    table = aligned(-(-width // WIDTH) * height)
+    for panel, first in zip(table.reshape(-1, height, WIDTH), range(0, width, WIDTH), strict=True):
+        panel[:, : width - first] = matrix[:, first : first + WIDTH]
+    return table
 
 
 class _LanesType(types.Type):  # type: ignore[misc]
@@ -194,17 +216,95 @@ def floats(_typing: Any, source: Any) -> Any:
     return types.CPointer(types.float32)(source), emit
 
 
+def _prefetcher(locality: int) -> Any:
+    @intrinsic
+    def fetch(_typing: Any, pointer: Any) -> Any:
+        def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+            kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT, _INT, _INT])
+            function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+            address = builder.bitcast(values[0], cgutils.voidptr_t)
+            builder.call(function, [address, _INT(0), _INT(locality), _INT(1)])
+            return context.get_dummy_value()
+
+        return types.none(pointer), emit
+
+    return fetch
+
+
+prefetch, prefetch_far = _prefetcher(3), _prefetcher(2)
+"""Start loading a line into the first-level cache, or only into the second. Any address is safe."""
+
+
 @intrinsic
-def prefetch(_typing: Any, pointer: Any) -> Any:
-    """Start loading a cache line. Any address is safe."""
+def load(_typing: Any, source: Any) -> Any:
+    """The Lanes at a pointer to float32, aligned or not."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        return builder.load(builder.bitcast(values[0], _FLOATS.as_pointer()), align=4)
+
+    return _LANES(source), emit
+
+
+@intrinsic
+def load_halves(_typing: Any, first: Any, second: Any) -> Any:
+    """Half of the lanes from each of two pointers to float32."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        half = ir.VectorType(ir.FloatType(), WIDTH // 2).as_pointer()
+        low, high = (builder.load(builder.bitcast(value, half), align=4) for value in values)
+        return _shuffle(builder, low, high, range(WIDTH))
+
+    return _LANES(first, second), emit
+
+
+@intrinsic
+def splat_halves(_typing: Any, first: Any, second: Any) -> Any:
+    """One number in the first half of the lanes, and another in the second."""
 
     def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT, _INT, _INT])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [builder.bitcast(values[0], cgutils.voidptr_t), _INT(0), _INT(3), _INT(1)])
+        low, high = (_widen(context, builder, value, types.float32) for value in values)
+        return _shuffle(builder, low, high, [0] * (WIDTH // 2) + [WIDTH] * (WIDTH // 2))
+
+    return _LANES(types.float32, types.float32), emit
+
+
+@intrinsic
+def store(_typing: Any, target: Any, value: Any) -> Any:
+    """Write Lanes at a pointer to float32, aligned or not."""
+
+    def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        builder.store(values[1], builder.bitcast(values[0], _FLOATS.as_pointer()), align=4)
         return context.get_dummy_value()
 
-    return types.none(pointer), emit
+    return types.none(target, _LANES), emit
+
+
+@intrinsic
+def lane(_typing: Any, value: Any, index: Any) -> Any:
+    """One of the numbers."""
+    return types.float32(_LANES, types.intp), lambda _, builder, __, values: builder.extract_element(*values)
+
+
+@intrinsic
+def all_below(_typing: Any, x: Any, limit: Any) -> Any:
+    """Whether every lane is below a number. NaN is not."""
+
+    def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        below = builder.fcmp_ordered("<", values[0], _widen(context, builder, values[1], limit))
+        return builder.icmp_signed("==", builder.bitcast(below, ir.IntType(WIDTH)), ir.IntType(WIDTH)(-1))
+
+    return types.boolean(_LANES, limit), emit
+
+
+@intrinsic
+def where_below(_typing: Any, x: Any, limit: Any, then: Any, otherwise: Any) -> Any:
+    """`then` in the lanes where x is below a number, and `otherwise` in the rest."""
+
+    def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        below = builder.fcmp_ordered("<", values[0], _widen(context, builder, values[1], limit))
+        return builder.select(below, *values[2:])
+
+    return _LANES(_LANES, limit, _LANES, _LANES), emit
 
 
 @intrinsic

@@ -1,0 +1,114 @@
+"""One layer of a time-delay network as a single kernel: splicing, product, bias and activation.
+
+A block gives a layer only 16 or 32 rows, and BLAS then spends most of a call packing the weights. Here
+they are packed once, into panels of `WIDTH` outputs. A row's result does not depend on the other rows.
+"""
+
+from dataclasses import dataclass
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from lipwise.compiling import kernel_from
+from lipwise.errors import ModelError
+from lipwise.lanes import (
+    SUMS,
+    WIDTH,
+    Lanes,
+    Pointer,
+    at,
+    floats,
+    inner,
+    lane,
+    load,
+    maximum,
+    panels,
+    prefetch_far,
+    rows,
+    store,
+)
+from lipwise.model.front_end import Layer
+from lipwise.units import Floats, Frames, Ints
+
+_kernel = kernel_from("lanes.py", allocates=False)
+
+_LINEAR, _RELU, _RESIDUAL = range(3)
+_ACTIVATIONS = {"linear": _LINEAR, "relu": _RELU, "residual": _RESIDUAL}
+_LINE = 16  # floats in a cache line
+
+
+@dataclass(frozen=True)
+class _Packed:
+    table: Floats  # panels of the bias, and then a row for each input
+    offsets: Ints
+    inputs: int
+    outputs: int
+    activation: int
+
+
+_packed: WeakKeyDictionary[Layer, _Packed] = WeakKeyDictionary()
+
+
+def apply_layer(layer: Layer, frames: Frames, first: int, step: int, count: int) -> Frames:
+    """`count` outputs, at every `step`-th frame from `first`. The end frames stand in for those beyond."""
+    packed = _packed.get(layer) or _packed.setdefault(layer, _pack(layer))
+    out = np.empty((count, packed.outputs), np.float32)
+    if count:
+        if frames.shape[1] != packed.inputs or not len(frames):
+            raise ModelError(f"A layer takes frames x {packed.inputs} values, but was given {frames.shape}.")
+        frames = np.ascontiguousarray(frames, np.float32)
+        _apply(frames, first, step, packed.offsets, packed.table, packed.activation, out)
+    return out
+
+
+def _pack(layer: Layer) -> _Packed:
+    table, offsets = panels(np.vstack([layer.bias, layer.weight])), np.array(layer.offsets, np.int32)
+    return _Packed(table, offsets, layer.inputs, layer.outputs, _ACTIVATIONS[layer.activation])
+
+
+@inner
+def _frame(x: Pointer, time: int, last: int, inputs: int) -> Pointer:
+    return at(x, (0 if time < 0 else last if time > last else time) * inputs)
+
+
+@inner
+def _finish(total: Lanes, activation: int, middle: Pointer, out: Pointer, width: int) -> None:
+    if activation != _LINEAR:
+        total = maximum(0, total)
+    if width >= WIDTH:
+        store(out, total + load(middle) if activation == _RESIDUAL else total)
+    else:
+        for i in range(width):
+            out[i] = lane(total, i) + middle[i] if activation == _RESIDUAL else lane(total, i)
+
+
+@_kernel
+def _apply(
+    frames: Frames, first: int, step: int, offsets: Ints, table: Floats, activation: int, out: Frames
+) -> None:
+    x, last, inputs = at(frames, 0), len(frames) - 1, frames.shape[1]
+    count, outputs = out.shape
+    height = len(offsets) * inputs + 1
+    for column in range(0, outputs, WIDTH):
+        panel = at(rows(table), column // WIDTH * height)
+        ahead = floats(at(panel, height))  # a large network's weights do not stay in the cache
+        for row in range(0, count, SUMS):
+            s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = panel[0]
+            for tap in range(len(offsets)):
+                t, weights = first + row * step + offsets[tap], at(panel, 1 + tap * inputs)
+                x0, x1 = _frame(x, t, last, inputs), _frame(x, t + step, last, inputs)
+                x2, x3 = _frame(x, t + 2 * step, last, inputs), _frame(x, t + 3 * step, last, inputs)
+                x4, x5 = _frame(x, t + 4 * step, last, inputs), _frame(x, t + 5 * step, last, inputs)
+                x6, x7 = _frame(x, t + 6 * step, last, inputs), _frame(x, t + 7 * step, last, inputs)
+                for i in range(inputs):
+                    prefetch_far(at(ahead, _LINE * i))
+                    w = weights[i]
+                    s0, s1, s2, s3 = s0 + w * x0[i], s1 + w * x1[i], s2 + w * x2[i], s3 + w * x3[i]
+                    if SUMS == 8:
+                        s4, s5, s6, s7 = s4 + w * x4[i], s5 + w * x5[i], s6 + w * x6[i], s7 + w * x7[i]
+                if row < SUMS * WIDTH // _LINE:
+                    ahead = at(ahead, _LINE * inputs)
+            sums = s0, s1, s2, s3, s4, s5, s6, s7
+            for r in range(row, row + SUMS if row + SUMS < count else count):
+                middle = at(_frame(x, first + r * step, last, inputs), column)
+                _finish(sums[r - row], activation, middle, at(out, r * outputs + column), outputs - column)
