@@ -100,11 +100,8 @@ def test_bad_boosts(boost):
         Options(boost=boost)
 
 
-@pytest.mark.parametrize("decoder", ["wfst", "multitape"])
-def test_any_decoder_may_be_asked_for(dictation, decoder):
-    transcript = dictation.transcribe(ORDER, options=Options(decoder=decoder))
-    assert transcript.text.endswith("london please")
-    assert len(transcript.warnings) == (decoder == "multitape")
+def test_the_wfst_decoder_dictates_too(dictation):
+    assert dictation.transcribe(ORDER, options=Options(decoder="wfst")).text.endswith("london please")
 
 
 def test_a_model_can_have_dictation_as_its_own_grammar():

@@ -45,12 +45,12 @@ def _read(cursor: _Cursor) -> Ngrams:
     unigrams = cursor.take(_UNIGRAM, counts[0] + 1)
     grams = np.arange(counts[0], dtype=np.int32)[:, None]
     tables = [_table(grams, unigrams["weight"][:-1], unigrams["backoff"][:-1])]
-    children, word_bits = unigrams["children"].astype(np.int64), counts[0].bit_length()
+    children, word_bits = unigrams["children"].astype(np.int32), counts[0].bit_length()
     for level in range(1, order):
         last = level == order - 1
         widths = [word_bits, _CODE_BITS] + ([] if last else [_CODE_BITS, counts[level + 1].bit_length()])
         packed = cursor.take("u1", ((counts[level] + 1) * sum(widths) + 7) // 8 + 8)
-        sizes = np.diff(children)
+        sizes = np.diff(children.astype(np.int64))
         require(children[0] == 0 and (sizes >= 0).all() and children[-1] <= counts[level], "a bad pointer")
         earlier, *fields = _unpack(packed, widths, int(children[-1]) + 1)
         require((earlier[:-1] < counts[0]).all(), "an n-gram has an unknown word")

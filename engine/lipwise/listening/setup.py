@@ -35,9 +35,9 @@ class Setup:
         return cls(model, options, ears, eyes, options.robust or tuning.robust, asynchrony, pruning)
 
     def suited_to(self, compiled: CompiledGrammar) -> "Setup":
-        """Dictation has a tuning and a search of its own."""
+        """Dictation has a tuning of its own."""
         if isinstance(compiled, CompiledDictation):
-            return replace(Setup.of(compiled.model, replace(self.options, decoder="token")), lips_add=True)
+            return replace(Setup.of(compiled.model, self.options), lips_add=True)
         return self
 
     @property

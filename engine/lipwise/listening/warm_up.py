@@ -25,7 +25,7 @@ def warm_up(setup: Setup, compiled: CompiledGrammar) -> None:
         for variances in (None, frames):
             compiled.scorer(number, setup.robust).score(frames, variances)
     senses = Senses(setup, Sight(), 0.0)
-    senses.hearing.add(rng.standard_normal(SAMPLE_RATE, np.float32) / 10)
+    senses.hearing.add((rng.standard_normal(SAMPLE_RATE) / 10).astype(np.float32))
     frames_heard = max(block.end for block in senses.blocks(final=True))
     whole = score_whole(setup, compiled, senses.utterance(0, frames_heard), OffsetTracker())
     chosen = setup.chosen(setup.ears, face=False)

@@ -142,7 +142,8 @@ class CompiledGrammar:
     def part(self, key: Hashable, build: Callable[[], T]) -> T:
         """What `build` makes, kept under `key` while it is among the parts last used."""
         with self._lock:
-            part = self._parts[key] = self._parts.pop(key, None) or _Part()
+            part = self._parts.setdefault(key, _Part())
+            self._parts.move_to_end(key)
             if len(self._parts) > _MOST_PARTS:
                 self._parts.popitem(last=False)
         with part.lock:  # its own, so that a slow one stalls nobody who needs another

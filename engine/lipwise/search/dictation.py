@@ -28,7 +28,7 @@ _LARGEST = 200_000  # so that a big model, which is shared and mapped, leaves th
 
 
 class CompiledDictation(CompiledGrammar):
-    """It has no network: whichever decoder is asked for, the search composes its own as it goes."""
+    """It has no network: for the token and WFST decoders alike, the search composes one as it goes."""
 
     rejection = "no_speech"
 

@@ -57,7 +57,7 @@ def store(key: str, notes: Any, arrays: Sequence[np.ndarray]) -> None:
     draft, checksum = folder / f"{uuid.uuid4().hex}.draft{_SUFFIX}", 0
     try:
         with draft.open("wb") as file:
-            for piece in (header, *(array.data for array in arrays)):
+            for piece in (memoryview(header), *(array.data for array in arrays)):
                 file.write(piece)
                 checksum = zlib.crc32(piece, checksum)
             file.write(checksum.to_bytes(4))

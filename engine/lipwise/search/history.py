@@ -1,6 +1,6 @@
 """What tokens remember: a graph of word ends and of the places where rival sentences merged."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
@@ -98,7 +98,7 @@ def best_sentences(history: History, links: Ints, costs: Doubles, count: int) ->
     """
     # An offer: its cost, where its beginning ends, its sentence's hash, and the rows that finish it.
     offers = [(costs[n], np.int64(links[n]), history.sentence[links[n]], 0, 0) for n in range(len(links))]
-    rows = [(0, 0, 0) for _ in range(0)]
+    rows: list[tuple[int, Any, Any]] = [(0, 0, 0) for _ in range(0)]
     found, seen = [0.0 for _ in range(0)], [0 for _ in range(0)]
     while len(offers) and len(found) < count:
         cost, record, sentence, first, last = min(offers)
@@ -109,7 +109,8 @@ def best_sentences(history: History, links: Ints, costs: Doubles, count: int) ->
             if rows[row][1] != SILENCE:
                 suffix, power = suffix + power * (rows[row][1] + 1), power * HASH_BASE
         while record != ROOT:
-            rival, word = history.rival[record], np.int64(history.word[record])
+            rival = history.rival[record]
+            word: Any = np.int64(history.word[record])
             if rival != NONE:
                 other = history.sentence[rival] * power + suffix
                 offers.append((cost + history.gap[record], np.int64(rival), other, start, len(rows)))

@@ -5,7 +5,7 @@ of the tree is still sounding the node's parent. Backing off is a choice made be
 empty arcs of a static network, so all histories share one copy of the unigrams' tree.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numba
 import numpy as np
@@ -27,7 +27,7 @@ _kernel = kernel_from(
     allocates=False,
 )
 
-DEAD = np.float32(-1e30)
+DEAD = cast(float, np.float32(-1e30))
 # Kinds of token, and what their fields A, B and C hold:
 INNER = 0  # a run of arcs from A to B, and the node
 ENDING = 1  # the word, the form of its last unit, and that unit
@@ -35,6 +35,7 @@ PAUSE = 2  # nothing
 JUNCTION = 3  # as INNER, at a root. It lives within one frame, and has the unit before it in place of an HMM.
 KIND, HMM, STATE, A, B, C, SLOT, FIELDS = range(8)
 
+_long = cast(type[int], np.int64)  # widens an index, since numba gives each variable one type
 _MIX = 0x2545F4914F6CDD1D
 _SHORT_RUN = 6  # arcs that are quicker to read than to look up
 
@@ -102,7 +103,7 @@ def _run(
             left, right = (left + 1) >> 1, right >> 1
         walkers.run_key[slot], walkers.run_peak[slot] = key, peak
         walkers.run[slot, 0], walkers.run[slot, 1] = low, high
-    return np.int64(walkers.run[slot, 0]), np.int64(walkers.run[slot, 1]), walkers.run_peak[slot]
+    return _long(walkers.run[slot, 0]), _long(walkers.run[slot, 1]), walkers.run_peak[slot]
 
 
 @numba.njit(inline="always")
@@ -111,7 +112,7 @@ def _find(walkers: Walkers, key: int, count: int) -> tuple[int, int]:
     mask = len(walkers.slots) - 1
     slot = (key >> 36) & mask
     while True:
-        token = np.int64(walkers.slots[slot])
+        token = _long(walkers.slots[slot])
         if token >= count or walkers.fields[token, SLOT] != slot:
             return count, slot
         if walkers.key[token] == key:
@@ -157,7 +158,7 @@ def _enter(
 
 @numba.njit(inline="always")
 def _fields(kind: int, hmm: int, state: int, a: int, b: int, c: int) -> tuple[int, int, int, int, int, int]:
-    return np.int64(kind), np.int64(hmm), np.int64(state), np.int64(a), np.int64(b), np.int64(c)
+    return _long(kind), _long(hmm), _long(state), _long(a), _long(b), _long(c)
 
 
 @_kernel
@@ -172,7 +173,7 @@ def leave(
     rivals: float,
 ) -> None:
     """Pass each HMM's last state on. `extra`'s states follow `main`'s, whose unigrams back off to it."""
-    frame, survivors = walkers.status[0], np.int64(walkers.status[1])
+    frame, survivors = walkers.status[0], _long(walkers.status[1])
     floor, word_floor = walkers.best[0] - beam, walkers.best[0] - beam * costs.word_beam
     merging, own_states = (rivals, len(history.before) - len(walkers.key) - 1), len(main.shorter)
     fields, count, token = walkers.fields, survivors, -1
@@ -188,7 +189,7 @@ def leave(
             score += hmms.move[hmms.states[hmm, last - 1]]
         if score < floor:
             continue
-        state, a, b = np.int64(fields[token, STATE]), np.int64(fields[token, A]), np.int64(fields[token, B])
+        state, a, b = _long(fields[token, STATE]), _long(fields[token, A]), _long(fields[token, B])
         score -= walkers.ahead[token]
 
         if kind in (ENDING, PAUSE):
@@ -204,11 +205,11 @@ def leave(
                         count = _enter(walkers, history, merging, count, pause, 0.0, score, link)
             score -= costs.word_penalty
             while state != NOWHERE and score >= floor:
-                side = np.int64(state >= own_states)
+                side = _long(state >= own_states)
                 tree, own = extra if side else main, state - side * own_states
-                low, high = np.int64(tree.first[own]), np.int64(tree.first[own + 1])
+                low, high = _long(tree.first[own]), _long(tree.first[own + 1])
                 for at in range(first, end if low < high else first):
-                    node = np.int64(tree.roots[hmms.followers[at]])
+                    node = _long(tree.roots[hmms.followers[at]])
                     if node >= 0:
                         begin, stop, peak = _run(tree, walkers, side, low, high, node)
                         ahead = costs.language_weight * peak
@@ -218,16 +219,16 @@ def leave(
                                 walkers, history, merging, count, junction, ahead, score + ahead, link
                             )
                 score += costs.language_weight * tree.backoff[own]
-                state = own_states if state == UNIGRAMS else np.int64(tree.shorter[own])
+                state = own_states if state == UNIGRAMS else _long(tree.shorter[own])
             continue
 
-        side, node = np.int64(state >= own_states), np.int64(fields[token, C])
+        side, node = _long(state >= own_states), _long(fields[token, C])
         tree, begins = extra if side else main, kind == JUNCTION
         unit, left = tree.unit[node], hmms.context[hmm if begins else tree.before[node]]
         while a < b and tree.leaf[a] < tree.leaves[node + 1]:
             paid = score + costs.language_weight * tree.peaks[len(tree.leaf) + a]
             if paid >= word_floor:
-                alone = np.int64(begins)
+                alone = _long(begins)
                 for form in range(hmms.forms[alone, unit, left, 0], hmms.forms[alone, unit, left, 1]):
                     word = tree.word[tree.leaf[a]]
                     ending = _fields(ENDING, hmms.form_hmm[form], tree.target[a], word, form, unit)
@@ -236,7 +237,7 @@ def leave(
         child = node + 1
         while a < b:
             while tree.leaves[tree.after[child]] <= tree.leaf[a]:
-                child = np.int64(tree.after[child])
+                child = _long(tree.after[child])
             _, stop, peak = _run(tree, walkers, side, a, b, child)
             ahead = costs.language_weight * peak
             if score + ahead >= floor:
@@ -250,7 +251,7 @@ def leave(
 @_kernel
 def _hear(hmms: UnitHmms, walkers: Walkers, pruning: Pruning) -> float:
     """One frame inside every HMM, and then the pruning. Returns the beam that was used."""
-    count, best = np.int64(walkers.status[1]), DEAD
+    count, best = _long(walkers.status[1]), DEAD
     fields, score, link = walkers.fields, walkers.score, walkers.link
     for token in range(count):
         top, hmm = DEAD, fields[token, HMM]
@@ -259,7 +260,7 @@ def _hear(hmms: UnitHmms, walkers: Walkers, pruning: Pruning) -> float:
             stayed, moved = score[token, position] + hmms.stay[state], score[token, position - 1]
             if position > 1:
                 moved += hmms.move[hmms.states[hmm, position - 2]]
-            link[token, position] = link[token, position - np.int64(moved > stayed)]
+            link[token, position] = link[token, position - _long(moved > stayed)]
             score[token, position] = max(stayed, moved) + walkers.heard[state]
             top = max(top, score[token, position])
         score[token, 0], walkers.top[token] = DEAD, top
