@@ -62,6 +62,11 @@ def panels(matrix: Floats) -> Floats:
     return table
 
 
+def halved(table: Floats) -> np.ndarray:
+    """Values that came from float16, back in half the memory if the machine can widen them as it loads."""
+    return table.astype(np.float16).view(np.uint16) if "+f16c" in _FEATURES else table
+
+
 class _LanesType(types.Type):  # type: ignore[misc]
     pass
 
@@ -237,9 +242,12 @@ prefetch, prefetch_far = _prefetcher(3), _prefetcher(2)
 
 @intrinsic
 def load(_typing: Any, source: Any) -> Any:
-    """The Lanes at a pointer to float32, aligned or not."""
+    """The Lanes at a pointer to float32, or into a table that was `halved`. It need not be aligned."""
 
     def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        if source.dtype == types.uint16:
+            halves = ir.VectorType(ir.HalfType(), WIDTH).as_pointer()
+            return builder.fpext(builder.load(builder.bitcast(values[0], halves), align=2), _FLOATS)
         return builder.load(builder.bitcast(values[0], _FLOATS.as_pointer()), align=4)
 
     return _LANES(source), emit

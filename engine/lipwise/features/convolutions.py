@@ -23,6 +23,7 @@ from lipwise.lanes import (
     load,
     load_halves,
     maximum,
+    prefetch,
     rows,
     splat,
     splat_halves,
@@ -34,6 +35,7 @@ _kernel = kernel_from("lanes.py", allocates=False)
 
 SIZE, STEM = 192, 16  # the picture's side, and the channels of the first convolution
 _BAND = 3072  # floats of output that are made at a time
+_AHEAD = 2048  # weights, that the last layer fetches ahead
 _ROOM = _BAND + 1024  # with a last tile's overhang
 SCRATCH = 2 * _ROOM  # the floats at the start of the arena, before any plane
 
@@ -183,3 +185,17 @@ def convolve(pixels: Image, table: Floats, blocks: Ints, arena: Floats) -> None:
             for y in range(count):
                 near, target = at(x, (top + y) * stride * pitch), at(out, (top + y) * (side + 1) * outputs)
                 _activate(at(sums, y * side * outputs), near, side, stride, inputs, outputs, mixing, target)
+
+
+@_kernel
+def read_out(arena: Floats, picks: Ints, table: np.ndarray, out: Floats) -> None:
+    """A matrix times the picked values of the arena. Panels: the bias, and a row for each pick."""
+    for column in range(0, len(out), WIDTH):
+        panel = at(table, column * (len(picks) + 1))
+        even, odd = load(panel), splat(0)
+        for i in range(0, len(picks), 2):
+            near = at(panel, (i + 1) * WIDTH)
+            prefetch(at(near, _AHEAD))
+            prefetch(at(near, _AHEAD + WIDTH))
+            even, odd = even + load(near) * arena[picks[i]], odd + load(at(near, WIDTH)) * arena[picks[i + 1]]
+        store(at(out, column), even + odd)

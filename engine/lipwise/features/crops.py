@@ -15,16 +15,17 @@ _kernel = numba.njit(nogil=True, cache=True, error_model="numpy", fastmath={"rea
 
 @_kernel
 def halved_luma(image: Image) -> Floats:
-    """The mean of each 2 x 2 pixels' luma, which is first rounded to a byte."""
-    out = np.empty((image.shape[0] // 2, image.shape[1] // 2), np.float32)
-    for y in range(out.shape[0]):
-        for x in range(out.shape[1]):
-            total = 0
-            for i in range(2 * y, 2 * y + 2):
-                for j in range(2 * x, 2 * x + 2):
-                    red, green, blue = image[i, j, 0], image[i, j, 1], image[i, j, 2]
-                    total += (9798 * red + 19235 * green + 3735 * blue + 16384) >> 15
-            out[y, x] = total / 4
+    """The mean of each 2 x 2 pixels' luma, which is first rounded to a byte. The sides are even."""
+    height, width = image.shape[0] // 2, image.shape[1] // 2
+    colours, luma = image.ravel(), np.empty(4 * height * width, np.float32)
+    for i in range(len(luma)):
+        red, green, blue = colours[3 * i], colours[3 * i + 1], colours[3 * i + 2]
+        luma[i] = np.int32(9798 * red + 19235 * green + 3735 * blue + 16384) >> np.int32(15)
+    out = np.empty((height, width), np.float32)
+    for y in range(height):
+        upper, lower = luma[4 * y * width :], luma[(4 * y + 2) * width :]
+        for x in range(width):
+            out[y, x] = (upper[2 * x] + upper[2 * x + 1] + lower[2 * x] + lower[2 * x + 1]) / np.float32(4)
     return out
 
 

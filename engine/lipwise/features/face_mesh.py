@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from ai_edge_litert.schema_py_generated import BuiltinOperator, Model
 
-from lipwise.features.convolutions import SCRATCH, SIZE, STEM, convolve
-from lipwise.lanes import WIDTH, aligned, panels
+from lipwise.features.convolutions import SCRATCH, SIZE, STEM, convolve, read_out
+from lipwise.lanes import WIDTH, aligned, halved, panels
 from lipwise.units import Floats, Image
 
 _CHECKSUM = 0xFE66FBA3  # the kernel checks no index, so it is given no other file
@@ -87,7 +87,7 @@ class MeshNetwork:
         self._heads = []  # each is a convolution of a whole 3 x 3 x 32 plane
         for source, matrix in map(graph.affine, graph.outputs):
             picks = places[source] + np.arange(3 * 4 * 32).reshape(3, -1)[:, : 3 * 32].ravel()
-            self._heads.append((picks, np.ascontiguousarray(matrix[1:].T), matrix[0]))
+            self._heads.append((picks, halved(panels(matrix)), matrix.shape[1]))
         self._own = threading.local()
 
     def run(self, pixels: Image) -> list[Floats]:
@@ -98,7 +98,12 @@ class MeshNetwork:
             self._own.arena = aligned(self._arena_rows)
         arena = self._own.arena
         convolve(np.ascontiguousarray(pixels), self._table, self._blocks, arena)
-        return [weights @ arena[picks] + bias for picks, weights, bias in self._heads]
+        outputs = []
+        for picks, table, count in self._heads:
+            out = np.empty(count + -count % WIDTH, np.float32)
+            read_out(arena, picks, table, out)
+            outputs.append(out[:count])
+        return outputs
 
 
 def _convolution(graph: _Graph, plane: int) -> tuple[int, Floats]:

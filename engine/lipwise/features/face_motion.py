@@ -18,7 +18,8 @@ class FaceMotion:
         self.abrupt = False
         self.still_for: Seconds = 0.0
         self._changed = self._moved = time
-        self._keep(image, face)
+        self._region = _region(face)
+        self._samples = self._sample(image)
 
     def update(self, image: Image, time: Seconds, face: Window) -> None:
         now = self._sample(image)
@@ -29,13 +30,16 @@ class FaceMotion:
                 self._moved = time
             self._changed = time
         self.still_for = abs(time - self._moved)
-        self._keep(image, face)
-
-    def _keep(self, image: Image, face: Window) -> None:
-        reach = face.side / 3
-        self._region = tuple(slice(max(0, int(c - reach)), int(c + reach) + 1) for c in (face.y, face.x))
-        self._samples = self._sample(image)
+        before, self._region = self._region, _region(face)
+        self._samples = now if self._region == before else self._sample(image)
 
     def _sample(self, image: Image) -> Image:
         size = (_SAMPLES, _SAMPLES)
         return np.asarray(cv2.resize(image[self._region], size, interpolation=cv2.INTER_NEAREST))
+
+
+def _region(face: Window) -> tuple[slice, slice]:
+    x, y, reach = face.x, face.y, face.side / 3
+    return slice(max(0, int(y - reach)), int(y + reach) + 1), slice(
+        max(0, int(x - reach)), int(x + reach) + 1
+    )

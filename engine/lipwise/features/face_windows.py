@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import cv2
+import numba
 import numpy as np
 
 from lipwise.features.crops import halved_luma
@@ -20,14 +21,21 @@ class Window(NamedTuple):
 
     def locate(self, points: Floats) -> Floats:
         """Points x 3 in the image, from fractions of this window. Depth is scaled like x."""
-        cos, sin = self.side * math.cos(self.angle), self.side * math.sin(self.angle)
-        turn = np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, self.side]], np.float32)
-        corner = np.array([self.x - (cos - sin) / 2, self.y - (sin + cos) / 2, 0], np.float32)
-        return points @ turn + corner
+        return _located(points.reshape(-1, 3), *map(float, self)).reshape(points.shape)
 
     def offset(self, other: "Window") -> float:
         """How far `other` is from this window in place and size, as a share of the side."""
         return (math.hypot(self.x - other.x, self.y - other.y) + abs(self.side - other.side) / 2) / self.side
+
+
+@numba.njit(nogil=True, cache=True)
+def _located(points: Floats, x: float, y: float, side: float, angle: float) -> Floats:
+    cos, sin, out = side * math.cos(angle), side * math.sin(angle), np.empty(points.shape, np.float32)
+    for i in range(len(points)):
+        across, down = points[i, 0] - 0.5, points[i, 1] - 0.5
+        out[i, 0], out[i, 1] = x + cos * across - sin * down, y + sin * across + cos * down
+        out[i, 2] = side * points[i, 2]
+    return out
 
 
 def cut(image: Image, window: Window, size: int, *, extend: bool = True) -> Image:
