@@ -7,6 +7,7 @@ def evaluate(manifest: Path, flags: RecognizerFlags) -> None:
 
 import dataclasses
 import functools
+import gc
 import inspect
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
@@ -67,17 +68,22 @@ class _ModelFlags:
 class RecognizerFlags(OptionFlags, _ModelFlags):
     def load(self) -> "Recognizer":
         options = self.options()
-        from lipwise import Recognizer
+        gc.disable()  # what is made now lasts, and collecting it over and over is a tenth of the start-up
+        try:
+            from lipwise import Recognizer
 
-        limit_opencv_threads()
-        return Recognizer(
-            self.model,
-            self.grammar,
-            lexicon=self.lexicon,
-            profile=self.profile,
-            device=self.device,
-            options=options,
-        )
+            limit_opencv_threads()
+            return Recognizer(
+                self.model,
+                self.grammar,
+                lexicon=self.lexicon,
+                profile=self.profile,
+                device=self.device,
+                options=options,
+            )
+        finally:
+            gc.freeze()
+            gc.enable()
 
 
 def with_flags(omit: Collection[str] = ()) -> Callable[[Command], Command]:
