@@ -39,6 +39,7 @@ class Plan:
     mixtures: int = 16
     lip_dimensions: int = 24
     asynchrony: int = 2
+    tie_variances: bool = True  # of diagonal streams, at the end, which makes imputation faster
     noises: tuple[Path, ...] = ()
     noisy_copies: int = 2  # of each clip, when there are noises
     snr: tuple[Decibels, Decibels] = (-5.0, 20.0)

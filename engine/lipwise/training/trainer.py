@@ -13,6 +13,7 @@ from lipwise.model.bundle import BUNDLE, shipped_enhancer
 from lipwise.model.emissions import DiagonalMixtures, Emissions, FullMixtures, TiedMixtures
 from lipwise.model.front_end import FrontEnd, Layer
 from lipwise.model.hmm import Model, Stream, Tuning
+from lipwise.scoring.tying import tie_variances
 from lipwise.training import gaussians
 from lipwise.training.baum_welch import Expectation, class_scatter, expect
 from lipwise.training.covariance_blocks import block_diagonal
@@ -61,7 +62,14 @@ def train(
         stage, step = steps[number]
         model = step(model, f"Step {number + 1} of {len(steps)}: {stage}")
         BUNDLE.write(model, paths[number])
+    if plan.tie_variances:
+        model = replace(model, streams=tuple(map(_with_tied_variances, model.streams)))
     return with_tapes(replace(model, tuning=replace(_TUNING, asynchrony=plan.asynchrony)), asked)
+
+
+def _with_tied_variances(stream: Stream) -> Stream:
+    own = stream.emissions
+    return replace(stream, emissions=tie_variances(own)) if isinstance(own, DiagonalMixtures) else stream
 
 
 def _shards(examples: Sequence[Example]) -> list[Sequence[Example]]:
