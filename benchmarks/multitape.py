@@ -1,7 +1,7 @@
 """The multi-tape decoder: errors, asynchrony, dropped video frames, speed and memory.
 
 python -m recipes.multitape DATA WORK        (with models/ on PYTHONPATH)
-python -m benchmarks.multitape DATA WORK [an4] [grid] [dropped] [speed] [plot]
+python -m benchmarks.multitape DATA WORK [speed] [an4] [grid] [dropped] [plot]
 
 Nothing is rejected, so that only the search differs. Times are of one core, as shares of real time.
 """
@@ -31,7 +31,10 @@ TOKENS = Options(reject_below=0)
 TAPES = replace(TOKENS, decoder="multitape")
 ASYNCHRONIES = (0, 20, 50, 95, 150)
 PLOT = Path(__file__).parent.parent / "docs" / "img" / "asynchrony.png"
-SWEEPS = {"an4": "AN4: frames and landmarks", "grid": "GRID, babble at 5 dB: landmarks, segments and lips"}
+SWEEPS = {
+    "an4": "AN4, one fold: frames and landmarks",
+    "grid": "GRID at 5 dB: landmarks, segments, lips",
+}
 
 
 def errors(recognizer, options, cases):
@@ -44,13 +47,13 @@ def errors(recognizer, options, cases):
 
 
 def rate(counts, cases):
-    words = sum(len(clip.words) for clip, _, _ in cases)
+    words = sum(len(clip.words) for clip, *_ in cases)
     return f"{100 * counts.sum() / words:.1f}% ({counts.sum()} of {words})"
 
 
 def difference(ours, theirs, cases):
     """In points of error rate, with a 95% interval from resampling the clips."""
-    words = np.array([(len(clip.words), clip.media) for clip, _, _ in cases], object)
+    words = np.array([(len(clip.words), clip.media) for clip, *_ in cases], object)
     _, groups = np.unique(words[:, 1], return_inverse=True)
     gaps, sizes = np.bincount(groups, ours - theirs), np.bincount(groups, words[:, 0].astype(float))
     draws = np.random.default_rng(0).integers(len(gaps), size=(2000, len(gaps)))
@@ -68,42 +71,39 @@ def s1_dev(corpus, snr=None, fps=None, draws=1):
     return cases
 
 
-def sweep(corpus, name, searches):
-    """One search of each scored clip at each asynchrony. `searches` pairs recognisers with their clips."""
-    words = sum(len(clip.words) for _, scored in searches for clip, _ in scored)
-    seconds = sum(len(whole.quality) for _, scored in searches for _, whole in scored) / FRAME_RATE
+def sweep(corpus, name, recognizer, scored):
+    """One search of each scored clip at each asynchrony."""
+    words = sum(len(clip.words) for clip, _ in scored)
+    seconds = sum(len(whole.quality) for _, whole in scored) / FRAME_RATE
     points = []
     for milliseconds in ASYNCHRONIES:
         start = time.process_time()
-        count = sum(search_errors(recognizer, scored, milliseconds) for recognizer, scored in searches)
+        count = sum(search_errors(recognizer, scored, milliseconds))
         points.append((milliseconds, 100 * count / words, (time.process_time() - start) / seconds))
         print("  {} ms: {:.1f}% errors, search in {:.3f} of real time".format(*points[-1]))
     folder(corpus, f"{name}.json").write_text(json.dumps(points))
 
 
 def an4(corpus):
-    folds = {fold: an4_fold(corpus, fold, held_out=True) for fold in range(1, FOLDS)}
-    cache = corpus.work / "training"
-    cases = {
-        fold: [(c, observe(c.media, False, cache).samples, ()) for c in own] for fold, own in folds.items()
-    }
-    every, counts = [case for own in cases.values() for case in own], {}
-    print(f"AN4, {len({clip.talker for clip, _, _ in every})} talkers held out")
+    """Each clip is scored once, and searched as one utterance by every system of its fold."""
+
+    def load(system, fold):
+        return Recognizer(folder(corpus, system, fold), device="cpu")
+
+    folds = {n: score_clips(corpus, load("frames", n), an4_fold(corpus, n, True)) for n in range(1, FOLDS)}
+    every, counts = [case for own in folds.values() for case in own], {}
+    print(f"AN4, {len({clip.talker for clip, _ in every})} talkers held out")
     for system in AN4:
-        runs = [
-            errors(Recognizer(folder(corpus, system, fold), device="cpu"), TAPES, cases[fold])
-            for fold in folds
-        ]
+        runs = [search_errors(load(system, fold), scored, 95) for fold, scored in folds.items()]
         counts[system] = np.concatenate(runs)
-        print(f"  {system}: {rate(counts[system], every)}; by fold {[int(run.sum()) for run in runs]}")
+        print(f"  {system}: {rate(counts[system], every)}; by fold {[sum(run) for run in runs]}")
     for both, alone in (
         ("frames-landmarks", "frames"),
         ("frames-landmarks", "landmarks"),
         ("landmarks-segments", "landmarks"),
     ):
         print(f"  {both} against {alone}: {difference(counts[both], counts[alone], every)}")
-    recognizers = {fold: Recognizer(folder(corpus, "frames-landmarks", fold), device="cpu") for fold in folds}
-    sweep(corpus, "an4", [(own, score_clips(corpus, own, folds[fold])) for fold, own in recognizers.items()])
+    sweep(corpus, "an4", load("frames-landmarks", 1), folds[1])
 
 
 def grid(corpus):
@@ -118,9 +118,7 @@ def grid(corpus):
         ):
             print(f"  {name}: {rate(errors(recognizer, options, cases), cases)}")
     setup, compiled = recognizer._setup(None), recognizer._compile(None)
-    sweep(
-        corpus, "grid", [(recognizer, [(clip, score_clip(setup, compiled, *rest)) for clip, *rest in cases])]
-    )
+    sweep(corpus, "grid", recognizer, [(clip, score_clip(setup, compiled, *rest)) for clip, *rest in cases])
 
 
 def dropped(corpus):
@@ -133,7 +131,7 @@ def dropped(corpus):
         ("babble at 5 dB", 5, 12, "both"),
         ("lips only", None, 12, "video"),
     ):
-        cases = s1_dev(corpus, snr, fps, draws=2)
+        cases = s1_dev(corpus, snr, fps, draws=3 if (snr, fps) == (-5, 12) else 1)
         coupled, tapes = (errors(recognizer, replace(own, streams=streams), cases) for own in (TOKENS, TAPES))
         outcome = f"coupled {rate(coupled, cases)}, multi-tape {rate(tapes, cases)}"
         print(f"  {name}, {fps} fps: {outcome}, {difference(tapes, coupled, cases)}")
@@ -183,7 +181,7 @@ def plot(corpus):
 
 
 def main():
-    parts = {part.__name__: part for part in (an4, grid, dropped, speed, plot)}
+    parts = {part.__name__: part for part in (speed, an4, grid, dropped, plot)}  # memory while it is fresh
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("data", type=Path, help="the folder of recordings")
     parser.add_argument("work", type=Path, help="the folder that the recipe was given")

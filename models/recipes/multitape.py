@@ -1,4 +1,4 @@
-"""Build three multi-tape systems and their baselines, in WORK/multitape. It takes ten minutes of one core.
+"""Build three multi-tape systems and their baselines, in WORK/multitape. It takes eight minutes of one core.
 
 On AN4, landmarks with segments and frames with landmarks, once for each of four folds of talkers. On GRID,
 landmarks, segments and lips. None is shipped: `python -m benchmarks.multitape` measures them.
@@ -58,12 +58,13 @@ def score_clips(corpus: Corpus, recognizer: Recognizer, clips: Sequence[Clip]) -
     return [(clip, score_clip(setup, compiled, own)) for clip, own in zip(clips, heard, strict=True)]
 
 
-def search_errors(recognizer: Recognizer, scored: Scored, asynchrony_ms: float) -> int:
+def search_errors(recognizer: Recognizer, scored: Scored, asynchrony_ms: float) -> list[int]:
+    """In each clip."""
     setup = recognizer._setup(Options(decoder="multitape", asynchrony_ms=asynchrony_ms))
-    errors = 0
+    errors = []
     for clip, whole in scored:
         found = search_whole(setup, recognizer._compile(None), whole, 0.0).sentences(1)
-        errors += edit_distance(clip.words, found[0].words if found else ())
+        errors.append(edit_distance(clip.words, found[0].words if found else ()))
     return errors
 
 
@@ -75,7 +76,8 @@ def _tune(corpus: Corpus, model: Model) -> dict[str, tuple[dict[str, float], flo
     scored = score_clips(corpus, Recognizer(model, device="cpu"), an4_fold(corpus, 0, held_out=True))
 
     def errors(setting: tuple[dict[str, float], float]) -> int:
-        count = search_errors(Recognizer(_weighted(model, *setting), device="cpu"), scored, asynchrony_ms=30)
+        recognizer = Recognizer(_weighted(model, *setting), device="cpu")
+        count = sum(search_errors(recognizer, scored, asynchrony_ms=30))
         print(f"{count} errors with weights and word penalty {setting}")
         return count
 

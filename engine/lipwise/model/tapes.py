@@ -76,10 +76,9 @@ class Tapes:
     segments: Segments | None = None
     asynchrony_ms: float = 20.0
     word_penalty: float = 0.0  # on top of the model's
-    phone_penalty: float = 0.0
 
     def __post_init__(self) -> None:
-        numbers = [self.word_penalty, self.phone_penalty, *self.weights.values()]
+        numbers = [self.word_penalty, *self.weights.values()]
         require(np.isfinite(numbers).all(), "a tuned number is out of range")
         require(all(weight > 0 for weight in self.weights.values()), "a tape's weight is not positive")
         require(0 <= self.asynchrony_ms <= 500, "the asynchrony is out of range")

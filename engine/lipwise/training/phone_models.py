@@ -120,7 +120,7 @@ def with_tapes(model: Model, plan: Plan) -> Model:
         return model
     trained = {LANDMARKS, SEGMENTS, *(stream.name for stream in model.streams)}
     names = [stream.features for stream in plan.streams if stream.features in trained]
-    usual = {"mfcc": 0.5, LANDMARKS: 1.5, SEGMENTS: 0.5} if "mfcc" in names else {LANDMARKS: 2.0}
+    usual = {"mfcc": 0.7, LANDMARKS: 0.9, SEGMENTS: 0.5} if "mfcc" in names else {LANDMARKS: 2.0}
     weights = {name: usual.get(name, 1.0) for name in names}
     return replace(model, tapes=replace(model.tapes, weights=weights, asynchrony_ms=_ASYNCHRONY_MS))
 

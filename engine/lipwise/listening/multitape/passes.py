@@ -13,7 +13,7 @@ from lipwise.listening.senses import Block
 from lipwise.listening.setup import Setup
 from lipwise.listening.whole import Whole
 from lipwise.search.base import Hypothesis, Span
-from lipwise.search.compiled import CompiledGrammar
+from lipwise.search.compiled import Chosen, CompiledGrammar
 from lipwise.search.multitape.search import HypertimeSearch
 from lipwise.search.word_hmms import SILENCE
 from lipwise.units import BLOCK, Scores, seconds_to_frames
@@ -22,9 +22,9 @@ _STRIDE = 8 * BLOCK  # frames that the second pass feeds at once
 
 
 class Decoding:
-    def __init__(
-        self, setup: Setup, compiled: CompiledGrammar, chosen: tuple[int, ...], rivals: float | None
-    ) -> None:
+    """A search, with the feed of its tapes."""
+
+    def __init__(self, setup: Setup, compiled: CompiledGrammar, chosen: Chosen, rivals: float | None) -> None:
         """A search without `rivals` is a first pass, which stops at endpoints."""
         deck = deck_for(setup, compiled, chosen)
         patience = compiled.patience(deck.network, setup.options.end_silence) if rivals is None else None
@@ -116,7 +116,4 @@ class TapePass:
 
     def catch_up(self) -> None:
         """The input has ended, so search the rest of it."""
-        going = self._decoding.advance(None, final=True)
-        searched = -1
-        while not going and searched < (searched := self._searched):  # past any endpoint
-            going = self._decoding.advance(None, final=True)
+        self._decoding.advance(None, final=True)

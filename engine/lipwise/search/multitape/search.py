@@ -84,15 +84,19 @@ class HypertimeSearch:
         return sum(part.nbytes for part in (*parts, *(reel.scores for reel in self._reels)))
 
     def advance(self, pieces: Mapping[str, Piece], final: bool = False) -> bool:
-        """Search as far as the streams allow. False if it stopped at an endpoint, or no token is left."""
+        """Search as far as the streams allow. False if it stopped at an endpoint, or no token is left.
+
+        With the `final` pieces it goes to their end, past any endpoint.
+        """
         if self._outcome in (visits.ARRIVED, visits.DIED):
             return False
         self._load(pieces, final)
         horizon = min(reel.horizon for reel in self._reels)
         until = math.inf if final else horizon - self._transducer.lookahead - 1e-9
+        patience = self._patience[:0] if final else self._patience
         while True:
             parts = self._window, self._agenda, self._history, self._moves
-            self._outcome = visits.visit(self._transducer.table, *parts, self._beams, self._patience, until)
+            self._outcome = visits.visit(self._transducer.table, *parts, self._beams, patience, until)
             if self._outcome < visits.MOVES_FULL:
                 return self._outcome in (visits.NEEDS_INPUT, visits.ARRIVED)
             self._make_room()

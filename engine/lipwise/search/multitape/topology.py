@@ -132,7 +132,7 @@ class _Layout:
             if roles.frames
             else self._followed_within(self._slack)
         )
-        leave, ends = share * np.log1p(-stay) - tapes.phone_penalty, source[self._exits]
+        leave, ends = share * np.log1p(-stay), source[self._exits]
         yield Arcs(home[lasts], borders, segment(lasts), closing, weight=leave[lasts])
         word, weight = network.arcs.word[ends], self._weight[self._exits] + leave[ends]
         yield Arcs(home[ends], target[self._exits], segment(ends), closing, word, weight)
