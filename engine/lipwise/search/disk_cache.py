@@ -18,7 +18,7 @@ from platformdirs import user_cache_path
 
 _MAGIC = b"Lipwise cache 1\n"
 _KINDS = ("<i4", "<f4")
-_SUFFIX = ".arrays"
+_SUFFIX = ".lipwise-cache"  # the folder may be shared, and old files with this ending are deleted
 _KEPT = 4  # files; the ones used longest ago go
 
 
