@@ -114,6 +114,13 @@ def test_each_pruning_alone_drops_tokens_and_keeps_a_clear_winner(beams):
     assert pruned.extended < unpruned.extended / 4
 
 
+def test_narrow_beams_widen_to_keep_the_fewest_tokens():
+    narrow, widened = (HypertimeSearch(word_loop(), Beams(2, across=2, fewest=n)) for n in (0, 40))
+    for search in (narrow, widened):
+        search.advance(seconds_of(0, np.random.default_rng(0)))
+    assert narrow.extended < 30 * narrow.frames < widened.extended
+
+
 def test_memory_does_not_grow_with_the_input():
     search, rng, sizes = HypertimeSearch(word_loop(), Beams(12, 100, 18, 200)), np.random.default_rng(0), []
     for second in range(200):

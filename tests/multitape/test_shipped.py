@@ -82,6 +82,14 @@ def test_slots_alternatives_and_rejection(data):
     assert (stray.text, stray.utterances[0].no_match) == ("", "out_of_grammar")
 
 
+def test_without_video_it_prunes_and_hears_as_token_passing_does(data):
+    recognizer = Recognizer("en-us", data / "coffee" / "coffee.jsgf")
+    for order in read_manifest(data / "coffee" / "dev.jsonl")[:3]:
+        assert (
+            recognizer.transcribe(order.media, options=TAPES).text == recognizer.transcribe(order.media).text
+        )
+
+
 def test_dictation_is_refused_and_the_old_grammar_stays(clips):
     recognizer, (_, seen) = Recognizer("en-us", "grid", options=TAPES), clips[0]
     listener = recognizer.listen()

@@ -64,7 +64,7 @@ def deck_for(setup: Setup, compiled: CompiledGrammar, chosen: Chosen) -> Deck:
 
 def beams(setup: Setup, rivals: float = 0.0) -> Beams:
     beam, most = setup.pruning.beam, setup.pruning.max_tokens
-    return Beams(beam, most, _ACROSS * beam, 2 * most, rivals)
+    return Beams(beam, most, _ACROSS * beam, 2 * most, rivals, setup.pruning.min_tokens)
 
 
 def _build(setup: Setup, compiled: CompiledGrammar, chosen: Chosen, tapes: Tapes, slack: float) -> Deck:

@@ -40,6 +40,7 @@ _kernel = kernel_from(
 
 # Why the search stopped. The last three ask for more room.
 NEEDS_INPUT, ENDPOINT, ARRIVED, DIED, MOVES_FULL, AGENDA_FULL, HISTORY_FULL = range(7)
+_WIDEST = 4.0  # times a beam
 
 
 class Beams(NamedTuple):
@@ -50,6 +51,13 @@ class Beams(NamedTuple):
     across: float = np.inf
     most_across: int = NEVER
     rivals: float = 0.0  # how far behind a merging sentence is remembered, for N-best lists
+    fewest: int = 0  # tokens that both beams widen to keep, as in token passing
+
+
+@numba.njit(inline="always")
+def _floor(agenda: Agenda, count: int, beam: float, most: int, fewest: int) -> float:
+    floor = cutoff(agenda.scratch, count, beam, most)
+    return min(floor, cutoff(agenda.scratch, count, _WIDEST * beam, min(fewest, most))) if fewest else floor
 
 
 @numba.njit(inline="always")
@@ -106,7 +114,7 @@ def _survey(window: Window, agenda: Agenda, history: History, beams: Beams) -> N
                 agenda.score[END] = agenda.score[token]
             token = agenda.after[token]
         at -= 1
-    agenda.floor[0] = cutoff(agenda.scratch, count, beams.across, beams.most_across)
+    agenda.floor[0] = _floor(agenda, count, beams.across, beams.most_across, beams.fewest)
     for own in range(at + 1, agenda.status[WAITING]):
         _prune(agenda, own, agenda.floor[0] + _par(window, agenda.nodes, own), False)
 
@@ -239,7 +247,7 @@ def visit(
         for tape in range(agenda.nodes.shape[1]):
             last = last and agenda.nodes[at, tape] == window.oldest[tape + 1] - 1
         count = recombine(agenda, history, at, beams.rivals, limit, 0)
-        _prune(agenda, at, cutoff(agenda.scratch, count, beams.within, beams.most_within), True)
+        _prune(agenda, at, _floor(agenda, count, beams.within, beams.most_within, beams.fewest), True)
         head = _close(table, agenda, history, moves, agenda.head[at], frame, beams.rivals, limit)
         status[VISITED] += 1
         if last:
@@ -248,5 +256,6 @@ def visit(
         # Until some token has got past this node, the other tapes must be free to catch up at any cost.
         across = agenda.floor[0] if agenda.nodes[0, 0] > node else -np.inf
         status[WAITING] -= 1
-        _extend(table, window, agenda, history, moves, head, beams.within, across)
+        widest = _WIDEST * beams.within if beams.fewest else beams.within
+        _extend(table, window, agenda, history, moves, head, widest, across)
     return DIED
