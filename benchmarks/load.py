@@ -36,6 +36,7 @@ from lipwise_client import AsyncStream, ClientError, Result
 CHUNK: Seconds = 0.1
 STAGGER: Seconds = 3.0  # connections start at random within this, so that their sentences do not end together
 CLIPS = 20
+FILMED = 5  # the memory runs send video in one minute, or one connection, of this many
 WARM_UP = 0.25  # the share of a memory run after which the baseline is taken
 LONGEST_START: Seconds = 600.0
 
@@ -210,7 +211,8 @@ async def endless(url: str, process: psutil.Process, clips: list[Clip], hours: f
         for piece in playlist(clips, hours * 3600, video=True):
             if piece[0] >= len(sizes) * hours * 3600 / 20:
                 sizes.append(process.memory_info().rss)
-            yield piece
+            if not piece[2] or piece[0] // 60 % FILMED == 0:
+                yield piece
 
     async with asyncio.timeout(hours * 3600 + 120):
         await call(url, measured(), video=True, live=False)
@@ -221,7 +223,7 @@ async def churn(url: str, process: psutil.Process, clips: list[Clip], count: int
     """Every other connection leaves in mid-sentence."""
     sizes = []
     for number in range(count):
-        pieces = list(playlist([clips[number % len(clips)]], 0, video=True))
+        pieces = list(playlist([clips[number % len(clips)]], 0, video=number % FILMED == 0))
         async with asyncio.timeout(120), AsyncStream(url, video=True, live=False) as stream:
             for at, data, is_frame in pieces[: len(pieces) // (1 + number % 2)]:
                 await (stream.add_video(data, at) if is_frame else stream.add_audio(data))
@@ -234,7 +236,7 @@ async def churn(url: str, process: psutil.Process, clips: list[Clip], count: int
 def memory(arguments: argparse.Namespace, clips: list[Clip]) -> Table:
     table = Table("Resident memory of one worker", ("Run", "MB after warm-up", "Most after that", "Growth"))
     for name, run, size in (
-        (f"{arguments.hours:g} h of audio and video on one connection", endless, arguments.hours),
+        (f"{arguments.hours:g} h of media on one connection", endless, arguments.hours),
         (f"{arguments.connections:,} connections that come and go", churn, arguments.connections),
     ):
         with server([*arguments.serve.split(), "--workers", "1"]) as (url, process):

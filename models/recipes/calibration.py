@@ -45,7 +45,7 @@ def outcomes(
     model_for: Callable[[int | None], Model], trials: Iterable[tuple[Trial, Streams]]
 ) -> tuple[list[Outcome], list[Outcome]]:
     """Of utterances, and of the words of those that are in their grammar."""
-    recognizer = cache(lambda fold: Recognizer(model_for(fold), device="cpu"))
+    recognizer = cache(lambda fold: Recognizer(model_for(fold), "grid", device="cpu"))
     utterances, words = [], []
     for trial, streams in trials:
         listener = recognizer(trial.fold).listen(
@@ -77,9 +77,7 @@ def regress(cases: Sequence[Outcome]) -> dict[str, float]:
         curvature = (inputs.T * (weights * chances * (1 - chances))) @ inputs + _RIDGE * np.eye(len(names))
         slopes += 0.7 * np.linalg.solve(curvature, inputs.T @ (weights * (right - chances)) - _RIDGE * slopes)
     said = inputs @ slopes > 0
-    print(
-        f"{said[right].mean():.1%} of {right.sum()} right and {said[~right].mean():.1%} of {(~right).sum()} wrong pass"
-    )
+    print(f"{said[right].mean():.1%} of the right and {said[~right].mean():.1%} of the wrong cases pass")
     return dict(zip(names, slopes.round(3).tolist(), strict=True))
 
 

@@ -34,6 +34,10 @@ START = Tuning(
     posterior_scale=0.25,
 )
 _CUES = {"sphinx": ("bias", "snr", "local_snr"), "lips": ("bias", "snr", "drowned", "local_snr")}
+_EXPECTED = 1.5  # log odds: more of what a kiosk hears is in its grammar than of the trials. Chosen on dev
+# In quiet the trials are right whatever the lips weigh, so the fit cannot say. The lips know only GRID's
+# words and faces, so they are made to fade.
+_QUIET = -1.0
 _COFFEE_CLIPS = 100  # of the dev set, which stand for other people's words
 _SPELLING = (
     "a|b|c|d|e|f|g|h|i|j|k|l|m|n|o|p|q|r|s|t|u|v|w|x|y|z|zero|one|two|three|four|five|six|seven|eight|nine"
@@ -50,8 +54,9 @@ class English:
 
     def models(self, tuning: Tuning) -> Callable[[int | None], Model]:
         """For each fold, the model whose lip stream has not seen it; for None, the one that ships."""
+        grammar = Grammar.builtin("dictation").source
         whole = Model(
-            sphinx()[0], self._ears, shipped_enhancer(), english=True, grammar=self.grid.source, tuning=tuning
+            sphinx()[0], self._ears, shipped_enhancer(), english=True, grammar=grammar, tuning=tuning
         )
         return cache(lambda fold: replace(whole, streams=(*self._ears, self._lips(fold))))
 
@@ -133,9 +138,19 @@ def main() -> None:
     tuning = corpus.tuning(
         "en-us-chances", lambda: calibrate(english.models(weighted), english.calibration_trials())
     )
+    tuning = replace(tuning, acceptance={**tuning.acceptance, "bias": tuning.acceptance["bias"] + _EXPECTED})
+    # Few of the trials above are drowned, so how fast the ear gives way there gets a fit of its own.
+    drowned = english.faces([("babble", -7), ("babble", -12)])
+    models = english.models(tuning)
+    tuning = corpus.tuning(
+        "en-us-drowned", lambda: fit_weights(models, drowned, {"lips": ("drowned",)}, scales=False)
+    )
+    lips = {**tuning.reliability["lips"], "quiet": _QUIET}
+    tuning = replace(tuning, reliability={**tuning.reliability, "lips": lips})
     save_bundle(english.models(tuning)(None), BUNDLES / "en-us")
     for fold in range(FOLDS):  # for benchmarks/accuracy.py, which reports the faces by folds
-        save_bundle(english.models(tuning)(fold), corpus.work / f"en-us-fold-{fold}")
+        save_bundle(english.models(tuning)(fold), folder := corpus.work / f"en-us-fold-{fold}")
+        (folder / "talkers").write_text(" ".join(sorted(fold_talkers(corpus, fold))))
 
 
 if __name__ == "__main__":

@@ -3,7 +3,6 @@
 import math
 import time
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 import torch
@@ -12,10 +11,8 @@ from torch import nn
 from lipwise.model.front_end import Activation, Layer
 from lipwise.units import Floats
 
-Module: Any = nn.Module
 
-
-class Delay(Module):
+class Delay(nn.Module):
     """One `Layer`, with batch normalisation and dropout. Inputs are batch x frames x dimensions."""
 
     def __init__(
@@ -51,7 +48,7 @@ class Delay(Module):
         return Layer(offsets, in_bytes(weight.numpy()), bias.numpy().copy(), self.activation)
 
 
-class Network(Module):
+class Network(nn.Module):
     """The first layer takes every `step`-th frame."""
 
     def __init__(self, layers: Sequence[Delay], step: int = 1) -> None:

@@ -86,8 +86,8 @@ class Scenes:
         versions, labels, speech = self._clips[np.searchsorted(self._odds, rng.random())]
         spectra = versions[rng.random() < 0.5 and len(versions) > 1]
         tempo = np.exp(rng.uniform(*np.log(speech.tempo)))
-        start = 0 if rng.random() < 0.5 else rng.integers(150)
-        count = min(int(len(labels) / tempo), FRAMES - start - (rng.random() < 0.25) * rng.integers(150))
+        start = 0 if rng.random() < 0.5 else int(rng.integers(150))
+        count = min(int(len(labels) / tempo), FRAMES - start - (rng.random() < 0.25) * int(rng.integers(150)))
         first = rng.uniform(0, len(labels) - count * tempo)
         taken = np.minimum((first + tempo * np.arange(count)).astype(np.int64), len(labels) - 1)
         # Around the stretch lies the clip's own room tone, from its quietest frames.
@@ -127,7 +127,7 @@ class Scenes:
 
     def _in_room(self, samples: Samples, rooms: Sequence[Samples]) -> Samples:
         """The direct sound stays where it was, so the labels still fit."""
-        room = rooms[self._rng.integers(len(rooms))]
+        room = rooms[int(self._rng.integers(len(rooms)))]
         tail = room[np.abs(room).argmax() :][: SAMPLE_RATE // 2].copy()
         tail[:40] = 0
         tail *= np.exp(-np.arange(len(tail)) / self._rng.uniform(800, 8000))

@@ -30,7 +30,7 @@ class Trial:
 
 @cache
 def noises(corpus: Corpus) -> dict[str, list[Samples]]:
-    """The networks know the recorded babble by heart, so a second is made of talkers that they never heard."""
+    """The networks know the recorded babble by heart, so another is made of talkers new to them."""
     recorded = {path.stem: read_audio(path) for path in corpus.files("noise/train")}
     clips = corpus.an4(held_out=True)
     voices = []

@@ -46,7 +46,7 @@ class _Case:
             return 0.0, np.zeros_like(weights)
         slope = scale * (self._expected(self.every, shared) - self._expected(self.right, own))
         gap = (every - right) / _WORST
-        return _WORST * np.log1p(gap), slope / (1 + gap)
+        return _WORST * np.log1p(gap), (slope / (1 + gap)).astype(np.float32)
 
     def _expected(self, arcs: Arcs, occupancy: Floats) -> Floats:
         frames, states = np.divmod(np.flatnonzero(occupancy > 1e-4), occupancy.shape[1])
@@ -55,20 +55,26 @@ class _Case:
 
 
 def fit_weights(
-    model_for: Callable[[int | None], Model], trials: Iterable[Trial], cues: Mapping[str, Sequence[str]]
+    model_for: Callable[[int | None], Model],
+    trials: Iterable[Trial],
+    cues: Mapping[str, Sequence[str]],
+    scales: bool = True,
 ) -> Tuning:
-    """`cues` names those that each stream's share depends on. `model_for` gives the model of a fold."""
+    """Move the slopes that `cues` names for each stream, and the streams' `scales`, from the model's own.
+
+    `model_for` gives the model of a fold.
+    """
     cases = list(_cases(model_for, trials))
-    start = model_for(None).tuning
-    names = [stream.name for stream in model_for(None).streams]
+    start, streams = model_for(None).tuning, [stream.name for stream in model_for(None).streams]
+    names = streams if scales else []
     slopes = [(stream, cue) for stream, own in cues.items() for cue in own]
 
     def tuning_at(point: Doubles) -> Tuning:
-        reliability: dict[str, dict[str, float]] = {name: {} for name in names}
-        for (stream, cue), slope in zip(slopes, point[len(names) :], strict=True):
-            reliability[stream][cue] = float(slope)
-        scales = {name: float(np.exp(value)) for name, value in zip(names, point, strict=False)}
-        return replace(start, stream_scales=scales, reliability=reliability)
+        reliability = {name: dict(start.reliability.get(name, {})) for name in streams}
+        for (stream, cue), move in zip(slopes, point[len(names) :], strict=True):
+            reliability[stream][cue] = reliability[stream].get(cue, 0.0) + float(move)
+        moved = {name: float(np.exp(value)) for name, value in zip(names, point, strict=False)}
+        return replace(start, stream_scales={**start.stream_scales, **moved}, reliability=reliability)
 
     # Adam on small batches: the objective is too rough for a line search.
     rng, steps = np.random.default_rng(0), _EPOCHS * len(cases) // _BATCH

@@ -60,7 +60,8 @@ def test_a_continuous_model_with_other_phones_and_a_text_definition(english, tmp
         "\n".join(["0.3", f"{count} n_base", "#base lft rt", *rows, "sß SIL uwß b n/a 0 1 2 3 N"]), "utf-8"
     )
     shutil.copy(english_folder() / "feat.params", tmp_path)
-    words = "platz pß lß eyß sß\ngrün gß rß iyß nß\nbei bß ayß\nes ehß sß\nvier fß aoß rß\nbald sß uwß nß\nnein nß ayß nß\n"
+    words = "platz pß lß eyß sß\ngrün gß rß iyß nß\nbei bß ayß\nes ehß sß\n"
+    words += "vier fß aoß rß\nbald sß uwß nß\nnein nß ayß nß\n"
     (tmp_path / "words.dic").write_text(words, "utf-8")
 
     read_units, read_stream = read_sphinx(tmp_path)

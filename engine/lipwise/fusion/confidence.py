@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 
 # For a model that has none of its own. Fitted ones are in the model's tuning.
-GENERAL_ACCEPTANCE = {"bias": 0.0, "fit": 2.5, "worst": 0.5, "margin": 3.0, "stray": -2.0}
+GENERAL_ACCEPTANCE = {"bias": -2.6, "fit": 1.8, "worst": 0.25, "margin": 2.0, "lead": 0.9}
 GENERAL_CORRECTNESS = {"bias": 0.0, "odds": 0.7}
 
 

@@ -33,6 +33,7 @@ def audio_cues(powers: Frames) -> dict[str, Floats | float]:
     return {
         "bias": 1.0,
         "snr": min(snr, 25.0) / 10,
+        "quiet": float(np.clip(snr - 5, 0, 20)) / 10,
         "drowned": max(-snr, 0.0) / 10,
         "local_snr": np.clip(np.log10(speech / noise), -2, 2).astype(np.float32),
     }

@@ -54,7 +54,7 @@ def _read(cursor: _Cursor) -> Ngrams:
         require(children[0] == 0 and (sizes >= 0).all() and children[-1] <= counts[level], "a bad pointer")
         earlier, *fields = _unpack(packed, widths, int(children[-1]) + 1)
         require((earlier[:-1] < counts[0]).all(), "an n-gram has an unknown word")
-        grams = np.column_stack([earlier[:-1], np.repeat(grams, sizes, axis=0)])
+        grams = np.column_stack([earlier[:-1], np.repeat(grams, sizes.astype(np.int64), axis=0)])
         if last:
             tables.append(_table(grams, codes[-1][fields[0][:-1]], np.zeros(len(grams), np.float32)))
         else:

@@ -1,6 +1,6 @@
 """The best sentences of a scored utterance, with the cues of how far to trust them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,10 +11,12 @@ from lipwise.listening.whole import Whole
 from lipwise.results import NoMatch
 from lipwise.search.base import Hypothesis, Search
 from lipwise.search.compiled import CompiledGrammar
+from lipwise.search.dictation import CompiledDictation
 from lipwise.search.tree_search import TreeSearch
 from lipwise.units import Doubles
 
 _RIVALS = 8  # sentences that word posteriors are taken from
+_LISTING = 4.0  # times the beam, when an N-best list is asked for
 _RIVAL_ODDS = 9.0  # log odds behind which a rival is forgotten
 
 
@@ -35,6 +37,10 @@ def read(setup: Setup, compiled: CompiledGrammar, whole: Whole) -> Reading | NoM
     model, wanted = setup.model, setup.options.alternatives
     chosen, rows, weights, heard = whole.for_search(setup, compiled)
     rival_beam = setup.pruning.beam if wanted else _RIVAL_ODDS / model.tuning.posterior_scale
+    if wanted and setup.options.decoder != "multitape" and not isinstance(compiled, CompiledDictation):
+        # The runners-up of a clear sentence are far outside the usual beam.
+        rival_beam *= _LISTING
+        setup = replace(setup, pruning=setup.pruning._replace(beam=rival_beam))
     search: Search | Decoding
     if setup.options.decoder == "multitape":
         search = search_whole(setup, compiled, whole, rival_beam)

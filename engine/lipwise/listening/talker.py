@@ -71,14 +71,12 @@ def _fit(stream: Stream, habits: Habits) -> _Expert:
     within = (habits.scatter - crossed - crossed.T + (means.T * counts) @ means) / total
     spreads = np.abs(within.diagonal())
     within += np.diag((0.3 + 1000 / total) * spreads + 1e-6 * spreads.mean() + 1e-20)
-    weight = np.linalg.solve(within, means.T)
+    weight: np.ndarray = np.linalg.solve(within, means.T)
     keep, gain = _BLENDS["lips" if stream.front_end.is_video else "voice"]
     trust = total / (total + _HALF_TRUST_FRAMES)
     bias = -0.5 * (means * weight.T).sum(axis=1)
-    return _Expert(
-        *((gain * trust * part).astype(np.float32) for part in (weight, bias)),
-        np.float32(1 - (1 - keep) * trust),
-    )
+    weight, bias = ((gain * trust * part).astype(np.float32) for part in (weight, bias))
+    return _Expert(weight, bias, np.float32(1 - (1 - keep) * trust))
 
 
 class Talker:

@@ -13,6 +13,9 @@ from lipwise.units import Floats, Samples
 
 _LOUDEST = 65_536.0  # floats on the 16-bit scale pass; nothing that passes overflows when squared
 
+_NARROWBAND = 12_000
+_CLIPPED_SHARE = 0.03  # of the samples at full scale
+
 
 def as_samples(array: ArrayLike) -> Samples:
     """Mono float32 from integers or floats, shaped (frames,) or (frames, channels).
@@ -38,11 +41,18 @@ class AudioConverter:
         self.warnings = [] if warnings is None else warnings
         self._resampler = Resampler(rate)
         self._downmix = Downmix(1)
+        self._heard = self._clipped = 0  # samples
+        self._blamed_clipping = False
+        if rate < _NARROWBAND:
+            warn_once(
+                self.warnings, f"The audio is sampled at {rate / 1000:g} kHz, too low to tell f from s well."
+            )
 
     def push(self, array: ArrayLike) -> Samples:
         planes, broken = _as_planes(array)
         if broken:
             warn_once(self.warnings, "The audio holds NaN or infinite samples; silence replaced them.")
+        self._watch_for_clipping(planes)
         if len(planes) == self._downmix.channels:
             return self._resampler.push(self._downmix.push(planes))
         held, self._downmix = self._downmix.flush(), Downmix(len(planes))
@@ -50,6 +60,15 @@ class AudioConverter:
 
     def flush(self) -> Samples:
         return np.concatenate([self._resampler.push(self._downmix.flush()), self._resampler.flush()])
+
+    def _watch_for_clipping(self, planes: Floats) -> None:
+        if self._blamed_clipping:
+            return
+        self._heard += planes.size
+        self._clipped += int(np.count_nonzero(np.abs(np.abs(planes) - 1) < 0.008))
+        if self._clipped > max(_CLIPPED_SHARE * self._heard, 1000):
+            self._blamed_clipping = True
+            warn_once(self.warnings, "The audio is clipped, which costs words. Turn the microphone down.")
 
 
 def _as_planes(array: ArrayLike) -> tuple[Floats, bool]:

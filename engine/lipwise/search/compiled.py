@@ -61,7 +61,8 @@ class CompiledGrammar:
         slots = model.units.slot_count
         # For each stream, the column of each slot in any context.
         self.slot_columns = [
-            np.searchsorted(s, m.tying[:slots]) for s, m in zip(self.states, model.streams, strict=True)
+            np.searchsorted(s, m.tying[:slots]).astype(np.int32)
+            for s, m in zip(self.states, model.streams, strict=True)
         ]
 
     @property

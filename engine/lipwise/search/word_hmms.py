@@ -12,6 +12,7 @@ SILENCE = -1  # in place of a word's number
 MAX_NODES = 1_500_000
 
 Spelling = tuple[int, ...]  # a pronunciation, as numbers of units
+_Endings = tuple[tuple[tuple[int, ...], tuple[int, ...]], ...]
 
 
 @dataclass
@@ -124,7 +125,7 @@ class _Builder:
                 ways_in[left].append((self._junction(source, left, first_unit), weight))
         rights = (None, *sorted(self._rights[target]))
 
-        def endings(left: int | None) -> tuple[tuple[tuple[int, ...], tuple[int, ...]], ...]:
+        def endings(left: int | None) -> _Endings:
             """Each distinct form of the last unit, with the junctions that it leads to."""
             forms = defaultdict(list)
             for right in rights:
@@ -139,7 +140,7 @@ class _Builder:
             return [first for (first, _), _ in runs]
 
         if end == 0:
-            alike = defaultdict(list)
+            alike: dict[_Endings, list[tuple[int, float]]] = defaultdict(list)
             for left, ways in ways_in.items():
                 alike[endings(left)] += ways
             for forms, ways in alike.items():
@@ -151,7 +152,7 @@ class _Builder:
             first, last = self._add_run(middle, spelling, 1, word, target)
             hmms.steps += [(last, node) for node in following]
             following = [first]
-        beginnings = defaultdict(list)
+        beginnings: dict[tuple[int, ...], list[tuple[int, float]]] = defaultdict(list)
         for left, ways in ways_in.items():
             beginnings[self._states(spelling, 0, left, None)] += ways
         for states, ways in beginnings.items():

@@ -95,7 +95,8 @@ def occupy(
         streams,
         model.tuning.asynchrony,
     )
-    arcs, scores = network.arcs, []
+    arcs = network.arcs
+    scores: list[Frames] = []
     weights = np.ones((example.frames, len(streams)), np.float32)
     for column, (number, stream) in enumerate(zip(present, streams, strict=True)):
         own, places = np.unique(network.slots[:, column], return_inverse=True)
@@ -129,7 +130,7 @@ def _guess(example: Example, model: Model, features: Frames) -> tuple[float, dic
         loudness = np.convolve(np.pad(features[:, 0], 4, "edge"), np.ones(9), "valid")
         loud = np.flatnonzero(loudness >= 0.55 * loudness.max() + 0.45 * np.percentile(loudness, 10))
         chains, spans = [[slot for chain in chains for slot in chain]], [(loud[0], loud[-1] + 1)]
-    slots = np.resize(np.repeat(np.int32(units.slots[units.silence]), 8), example.frames)
+    slots = np.resize(np.repeat(np.array(units.slots[units.silence], np.int32), 8), example.frames)
     for chain, (start, end) in zip(chains, spans, strict=True):
         length = len(slots[start:end])
         slots[start:end] = np.array(chain)[np.arange(length) * len(chain) // max(length, 1)]

@@ -61,7 +61,7 @@ def evaluate(
     warn: Callable[[str], None],
     cache: Path | None = None,
 ) -> list[Score]:
-    """Each clip meets a fresh listener. One that cannot be read counts as wrong. `cache` keeps tracked lips."""
+    """Each clip meets a fresh listener, and an unreadable one counts as wrong. `cache` keeps the lips."""
     if not any(clip.text is not None or clip.slots is not None for clip in clips):
         raise TrainingError('No clip has "text" or "slots", so there is nothing to score against.')
     for condition in conditions:  # so that a bad setting fails once, and here

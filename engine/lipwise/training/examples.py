@@ -20,6 +20,7 @@ from lipwise.training.observations import Arrays, cached, fingerprint, observe, 
 from lipwise.training.plan import Features, Plan
 from lipwise.units import frame_centres
 
+_VERSION = 1  # of the features; raise it when they change, so that caches are made again
 _LIP_OFFSETS = tuple(range(-12, 13, 4))
 _LIP_TERMS = APPEARANCE.start + 70  # the geometry, and the lower appearance terms
 
@@ -55,7 +56,10 @@ def prepare(clip: Clip, plan: Plan, cache: Path) -> Example | str:
     kinds = [stream.features for stream in plan.streams]
     try:
         noises = [stamp(noise) for noise in plan.noises]
-        path = cache / f"{fingerprint(stamp(clip.media), kinds, noises, plan.noisy_copies, plan.snr)}.npz"
+        path = (
+            cache
+            / f"{fingerprint(_VERSION, stamp(clip.media), kinds, noises, plan.noisy_copies, plan.snr)}.npz"
+        )
         arrays = cached(path, lambda: _extract(clip, plan, kinds, cache))
     except LipwiseError as error:
         return str(error)

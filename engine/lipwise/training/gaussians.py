@@ -68,7 +68,7 @@ def _component_scores(mixtures: Mixtures, state: int, frames: Doubles) -> Double
 
 
 def estimate(moments: Moments) -> DiagonalMixtures | FullMixtures:
-    """Variances lean on the state's and are floored. A starved component or state takes a wider one's place."""
+    """Variances lean on the state's and are floored. Starved components are dropped."""
     full = moments.squares.ndim == 4
     squares = np.einsum("smdd->smd", moments.squares) if full else moments.squares
     overall_mean, overall_variance = moments.overall()
@@ -99,8 +99,8 @@ def estimate_tied(moments: Moments, codebooks: Ints) -> TiedMixtures:
     pooled = estimate(Moments(*(np.tensordot(pooling, part, 1) for part in vars(moments).values())))
     assert isinstance(pooled, DiagonalMixtures)
     weights = moments.counts + pooled.weights[codebooks] + 1e-6
-    (weights,) = _narrow(weights / weights.sum(axis=1, keepdims=True))
-    return TiedMixtures(pooled.means[:, None], pooled.variances[:, None], codebooks, weights[:, None])
+    (shares,) = _narrow(weights / weights.sum(axis=1, keepdims=True))
+    return TiedMixtures(pooled.means[:, None], pooled.variances[:, None], codebooks, shares[:, None])
 
 
 def tie(mixtures: DiagonalMixtures, codebooks: Ints) -> TiedMixtures:

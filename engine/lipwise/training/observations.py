@@ -36,7 +36,7 @@ def track_main_face(frames: Iterable[VideoFrame]) -> tuple[LipFrame, ...]:
     for frame in frames:
         for lips in tracker.push(frame.image, frame.time):
             faces[lips.face].append(lips)
-    return tuple(max(faces.values(), key=len, default=[]))
+    return tuple(faces[max(faces, key=lambda face: len(faces[face]), default=0)])
 
 
 def observe(media: Path, video: bool, cache: Path | None = None) -> Observed:
@@ -83,7 +83,7 @@ def cached(path: Path, make: Callable[[], Arrays]) -> Arrays:
         pass
     arrays, draft = make(), path.with_suffix(f".{uuid.uuid4().hex}.part")
     path.parent.mkdir(parents=True, exist_ok=True)
-    with draft.open("wb") as file:
-        np.savez(file, allow_pickle=False, **arrays)
+    with draft.open("wb") as output:
+        np.savez(output, allow_pickle=False, **arrays)
     draft.replace(path)
     return arrays

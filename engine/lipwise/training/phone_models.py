@@ -121,7 +121,7 @@ def with_tapes(model: Model, plan: Plan) -> Model:
     trained = {LANDMARKS, SEGMENTS, *(stream.name for stream in model.streams)}
     names = [stream.features for stream in plan.streams if stream.features in trained]
     usual = {"mfcc": 0.7, LANDMARKS: 0.9, SEGMENTS: 0.5} if "mfcc" in names else {LANDMARKS: 2.0}
-    weights = {name: usual.get(name, 1.0) for name in names}
+    weights: dict[str, float] = {name: usual.get(name, 1.0) for name in names}
     return replace(model, tapes=replace(model.tapes, weights=weights, asynchrony_ms=_ASYNCHRONY_MS))
 
 
@@ -130,6 +130,6 @@ def _discriminate(features: Frames, classes: Ints) -> Layer:
     mean = features.mean(axis=0)
     centred = (features - mean).astype(np.float64)
     counts = np.bincount(classes).astype(np.float64)
-    sums = np.stack([np.bincount(classes, column) for column in centred.T], axis=1)
+    sums = np.stack([np.bincount(classes, column) for column in centred.T], axis=1).astype(np.float64)
     basis = gaussians.discriminants(counts, sums, centred.T @ centred, _DIMENSIONS)
     return Layer((0,), np.ascontiguousarray(basis, np.float32), (-mean @ basis).astype(np.float32))

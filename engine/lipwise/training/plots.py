@@ -25,7 +25,8 @@ def plot_sweep(scores: Sequence[Score], title: str, path: Path) -> None:
     """A panel for each noise, with clean speech at the right and the confidence intervals shaded."""
     from matplotlib.figure import Figure
 
-    noises = list(dict.fromkeys(s.condition.noise for s in scores if s.condition.noise)) or [None]
+    noises: list[Path | None] = [*dict.fromkeys(s.condition.noise for s in scores if s.condition.noise)]
+    noises = noises or [None]
     snrs = sorted({score.condition.snr for score in scores if score.condition.noise})
     clean = snrs[-1] + 7 if snrs else 0
     figure = Figure(figsize=(1 + 4.2 * len(noises), 3.6), layout="constrained")

@@ -85,7 +85,12 @@ def _build(setup: Setup, compiled: CompiledGrammar, chosen: Chosen, tapes: Tapes
             emissions |= {SEGMENTS: tapes.segments.emissions, "anti-phone": tapes.segments.anti_phone}
     elif not frames:
         frames, slack = {CLOCK: np.zeros(network.emitting, np.int32)}, 0.0
-    roles = Roles(frames, followers, LANDMARKS in emissions, SEGMENTS in emissions)
+    roles = Roles(
+        frames,
+        {k: v.astype(np.int32) for k, v in followers.items()},
+        LANDMARKS in emissions,
+        SEGMENTS in emissions,
+    )
     scorers = {
         name: make_scorer(own, None, setup.robust, compiled.backend) for name, own in emissions.items()
     }

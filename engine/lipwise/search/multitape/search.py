@@ -38,7 +38,7 @@ class HypertimeSearch:
     def __init__(self, transducer: Transducer, beams: Beams, patience: Ints | None = None) -> None:
         """`patience` gives the first states the frames of silence after which they end the utterance."""
         self._transducer, table, tapes = transducer, transducer.table, len(transducer.tapes)
-        self._beams = Beams(*(type(like)(own) for like, own in zip(Beams(), beams, strict=True)))
+        self._beams = Beams._make(type(like)(own) for like, own in zip(Beams(), beams, strict=True))
         self._patience = np.zeros(0, np.int32) if patience is None else patience
         self._reels = [Reel(width) for width in transducer.widths]
         self._window = window_of(self._reels, False)
@@ -81,7 +81,7 @@ class HypertimeSearch:
     def memory(self) -> int:
         """Bytes that are allocated."""
         parts = (*self._agenda, *self._history, *self._moves, *self._window)
-        return sum(part.nbytes for part in (*parts, *(reel.scores for reel in self._reels)))
+        return sum(np.asarray(part).nbytes for part in (*parts, *(reel.scores for reel in self._reels)))
 
     def advance(self, pieces: Mapping[str, Piece], final: bool = False) -> bool:
         """Search as far as the streams allow. False if it stopped at an endpoint, or no token is left.

@@ -88,7 +88,7 @@ class Transducer:
         self.predicates = [predicate for _, predicate in kinds]
         self.widths = [int(column.max(initial=0)) + 1 for column in models]  # models that each tape needs
         moved = np.array([[tape in own for tape in tapes] for own, _ in kinds], np.int32)
-        moves = moved.any(axis=1)[kind_of]
+        moves = moved[kind_of].any(axis=1)
         order = np.argsort(2 * source + moves, kind="stable")
         bounds = np.searchsorted((2 * source + moves)[order], np.arange(2 * len(final) + 1)).astype(np.int32)
         depth = _depths(len(final), source[~moves], target[~moves])

@@ -1,0 +1,188 @@
+"""Accuracy of the shipped models, clean and in noises that no training saw, with default settings.
+
+python -m benchmarks.accuracy DATA WORK [--only NAME...]
+"""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from benchmarks.studio import Noise, Studio, accuracy, share_without_words
+from benchmarks.tables import Table, run
+
+from lipwise import Grammar
+from lipwise.model.hmm import Model
+from lipwise.training.evaluation import Condition, Score
+from lipwise.training.noise import load_noise
+from lipwise.training.plan import Plan, StreamPlan
+from lipwise.training.plots import plot_sweep
+from lipwise.training.replay import replay
+from lipwise.training.trainer import train
+from lipwise.training.vocabulary import with_grammar
+from lipwise.training.workers import Workers
+from lipwise.units import SAMPLE_RATE
+
+PICTURES = Path(__file__).parent.parent / "docs" / "img"
+SNRS = (None, 10, 5, 0, -5, -10)
+
+
+def _sweep(studio: Studio, model: str, name: str, draws: int, least: dict[int | None, float]) -> Table:
+    table = Table(f"{model} on {name}, in babble", ("SNR", "Audio", "Lips", "Both", "95% interval of both"))
+    lips, scores = accuracy(studio.play(model, name, streams="video")), []
+    for snr in SNRS:
+        noise, count = (None, 1) if snr is None else (Noise(snr), draws)
+        audio, both = (
+            accuracy(studio.play(model, name, noise, draws=count, streams=s)) for s in ("audio", "both")
+        )
+        label = "clean" if snr is None else f"{snr} dB"
+        table.rows.append(
+            (label, *(f"{e.value:.1f}" for e in (audio, lips, both)), f"{both.low:.1f} to {both.high:.1f}")
+        )
+        table.expect(both.value >= least.get(snr, 0), f"{least.get(snr)}% with both streams, {label}")
+        slack = 0.5 if snr is None else 1
+        table.expect(both.value >= max(audio.value, lips.value) - slack, f"both as good as either, {label}")
+        if model == "en-us" and snr in (5, 0):
+            table.expect(100 - both.value <= 0.8 * (100 - audio.value), f"a fifth fewer errors, {label}")
+        for streams, found in (("audio", audio), ("video", lips), ("both", both)):
+            scores.append(Score(Condition(streams, noise and Path("babble"), snr or 0), found, None, 0, 0))
+    table.expect(model != "grid-s1" or lips.value >= 90, "90% with the lips alone")
+    plot_sweep(scores, f"{model} on {Path(name).name}", PICTURES / f"babble-{model}.png")
+    return table
+
+
+def one_talker(studio: Studio) -> Table:
+    return _sweep(studio, "grid-s1", "grid/s1-dev", 1, {None: 99, 5: 98, 0: 96.5, -5: 93})
+
+
+def strangers(studio: Studio) -> Table:
+    return _sweep(studio, "en-us", "grid/others", 2, {None: 94, 5: 82, 0: 65})
+
+
+def voices(studio: Studio) -> Table:
+    table = Table("en-us without video", ("Set", "Noise", "Right", "Target"))
+    kitchen = Noise(6, "kitchen.opus", "peak")
+    for name, noise, least in (
+        ("grid/audio-only", None, 91),
+        ("coffee/dev", None, 95),
+        ("coffee/dev", kitchen, 88),
+    ):
+        found = accuracy(
+            studio.play("en-us", name, noise, grammar="grid" if "grid" in name else studio.coffee)
+        )
+        table.rows.append((name, "kitchen, 6 dB by peak" if noise else "none", found, least))
+        table.expect(found.value >= least, f"{least}% on {name}")
+    return table
+
+
+def rejection(studio: Studio) -> Table:
+    table = Table(
+        "Speech and noise outside the grammar, with en-us", ("Input", "GRID grammar", "Coffee grammar")
+    )
+    grammars = ("grid", studio.coffee)
+    for name in ("librispeech/dev", "an4/train"):
+        shares = [share_without_words(studio.play("en-us", name, grammar=grammar)) for grammar in grammars]
+        table.rows.append((name, *(f"{share:.1f}% rejected" for share in shares)))
+        table.expect(min(shares) >= 95, f"95% of {name} rejected")
+    noises = {path.stem: load_noise(path) for path in sorted((studio.data / "noise" / "dev").iterdir())}
+    for name, noise in {"digital silence": np.zeros(1, np.float32), **noises}.items():
+        listeners = (studio.recognizer(studio.model("en-us"), grammar).listen() for grammar in grammars)
+        counts = [
+            sum(bool(r.text) for r in replay(ears, np.resize(noise, 600 * SAMPLE_RATE))) for ears in listeners
+        ]
+        table.rows.append((f"ten minutes of {name}", *(f"{count} sentences" for count in counts)))
+        table.expect(not any(counts), f"no words in {name}")
+    return table
+
+
+def techniques(studio: Studio) -> Table:
+    """Each row adds to the one above it."""
+
+    def keep(*names: str, enhance: bool = True, moving: bool = True):
+        def change(model: Model) -> Model:
+            streams = [stream for stream in model.streams if stream.name in names]
+            streams = [
+                replace(s, front_end=replace(s.front_end, enhance=s.front_end.enhance and enhance))
+                for s in streams
+            ]
+            if "network" not in names:  # as a Sphinx folder is searched
+                return replace(
+                    model, streams=tuple(streams), tuning=replace(model.tuning, beam=120, speech_bonus=0)
+                )
+            fixed = {
+                name: {"bias": slopes.get("bias", 0)} for name, slopes in model.tuning.reliability.items()
+            }
+            tuning = model.tuning if moving else replace(model.tuning, reliability=fixed)
+            return replace(model, streams=tuple(streams), tuning=tuning)
+
+        return change
+
+    ears, every = ("sphinx", "network"), ("sphinx", "network", "lips")
+    steps = {
+        "Sphinx Gaussians": (keep("sphinx", enhance=False), {"robust": "none"}),
+        "Noise mask": (keep("sphinx"), {"robust": "none"}),
+        "Modified imputation": (keep("sphinx"), {"robust": "mi"}),
+        "Uncertainty decoding instead": (keep("sphinx"), {}),
+        "Network trained in noise": (keep(*ears, moving=False), {}),
+        "Lips, in lockstep, at fixed weights": (keep(*every, moving=False), {"asynchrony": 0}),
+        "Weights that follow reliability": (keep(*every), {"asynchrony": 0}),
+        "Asynchrony (the default)": (keep(*every), {}),
+    }
+    table = Table(
+        "What each technique adds: en-us on grid/others, nothing rejected", ("With", "Clean", "5 dB", "0 dB")
+    )
+    for label, (change, options) in steps.items():
+        runs = (
+            studio.play("en-us", "grid/others", n, change=change, reject_below=0, **options)
+            for n in (None, Noise(5), Noise(0))
+        )
+        table.rows.append((label, *(f"{accuracy(heard).value:.1f}" for heard in runs)))
+    return table
+
+
+def robust_rules(studio: Studio) -> Table:
+    plan = Plan(streams=(StreamPlan("rasta-plp"), StreamPlan("lips")), lip_dimensions=10)
+    clips = [clip for clip, _ in studio.clips("grid/s1-train")]
+    paper = with_grammar(
+        train(clips, plan, studio.work / "training", Workers(), print), Grammar.builtin("grid"), print
+    )
+    table = Table(
+        "Scoring rules on s1-dev in babble at 0 dB", ("Model", "Plain", "Imputation", "Uncertainty decoding")
+    )
+    for label, model in (
+        ("31 RASTA-PLP and 10 lip dimensions, trained clean", paper),
+        ("grid-s1", "grid-s1"),
+    ):
+        runs = (studio.play(model, "grid/s1-dev", Noise(0), robust=rule) for rule in ("none", "mi", "ud"))
+        plain, imputed, uncertain = (accuracy(heard).value for heard in runs)
+        table.rows.append((label, *(f"{value:.1f}" for value in (plain, imputed, uncertain))))
+        table.expect(
+            model is not paper or 100 - imputed <= 0.75 * (100 - plain),
+            "a quarter fewer errors by imputation",
+        )
+    return table
+
+
+def confidence(studio: Studio) -> Table:
+    """On a talker and a noise that the calibration never met."""
+    table = Table(
+        "Word confidence: en-us on s4-dev, clean to -5 dB",
+        ("Confidence", "Words", "Mean confidence", "Right"),
+    )
+    noises = (None, Noise(5), Noise(0), Noise(-5), Noise(-5, "cafe.opus"))
+    heard = [pair for noise in noises for pair in studio.play("en-us", "grid/s4-dev", noise)]
+    whole = [
+        zip(got.words, clip.words, strict=True) for clip, got in heard if len(got.words) == len(clip.words)
+    ]
+    chances, right = np.array(
+        [(word.confidence, word.word == said) for pairs in whole for word, said in pairs]
+    ).T
+    for low, high in ((0, 0.5), (0.5, 0.75), (0.75, 0.9), (0.9, 1)):
+        inside = (chances > low) & (chances <= high)
+        table.rows.append(
+            (f"{low} to {high}", inside.sum(), f"{chances[inside].mean():.2f}", f"{right[inside].mean():.2f}")
+        )
+    return table
+
+
+if __name__ == "__main__":
+    run(__doc__, Studio, one_talker, strangers, voices, rejection, techniques, robust_rules, confidence)

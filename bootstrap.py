@@ -1,0 +1,64 @@
+"""Set Lipwise up in ./.venv, then run it or test it. It needs only Python 3.11 or later, and pip.
+
+python3 bootstrap.py serve [FLAGS]    or any other lipwise command
+python3 bootstrap.py test [PYTEST ARGUMENTS]
+"""
+
+import hashlib
+import os
+import platform
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+HOME = ROOT / ".venv"
+PROGRAMS = HOME / ("Scripts" if os.name == "nt" else "bin")
+PYTHON = str(PROGRAMS / "python")
+
+
+def run(*command: str) -> None:
+    if status := subprocess.call(command, cwd=ROOT):
+        sys.exit(status)
+
+
+def install(extras: str) -> None:
+    """Once for each set of extras and each state of pyproject.toml."""
+    stamp = HOME / hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + extras.encode()).hexdigest()[:16]
+    if stamp.exists():
+        return
+    print(f"Installing into {HOME}. The first time takes a minute or two.", file=sys.stderr)
+    if not any(PROGRAMS.glob("pip*")):
+        venv.create(HOME, with_pip=True)
+    run(PYTHON, "-m", "pip", "install", "--quiet", "--editable", f".{extras}")
+    stamp.touch()
+
+
+def test(arguments: list[str]) -> None:
+    has_cupy_wheels = sys.platform in ("linux", "win32") and platform.machine() in ("x86_64", "AMD64")
+    install("[test,test-cuda]" if has_cupy_wheels else "[test]")
+    if not arguments:
+        run(PYTHON, "-m", "ruff", "check")
+        run(PYTHON, "-m", "ruff", "format", "--check")
+        run(PYTHON, "-m", "mypy")
+        run(str(PROGRAMS / "lint-imports"))
+    run(PYTHON, "-m", "pytest", *arguments)
+
+
+def main() -> None:
+    if sys.version_info < (3, 11):  # noqa: UP036 - this runs before pip can say so
+        sys.exit(f"Lipwise needs Python 3.11 or later, and this is {platform.python_version()}.")
+    if len(sys.argv) < 2:
+        sys.exit(__doc__)
+    if sys.argv[1] == "test":
+        return test(sys.argv[2:])
+    install("")
+    command = [PYTHON, "-m", "lipwise_service", *sys.argv[1:]]
+    if os.name == "nt":
+        sys.exit(subprocess.call(command))
+    os.execv(PYTHON, command)  # so that signals reach the server
+
+
+if __name__ == "__main__":
+    main()
