@@ -42,7 +42,7 @@ class AudioFeatures:
             source.push(spectra, mask if enhance else None) if source else (inputs, None)
             for source, enhance in self._sources
         ]
-        return Heard(bases, mask.powers if mask else np.outer(mel.sum(axis=1), np.float32([1, 0])))
+        return Heard(bases, mask.powers if mask else np.outer(mel.sum(axis=1), np.array([1, 0], np.float32)))
 
 
 def _source(front_end: FrontEnd) -> LogBands | RastaPlp | None:

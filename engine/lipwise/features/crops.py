@@ -36,7 +36,7 @@ def moments(crop: Floats, bright: float) -> tuple[float, float, float]:
     for y in range(crop.shape[0]):
         for x in range(crop.shape[1]):
             value = np.float64(crop[y, x])
-            first, second, above = first + value, second + value * value, above + (value > bright)
+            first, second, above = first + value, second + value * value, above + int(value > bright)
     mean = first / crop.size
     return mean, math.sqrt(max(second / crop.size - mean * mean, 0.0)), above / crop.size
 
@@ -64,7 +64,7 @@ def largest_change(now: Floats, before: Floats) -> float:
         for x in range(width - 1):
             largest = max(largest, abs(sums[x] + sums[x + 1] + sums[x + 2] + sums[x + 3]))
         largest = max(largest, abs(sums[width - 1] + 2 * sums[width] + sums[width + 1]))
-    return largest / 8
+    return float(largest) / 8
 
 
 @numba.njit(inline="always")

@@ -80,4 +80,5 @@ def project_lips(front_end: FrontEnd, lips: LipTimeline, times: Doubles, cut: sl
     features, quality = excerpt(front_end.layers, front_end.step, inputs, cut), quality[cut]
     if front_end.spread is None:
         return features, None
-    return features, np.outer((1 - quality) / np.maximum(quality, np.float32(0.2)), front_end.spread)
+    odds = (1 - quality) / np.maximum(quality, np.float32(0.2))
+    return features, np.outer(odds, front_end.spread).astype(np.float32, copy=False)
