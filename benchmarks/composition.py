@@ -9,7 +9,7 @@ import time
 from collections.abc import Sequence
 
 import numpy as np
-from benchmarks.kernels import Table
+from benchmarks.tables import Table
 
 from lipwise import Grammar, GrammarError
 from lipwise.language.lexicon import Lexicon

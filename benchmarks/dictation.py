@@ -1,11 +1,10 @@
 """Dictation: accuracy, cost against PocketSphinx, noise, lips, boosts, long recordings and composition.
 
-python -m benchmarks.dictation DATA [--model NAME|DIR] [--only NAME...]
+python -m benchmarks.dictation DATA WORK [--only NAME...]
 
 It takes about a quarter of an hour of one core. The exit status is 1 on a miss.
 """
 
-import argparse
 import json
 import math
 import os
@@ -21,8 +20,7 @@ from pathlib import Path
 import numpy as np
 import pocketsphinx
 from benchmarks.composition import composition
-from benchmarks.kernels import Table
-from benchmarks.wfst import report
+from benchmarks.tables import Table, run
 
 from lipwise import Options, Recognizer
 from lipwise.media.recording import read_audio
@@ -40,9 +38,9 @@ MEGABYTE = 1e6 if sys.platform == "darwin" else 1e3 / 1.024  # in the units of r
 
 
 class Bench:
-    def __init__(self, data: Path, model: str) -> None:
-        self.data, self.model, self.clips = data, model, read_manifest(data / "librispeech/dev.jsonl")
-        self.recognizer = Recognizer(model, "dictation", device="cpu")
+    def __init__(self, data: Path, _work: Path) -> None:
+        self.data, self.model, self.clips = data, "en-us", read_manifest(data / "librispeech/dev.jsonl")
+        self.recognizer = Recognizer(self.model, "dictation", device="cpu")
         self.recognizer.warm_up()
 
     def hear(self, samples: Samples, lips: Sequence = (), **options: object) -> str:
@@ -201,15 +199,5 @@ def _write(path: Path, pieces: Iterable[Samples]) -> None:
             file.writeframes(_pcm(piece))
 
 
-def main() -> None:
-    sections = (accuracy, peer, noise, lips, boosts, start, hour, composition)
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path)
-    parser.add_argument("--model", default="en-us")
-    parser.add_argument("--only", nargs="+", choices=[section.__name__ for section in sections])
-    arguments = parser.parse_args()
-    report(sections, arguments.only, Bench(arguments.data, arguments.model))
-
-
 if __name__ == "__main__":
-    main()
+    run(__doc__, Bench, accuracy, peer, noise, lips, boosts, start, hour, composition)

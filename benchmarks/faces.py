@@ -79,7 +79,9 @@ def gate(studio: Studio) -> Table:
         frames = _frames(faces[number % len(faces)])
         mouth = _mouth(frames)
         pixels = np.array([frame.image[mouth] for frame in frames], np.float32)
-        start = min(range(55, len(frames) - 8), key=lambda at: pixels[at : at + 9].var(axis=0).mean())
+        start = min(
+            range(len(frames) - 20, len(frames) - 8), key=lambda at: pixels[at : at + 9].var(axis=0).mean()
+        )
         rest = [*frames[start : start + 9], *frames[start + 7 : start : -1]]
         return track_main_face(VideoFrame(f.time, rest[n % len(rest)].image) for n, f in enumerate(frames))
 

@@ -8,13 +8,14 @@ Prints Markdown tables, and exits with 1 if a target is missed.
 import argparse
 import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 from benchmarks import synthetic
 from benchmarks.sequential import SequentialScorer
+from benchmarks.tables import Table
 from numba import njit
 from threadpoolctl import threadpool_limits
 
@@ -30,23 +31,6 @@ STATES, DIMENSIONS, FRAMES = 500, 39, 320
 
 # What `block_diagonal` makes of the 39 MFCCs of AN4's training talkers, by `min_blocks`.
 BLOCK_SIZES = {6: (2, 2, 2, 2, 13, 18), 8: (2, 2, 2, 2, 2, 2, 13, 14)}
-
-
-@dataclass
-class Table:
-    title: str
-    header: Sequence[str]
-    rows: list[Sequence[object]] = field(default_factory=list)
-    missed: list[str] = field(default_factory=list)
-
-    def expect(self, met: bool, target: str) -> None:
-        if not met:
-            self.missed.append(target)
-
-    def __str__(self) -> str:
-        lines = ["| " + " | ".join(map(str, row)) + " |" for row in (self.header, *self.rows)]
-        lines.insert(1, "|" + "---|" * len(self.header))
-        return "\n".join([f"### {self.title}\n", *lines, *(f"\nMISSED: {target}" for target in self.missed)])
 
 
 @dataclass

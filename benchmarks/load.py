@@ -24,7 +24,7 @@ from urllib.request import ProxyHandler, build_opener
 
 import numpy as np
 import psutil
-from benchmarks.kernels import Table
+from benchmarks.tables import Table
 from prometheus_client.parser import text_string_to_metric_families
 
 from lipwise.errors import LipwiseError

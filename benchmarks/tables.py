@@ -2,15 +2,30 @@
 
 import argparse
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import cv2
-from benchmarks.kernels import Table
 from threadpoolctl import threadpool_limits
 
-__all__ = ["Table", "run"]
+
+@dataclass
+class Table:
+    title: str
+    header: Sequence[str]
+    rows: list[Sequence[object]] = field(default_factory=list)
+    missed: list[str] = field(default_factory=list)
+
+    def expect(self, met: bool, target: str) -> None:
+        if not met:
+            self.missed.append(target)
+
+    def __str__(self) -> str:
+        lines = ["| " + " | ".join(map(str, row)) + " |" for row in (self.header, *self.rows)]
+        lines.insert(1, "|" + "---|" * len(self.header))
+        return "\n".join([f"### {self.title}\n", *lines, *(f"\nMISSED: {target}" for target in self.missed)])
 
 
 def run(

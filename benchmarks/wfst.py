@@ -5,16 +5,12 @@ python -m benchmarks.wfst DATA WORK [--only NAME...]
 WORK keeps features and trained models, so a second run trains nothing. The exit status is 1 on a miss.
 """
 
-import argparse
-import sys
 import time
-from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
-from benchmarks.kernels import Table
-from threadpoolctl import threadpool_limits
+from benchmarks.tables import Table, run
 
 from lipwise import Grammar, Options, Recognizer
 from lipwise.model.hmm import Model
@@ -44,12 +40,16 @@ class Bench:
     def _trained(self, *streams: str) -> Model:
         """As `lipwise train --stream ... --mixtures 4 --grammar grid` makes it."""
         plan = Plan(streams=tuple(map(StreamPlan.parse, streams)), mixtures=MIXTURES)
-        model = train(read_manifest(self.data / "grid/s1-train.jsonl"), plan, self.work, Workers(), print)
+        model = train(
+            read_manifest(self.data / "grid/s1-train.jsonl"), plan, self.work / "training", Workers(), print
+        )
         return with_grammar(model, Grammar.builtin("grid"), print)
 
     def _clips(self, name: str, count: int | None = None) -> list[tuple[Clip, Observed]]:
         clips = read_manifest(self.data / f"{name}.jsonl")[:count]
-        return [(clip, observe(clip.media, name.startswith("grid"), self.work)) for clip in clips]
+        return [
+            (clip, observe(clip.media, name.startswith("grid"), self.work / "training")) for clip in clips
+        ]
 
     def heard(self, recognizer: Recognizer, babble: float | None = None) -> list[tuple[Clip, str]]:
         noise, pairs = load_noise(self.data / "noise/dev/babble.flac"), []
@@ -132,25 +132,5 @@ def speed(bench: Bench) -> Table:
     return table
 
 
-def report(sections: Sequence[Callable[..., Table]], only: Sequence[str] | None, bench: object) -> None:
-    missed = False
-    with threadpool_limits(1):
-        for section in sections:
-            if not only or section.__name__ in only:
-                print(table := section(bench), end="\n\n", flush=True)
-                missed |= bool(table.missed)
-    sys.exit(int(missed))
-
-
-def main() -> None:
-    sections = (streams, sizes, agreement, speed)
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path)
-    parser.add_argument("work", type=Path)
-    parser.add_argument("--only", nargs="+", choices=[section.__name__ for section in sections])
-    arguments = parser.parse_args()
-    report(sections, arguments.only, Bench(arguments.data, arguments.work))
-
-
 if __name__ == "__main__":
-    main()
+    run(__doc__, Bench, streams, sizes, agreement, speed)

@@ -43,7 +43,11 @@ def gaussian_model(corpus: Corpus) -> Model:
     noises = (*corpus.files("noise/train"), *[corpus.data / "noise/train/babble.flac"] * 5)
     with local_workers() as workers:
         model = train(
-            corpus.s1(), Plan(noises=noises, snr=(-3.0, 15.0)), corpus.work / "training", workers, print
+            corpus.s1(),
+            Plan(noises=noises, snr=(-3.0, 15.0), tie_variances=False),
+            corpus.work / "training",
+            workers,
+            print,
         )
     return replace(model, grammar=Grammar.builtin("grid").source)
 
