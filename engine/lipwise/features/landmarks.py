@@ -118,5 +118,5 @@ def projected(projection: Layer, measured: Uncertain) -> tuple[Frames, Frames | 
     means, variances = measured
     return (
         means @ projection.weight + projection.bias,
-        None if variances is None else variances @ projection.weight** 2,
+        None if variances is None else variances @ np.square(projection.weight),
     )
