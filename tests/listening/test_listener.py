@@ -135,12 +135,12 @@ def test_a_guessed_pronunciation_is_reported_and_a_lexicon_replaces_it(english, 
 
 
 def test_times_follow_the_callers_clock(english):
-    plain = finals(hear(english, SPEECH))[0].words[1].start
+    plain = finals(hear(english, SPEECH))[0].words[0].start
     for time in (1.0, 1.7e9):
         listener = english.listen()
         final = finals(listener.add_audio(SPEECH, time=time) + listener.finish())[0]
         assert final.text == SENTENCE
-        assert final.words[1].start - time == pytest.approx(plain, abs=0.06)
+        assert final.words[0].start - time == pytest.approx(plain, abs=0.06)
 
 
 def test_audio_does_not_wait_long_for_video_that_stops(english):

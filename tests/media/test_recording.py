@@ -44,7 +44,13 @@ def test_rates_and_sample_formats_give_the_same_audio(kind, codec, rate):
     samples, _, warnings = read(write(kind, chirp(1, rate), rate=rate, codec=codec))
     assert likeness(samples, chirp()) > 0.99
     assert samples.std() == pytest.approx(chirp().std(), rel=0.1)
-    assert not warnings
+    assert ["8 kHz" in warning for warning in warnings] == [True] * (rate == 8_000)
+
+
+@pytest.mark.parametrize(("gain", "warned"), [(1, False), (8, True)])
+def test_heavy_clipping_is_named(gain, warned):
+    _, _, warnings = read(write("wav", np.clip(gain * chirp(), -1, 1), codec="pcm_s16le"))
+    assert ["clipped" in warning for warning in warnings] == [True] * warned
 
 
 @pytest.mark.parametrize("gains", [(1, 0), (0, 1), (1, -1), (0, 0, 1, 0, 0, 0), (1, -1) * 4])

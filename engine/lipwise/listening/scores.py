@@ -19,12 +19,18 @@ def scored(
     numbers = setup.ears + setup.eyes
     scale = setup.model.tuning.scale_for(setup.robust)
 
+    depth = np.float32(0 if setup.robust == "ud" else setup.model.tuning.score_depth)
+
     def entry(features: Uncertain | None) -> Uncertain | None:
         return features if features is None or features[1] is None else (features[0], scale * features[1])
 
     scorers = [compiled.scorer(number, setup.robust) for number in numbers]
     for scores in score_blocks(scorers, ([entry(block.get(n)) for n in numbers] for block in blocks)):
-        yield {number: own for number, own in zip(numbers, scores, strict=True) if own is not None}
+        found = {number: own for number, own in zip(numbers, scores, strict=True) if own is not None}
+        # Narrow Gaussians trained in quiet are wrong by hundreds in noise, which would outvote the lips.
+        for own in (found[number] for number in setup.ears if depth and number in found):
+            np.maximum(own, own.max(axis=1, keepdims=True) - depth, out=own)
+        yield found
 
 
 def side_by_side(

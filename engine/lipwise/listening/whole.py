@@ -17,6 +17,9 @@ from lipwise.units import BLOCK, Decibels, Doubles, Floats, Scores, frame_centre
 
 _SHARPNESS = 0.7  # of the slot posteriors that lips are matched to sound by
 _LOCATABLE: Decibels = 5.0  # below this the ear may put the speech in the wrong place
+# Noise hides weak sounds below the first SNR and none above the second, where a bonus for speech would
+# only stretch a word's first closure back over the silence.
+_MASKING = (12.0, 22.0)
 _STRIDE = 4 * BLOCK  # frames handed to the scorers at once: nobody waits for partials here
 
 
@@ -59,10 +62,10 @@ def score_whole(
     cues, snr = ({}, None) if powers is None else (audio_cues(powers), estimate_snr(powers))
     scores = _score(setup, compiled, utterance.features, frames)
     units = setup.model.units
-    if scores:
+    if snr is not None:
         ear = setup.live_ears[0]
         silent = np.unique(compiled.slot_columns[ear][list(units.slots[units.silence])])
-        scores[ear][:, silent] -= compiled.model.tuning.speech_bonus
+        scores[ear][:, silent] -= compiled.model.tuning.speech_bonus * np.interp(snr, _MASKING, (1, 0))
     heard = Whole(utterance.features, scores, cues, np.zeros(frames, np.float32), snr, None)
     if not utterance.faces:
         return heard

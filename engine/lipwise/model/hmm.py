@@ -107,6 +107,7 @@ class Tuning:
     robust: Robust = "ud"
     variance_scale: float = 0.3  # of feature variances, before uncertainty decoding sees them
     imputation_scale: float = 0.5  # the same for modified imputation
+    score_depth: float = 0.0  # if set, no audio state scores further below a frame's best, except with "ud"
     language_weight: float = 5.0  # of grammar log-probabilities
     word_penalty: float = 0.0
     speech_bonus: float = 0.0  # off silence's score in the second pass, where drowned sounds hide in it
@@ -129,6 +130,7 @@ class Tuning:
             *positive,
             self.word_penalty,
             self.speech_bonus,
+            self.score_depth,
             self.min_tokens,
             *(value for table in tables for value in table.values()),
         ]

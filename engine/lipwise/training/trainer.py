@@ -30,7 +30,8 @@ _SHARD = 100  # clips in a job
 _FLAT_PASSES = 8
 _PASSES = 3  # at each number of components
 _RASTA_DIMENSIONS = 31
-_TUNING = Tuning(word_penalty=30.0)  # with none, a free run of words gains a tenth more than were said
+# Without the penalty, a free run of words gains a tenth more than were said.
+_TUNING = Tuning(word_penalty=30.0, score_depth=12.0)
 
 Step = Callable[[Model, str], Model]
 
