@@ -30,7 +30,12 @@ def check(source: str, folder: Path) -> None:
         if text not in said:
             raise SystemExit(f"From {source}, {command} printed {said!r}, not {text!r}.")
 
-    expect(str(folder), python, "-c", "import lipwise_models as m; print(*m.FACE.glob('face_landmark*'))")
+    expect(
+        str(folder),
+        python,
+        "-c",
+        "import lipwise_models as m; print(*m.BUNDLES.parent.glob('face/*.tflite'))",
+    )
     expect(SENTENCE, lipwise, "transcribe", "--grammar", "grid", clip)
     serve = [lipwise, "serve", "--port", "0", "--workers", "1", "--grammar", "grid"]
     with subprocess.Popen(serve, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, **where) as server:

@@ -16,8 +16,8 @@ from lipwise.language.lexicon import Lexicon
 from lipwise.language.ngrams import Backoff, Ngrams, backoff_automaton
 from lipwise.language.ngrams import Table as Grams
 from lipwise.model.loading import load_model
-from lipwise.search.lexical_tree import grow_tree
-from lipwise.search.spoken_model import spell_word
+from lipwise.search.dictation.lexical_tree import grow_tree
+from lipwise.search.dictation.spoken_model import spell_word
 from lipwise.search.wfst.build import optimise
 from lipwise.search.word_hmms import Spelling
 

@@ -22,7 +22,7 @@ from lipwise.options import Options
 from lipwise.results import Result, Transcript
 from lipwise.scoring.devices import choose_backend
 from lipwise.search.compiled import CompiledGrammar, GrammarCache
-from lipwise.search.dictation import CompiledDictation
+from lipwise.search.dictation.compiled import CompiledDictation
 from lipwise.search.spelling import lexicon_of
 from lipwise.units import SAMPLE_RATE, Device, Seconds
 

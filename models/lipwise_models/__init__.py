@@ -2,7 +2,4 @@
 
 from pathlib import Path
 
-_ROOT = Path(__file__).parent
-BUNDLES = _ROOT / "bundles"
-GRAMMARS = _ROOT / "grammars"
-FACE = _ROOT / "face"
+BUNDLES = Path(__file__).parent / "bundles"

@@ -1,4 +1,4 @@
-"""Fit dictation's two confidences. It prints the slopes for `lipwise/search/dictation_tuning.py`."""
+"""Fit dictation's two confidences. It prints the slopes for `lipwise/search/dictation/tuning.py`."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace

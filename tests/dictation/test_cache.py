@@ -13,8 +13,8 @@ from lipwise.language.arpa import arpa_lines
 from lipwise.language.estimation import estimate
 from lipwise.language.language_model import LanguageModel
 from lipwise.language.lexicon import Lexicon
-from lipwise.search import disk_cache
-from lipwise.search.spoken_model import spoken_model
+from lipwise.search.dictation import disk_cache
+from lipwise.search.dictation.spoken_model import spoken_model
 
 UNITS = toy_model(np.random.default_rng(0)).units
 ARPA = "".join(arpa_lines(estimate([WORDS, [*WORDS[::-1], "unsayable"]])))

@@ -12,7 +12,7 @@ from lipwise.language.graph import WordArc, WordGraph
 from lipwise.language.ngrams import NOWHERE, backoff_automaton
 from lipwise.listening.dictation_pass import find_cut
 from lipwise.search.base import Pruning, Span
-from lipwise.search.dictation import CompiledDictation
+from lipwise.search.dictation.compiled import CompiledDictation
 from lipwise.search.network import couple
 from lipwise.search.tokens import TokenSearch
 from lipwise.search.word_hmms import spell_out

@@ -12,7 +12,7 @@ from lipwise.listening.senses import Block
 from lipwise.listening.setup import Setup
 from lipwise.search.base import Span
 from lipwise.search.compiled import CompiledGrammar
-from lipwise.search.dictation_tuning import LIVE_BEAM
+from lipwise.search.dictation.tuning import LIVE_BEAM
 from lipwise.units import Scores, seconds_to_frames
 
 # In frames:

@@ -9,7 +9,7 @@ from lipwise.listening.multitape.passes import TapePass
 from lipwise.listening.scores import scored
 from lipwise.listening.setup import Setup
 from lipwise.search.compiled import CompiledGrammar
-from lipwise.search.dictation import CompiledDictation
+from lipwise.search.dictation.compiled import CompiledDictation
 
 Pass: TypeAlias = FirstPass | TapePass
 

@@ -11,8 +11,8 @@ from lipwise.listening.whole import Whole
 from lipwise.results import NoMatch
 from lipwise.search.base import Hypothesis, Search
 from lipwise.search.compiled import CompiledGrammar
-from lipwise.search.dictation import CompiledDictation
-from lipwise.search.tree_search import TreeSearch
+from lipwise.search.dictation.compiled import CompiledDictation
+from lipwise.search.dictation.tree_search import TreeSearch
 from lipwise.units import Doubles
 
 _RIVALS = 8  # sentences that word posteriors are taken from

@@ -7,7 +7,7 @@ from lipwise.model.hmm import Model
 from lipwise.options import Options
 from lipwise.search.base import Pruning
 from lipwise.search.compiled import Chosen, CompiledGrammar
-from lipwise.search.dictation import CompiledDictation
+from lipwise.search.dictation.compiled import CompiledDictation
 from lipwise.units import Robust
 
 

@@ -12,7 +12,7 @@ from lipwise.listening.setup import Setup
 from lipwise.listening.sight import Sight
 from lipwise.listening.whole import score_whole
 from lipwise.search.compiled import CompiledGrammar
-from lipwise.search.tree_search import TreeSearch
+from lipwise.search.dictation.tree_search import TreeSearch
 from lipwise.units import SAMPLE_RATE
 
 

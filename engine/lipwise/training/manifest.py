@@ -29,6 +29,7 @@ class Clip:
 def plain_words(text: str) -> list[str]:
     """In lower case, without the punctuation around them."""
     text = unicodedata.normalize("NFC", text).lower().replace("\N{RIGHT SINGLE QUOTATION MARK}", "'")
+    text = "".join(" " if unicodedata.category(c) == "Cc" else c for c in text)
     marks = "".join(c for c in set(text) if unicodedata.category(c)[0] == "P" and c not in "'%&#@")
     return [word for piece in text.split() if (word := piece.strip(marks))]
 

@@ -10,7 +10,7 @@ from lipwise.model.tapes import LANDMARKS, SEGMENTS, Tapes
 from lipwise.scoring.devices import make_scorer
 from lipwise.scoring.scorer import Scorer
 from lipwise.search.compiled import Chosen, CompiledGrammar
-from lipwise.search.dictation import CompiledDictation
+from lipwise.search.dictation.compiled import CompiledDictation
 from lipwise.search.multitape.topology import Roles, interleave
 from lipwise.search.multitape.transducer import Transducer
 from lipwise.search.multitape.visits import Beams

@@ -13,9 +13,9 @@ import numpy as np
 from lipwise.errors import GrammarError
 from lipwise.language.ngrams import NOWHERE, UNIGRAMS, Backoff
 from lipwise.language.text import fold, quote, split_words
-from lipwise.search.lexical_tree import LexicalTree, grow_tree
+from lipwise.search.dictation.lexical_tree import LexicalTree, grow_tree
+from lipwise.search.dictation.wording import Wording
 from lipwise.search.word_hmms import Spelling
-from lipwise.search.wording import Wording
 
 _CHANCE = 1e-3  # of a term where the history says nothing; about that of "people"
 _ALL_TERMS = 0.05  # the most chance that the terms have between them

@@ -5,11 +5,22 @@ from collections.abc import Sequence
 import numpy as np
 
 from lipwise.search.base import BINS, Hypothesis, Pruning, Search
+from lipwise.search.dictation.lexical_tree import LexicalTree
+from lipwise.search.dictation.tree_walk import (
+    DEAD,
+    FIELDS,
+    HMM,
+    KIND,
+    PAUSE,
+    STATE,
+    Costs,
+    Walkers,
+    leave,
+    walk,
+)
+from lipwise.search.dictation.unit_hmms import UnitHmms
+from lipwise.search.dictation.wording import Wording
 from lipwise.search.history import ROOT, word_slacks
-from lipwise.search.lexical_tree import LexicalTree
-from lipwise.search.tree_walk import DEAD, FIELDS, HMM, KIND, PAUSE, STATE, Costs, Walkers, leave, walk
-from lipwise.search.unit_hmms import UnitHmms
-from lipwise.search.wording import Wording
 from lipwise.units import Doubles, Floats, Ints, Scores
 
 _MOST_TOKENS = 200_000

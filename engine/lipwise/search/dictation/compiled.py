@@ -13,13 +13,13 @@ from lipwise.model.hmm import Model
 from lipwise.options import Decoder
 from lipwise.scoring.devices import Backend
 from lipwise.search.base import Pruning
-from lipwise.search.boosts import Boosts, boost
 from lipwise.search.compiled import Chosen, CompiledGrammar
-from lipwise.search.dictation_tuning import WORD_BEAM, dictation_tuning
-from lipwise.search.spoken_model import spell_word, spoken_model
-from lipwise.search.tree_search import TreeSearch
-from lipwise.search.tree_walk import Costs
-from lipwise.search.unit_hmms import UnitHmms, unit_hmms
+from lipwise.search.dictation.boosts import Boosts, boost
+from lipwise.search.dictation.spoken_model import spell_word, spoken_model
+from lipwise.search.dictation.tree_search import TreeSearch
+from lipwise.search.dictation.tree_walk import Costs
+from lipwise.search.dictation.tuning import WORD_BEAM, dictation_tuning
+from lipwise.search.dictation.unit_hmms import UnitHmms, unit_hmms
 from lipwise.search.word_hmms import Spelling
 from lipwise.units import Seconds
 

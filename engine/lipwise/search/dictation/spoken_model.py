@@ -19,8 +19,8 @@ from lipwise.language.limits import MAX_UNLISTED_LETTERS
 from lipwise.language.ngrams import Ngrams, backoff_automaton
 from lipwise.language.text import fold, quote
 from lipwise.model.hmm import Units
-from lipwise.search import disk_cache
-from lipwise.search.lexical_tree import LexicalTree, grow_tree
+from lipwise.search.dictation import disk_cache
+from lipwise.search.dictation.lexical_tree import LexicalTree, grow_tree
 from lipwise.search.spelling import spell
 from lipwise.search.word_hmms import Spelling
 

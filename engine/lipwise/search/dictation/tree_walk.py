@@ -15,15 +15,16 @@ from lipwise.compiling import kernel_from
 from lipwise.language.ngrams import NOWHERE, UNIGRAMS
 from lipwise.model.hmm import FIRST, INSIDE
 from lipwise.search.base import MERGE_ROOM, Pruning, narrowed
+from lipwise.search.dictation.lexical_tree import LexicalTree
+from lipwise.search.dictation.unit_hmms import UnitHmms
 from lipwise.search.history import History, add_merge, add_word
-from lipwise.search.lexical_tree import LexicalTree
 from lipwise.search.trellis import combined
-from lipwise.search.unit_hmms import UnitHmms
 from lipwise.search.word_hmms import SILENCE
 from lipwise.units import Doubles, Floats, Ints, Scores
 
 _kernel = kernel_from(
-    *(f"search/{name}.py" for name in ("base", "history", "lexical_tree", "trellis", "unit_hmms")),
+    *(f"search/{name}.py" for name in ("base", "history", "trellis")),
+    *(f"search/dictation/{name}.py" for name in ("lexical_tree", "unit_hmms")),
     allocates=False,
 )
 
