@@ -9,8 +9,10 @@ from lipwise import TrainingError
 from lipwise.training.accuracy import commands_right, edit_distance, word_accuracy
 from lipwise.training.manifest import Clip, read_manifest
 
-LINES = '{"media": "a/é.wav", "text": "Café, it\'s two!\\u0000"}\n\n'
+LINES = (
+    '{"media": "a/é.wav", "text": "Café, it\'s two!\\u0000"}\n\n'
     '{"media": "b.wav", "words": [["go", 0.1, 0.4]]}\n'
+)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
