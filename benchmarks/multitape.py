@@ -18,10 +18,11 @@ import psutil
 from threadpoolctl import threadpool_limits
 
 from lipwise import Options, Recognizer
+from lipwise.listening.whole import score_clip
 from lipwise.training.accuracy import edit_distance
 from lipwise.training.noise import add_noise, load_noise
 from lipwise.training.observations import observe
-from lipwise.training.replay import replay, score_clip
+from lipwise.training.replay import replay
 from lipwise.units import FRAME_RATE, SAMPLE_RATE
 from lipwise_service.cores import limit_opencv_threads
 from recipes.corpus import Corpus

@@ -22,7 +22,7 @@ from benchmarks.timing import draw, race
 from tests.scoring.emulation import Emulator, build
 
 from lipwise import Options, Recognizer
-from lipwise.listening.whole import Whole
+from lipwise.listening.whole import Whole, score_clip
 from lipwise.scoring import devices
 from lipwise.scoring.cuda import runtime
 from lipwise.scoring.devices import Backend, make_scorer
@@ -30,7 +30,7 @@ from lipwise.scoring.scorer import Scorer
 from lipwise.training.accuracy import word_accuracy
 from lipwise.training.noise import add_noise, load_noise
 from lipwise.training.plan import Plan
-from lipwise.training.replay import replay, score_clip
+from lipwise.training.replay import replay
 from lipwise.training.trainer import train
 from lipwise.training.workers import Workers
 from lipwise.units import BLOCK, Robust

@@ -13,13 +13,14 @@ from pathlib import Path
 from benchmarks.tables import Table, run
 
 from lipwise import Grammar, Options, Recognizer
+from lipwise.listening.whole import score_clip
 from lipwise.model.hmm import Model
 from lipwise.training.accuracy import word_accuracy
 from lipwise.training.manifest import Clip, read_manifest
 from lipwise.training.noise import add_noise, load_noise
 from lipwise.training.observations import Observed, observe
 from lipwise.training.plan import Plan, StreamPlan
-from lipwise.training.replay import replay, score_clip
+from lipwise.training.replay import replay
 from lipwise.training.trainer import train
 from lipwise.training.vocabulary import with_grammar
 from lipwise.training.workers import Workers

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from lipwise.language.grammar import Grammar
 from lipwise.listening.multitape.passes import search_whole
-from lipwise.listening.whole import Whole
+from lipwise.listening.whole import Whole, score_clip
 from lipwise.model.bundle import save_bundle
 from lipwise.model.hmm import Model
 from lipwise.model.tapes import LANDMARKS, SEGMENTS, Tapes
@@ -21,7 +21,6 @@ from lipwise.training.accuracy import edit_distance
 from lipwise.training.manifest import Clip
 from lipwise.training.observations import observe
 from lipwise.training.plan import Plan, StreamPlan
-from lipwise.training.replay import score_clip
 from lipwise.training.trainer import train
 from lipwise.training.vocabulary import with_grammar
 from lipwise.training.workers import Workers, local_workers

@@ -7,13 +7,13 @@ import numpy as np
 
 from lipwise.fusion.weights import Cues, stream_shares, stream_weights
 from lipwise.listening.setup import Setup
+from lipwise.listening.whole import score_clip
 from lipwise.model.hmm import Model, Stream, Tuning
 from lipwise.options import Options
 from lipwise.search.compiled import CompiledGrammar
 from lipwise.search.network import Arcs
 from lipwise.search.spelling import lexicon_of
 from lipwise.search.trellis import posteriors
-from lipwise.training.replay import score_clip
 from lipwise.units import Doubles, Floats, Scores
 from recipes.trials import Trial
 

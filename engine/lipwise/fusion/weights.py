@@ -25,8 +25,8 @@ def estimate_snr(powers: Frames) -> Decibels:
     return float(np.clip(10 * np.log10(ratio + 1e-9), LOWEST_SNR, HIGHEST_SNR))
 
 
-def audio_cues(powers: Frames) -> dict[str, Floats | float]:
-    """Each cue is in units of about one: ratios in bels, and flags."""
+def audio_cues(powers: Frames) -> tuple[dict[str, Floats | float], Decibels]:
+    """The cues, each in units of about one, and the SNR that they came from."""
     reach = len(_LOCAL) // 2
     speech, noise = (np.convolve(column, _LOCAL)[reach:-reach] + _MUTED for column in powers.T)
     snr = estimate_snr(powers)
@@ -36,7 +36,7 @@ def audio_cues(powers: Frames) -> dict[str, Floats | float]:
         "quiet": float(np.clip(snr - 5, 0, 20)) / 10,
         "drowned": max(-snr, 0.0) / 10,
         "local_snr": np.clip(np.log10(speech / noise), -2, 2).astype(np.float32),
-    }
+    }, snr
 
 
 def stream_shares(tuning: Tuning, streams: Sequence[Stream], cues: Cues, quality: Floats) -> Floats:

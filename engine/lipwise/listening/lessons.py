@@ -28,11 +28,11 @@ def talker_inputs(compiled: CompiledGrammar, whole: Whole, number: int) -> Frame
 
 def adapted(compiled: CompiledGrammar, whole: Whole, talker: Talker, number: int) -> Scores:
     """A stream's scores, blended with the talker's own."""
-    plain, units = whole.scores[number], compiled.model.units
+    plain = whole.scores[number]
     blend = talker.blend(number, talker_inputs(compiled, whole, number), compiled.states[number], plain)
     if not compiled.model.streams[number].front_end.is_video:
         # A voice learned in quiet may say which sound it is, but not whether there is one under the noise.
-        silent = compiled.slot_columns[number][list(units.slots[units.silence])]
+        silent = compiled.silence_columns[number]
         blend += (np.delete(plain, silent, 1).max(axis=1) - np.delete(blend, silent, 1).max(axis=1))[:, None]
         blend[:, silent] = plain[:, silent]
     return blend

@@ -55,9 +55,8 @@ def read(setup: Setup, compiled: CompiledGrammar, whole: Whole) -> Reading | NoM
     free = Alignment.of(compiled.free_loop(chosen), rows, weights)
     if best is None or free is None:
         return compiled.rejection
-    silent = list(model.units.slots[model.units.silence])
     silence = sum(
-        w[:, None] * whole.scores[n][:, compiled.slot_columns[n][silent]]
+        w[:, None] * whole.scores[n][:, compiled.silence_columns[n]]
         for n, w in zip(chosen, weights.T, strict=True)
     )
     audio_weight = float(heard[best.speech].mean())

@@ -8,7 +8,7 @@ import numpy as np
 from lipwise.features.audio import Uncertain
 from lipwise.features.lip_timeline import LipTimeline, project_lips
 from lipwise.fusion.lip_match import STILL, movement
-from lipwise.fusion.weights import Cues, audio_cues, estimate_snr
+from lipwise.fusion.weights import Cues, audio_cues
 from lipwise.listening.hearing import RECENT, Hearing
 from lipwise.listening.setup import Setup
 from lipwise.listening.sight import Sight
@@ -115,8 +115,8 @@ class Senses:
         if features:
             powers = hearing.powers(since, hearing.end)
             cut = slice(start - since, end - since)
-            cues = {k: v[cut] if isinstance(v, np.ndarray) else v for k, v in audio_cues(powers).items()}
-            snr = estimate_snr(powers)
+            heard, snr = audio_cues(powers)
+            cues = {k: v[cut] if isinstance(v, np.ndarray) else v for k, v in heard.items()}
         quality = np.zeros(end - start, np.float32)
         still, pictures = False, np.zeros(0)
         if faces := self._faces(since, hearing.end):

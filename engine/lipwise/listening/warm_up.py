@@ -3,14 +3,11 @@
 import numpy as np
 
 from lipwise.features.lips import LipTracker
-from lipwise.fusion.lip_match import OffsetTracker
 from lipwise.listening.evidence import Alignment
 from lipwise.listening.multitape.passes import search_whole
 from lipwise.listening.scores import side_by_side
-from lipwise.listening.senses import Senses
 from lipwise.listening.setup import Setup
-from lipwise.listening.sight import Sight
-from lipwise.listening.whole import score_whole
+from lipwise.listening.whole import score_clip
 from lipwise.search.compiled import CompiledGrammar
 from lipwise.search.dictation.tree_search import TreeSearch
 from lipwise.units import SAMPLE_RATE
@@ -24,10 +21,8 @@ def warm_up(setup: Setup, compiled: CompiledGrammar) -> None:
         frames = np.ones((1, setup.model.streams[number].emissions.dimensions), np.float32)
         for variances in (None, frames):
             compiled.scorer(number, setup.robust).score(frames, variances)
-    senses = Senses(setup, Sight(), 0.0)
-    senses.hearing.add((rng.standard_normal(SAMPLE_RATE) / 10).astype(np.float32))
-    frames_heard = max(block.end for block in senses.blocks(final=True))
-    whole = score_whole(setup, compiled, senses.utterance(0, frames_heard), OffsetTracker())
+    whole = score_clip(setup, compiled, (rng.standard_normal(SAMPLE_RATE) / 10).astype(np.float32))
+    frames_heard = len(whole.quality)
     chosen = setup.chosen(setup.ears, face=False)
     if setup.options.decoder == "multitape":
         search_whole(setup, compiled, whole, 0.0).sentences(1)

@@ -1,19 +1,21 @@
 """A finished utterance scored as a whole, with the face that matches the sound, moved into step with it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lipwise.features.audio import Uncertain
 from lipwise.features.lip_timeline import LipTimeline, project_lips
+from lipwise.features.lips import LipFrame
 from lipwise.fusion.lip_match import LAGS, OffsetTracker, agreement, is_still, movement, slot_posteriors
-from lipwise.fusion.weights import Cues, audio_cues, estimate_snr
+from lipwise.fusion.weights import Cues, audio_cues
 from lipwise.listening.scores import scored, side_by_side, weigh
-from lipwise.listening.senses import Utterance
+from lipwise.listening.senses import Senses, Utterance
 from lipwise.listening.setup import Setup
+from lipwise.listening.sight import Sight
 from lipwise.search.compiled import Chosen, CompiledGrammar
-from lipwise.units import BLOCK, Decibels, Doubles, Floats, Scores, frame_centres, frame_to_seconds
+from lipwise.units import BLOCK, Decibels, Doubles, Floats, Samples, Scores, frame_centres, frame_to_seconds
 
 _SHARPNESS = 0.7  # of the slot posteriors that lips are matched to sound by
 _LOCATABLE: Decibels = 5.0  # below this the ear may put the speech in the wrong place
@@ -59,12 +61,12 @@ def score_whole(
     setup: Setup, compiled: CompiledGrammar, utterance: Utterance, offsets: OffsetTracker
 ) -> Whole:
     frames, powers = utterance.frames, utterance.powers
-    cues, snr = ({}, None) if powers is None else (audio_cues(powers), estimate_snr(powers))
+    cues, snr = ({}, None) if powers is None else audio_cues(powers)
     scores = _score(setup, compiled, utterance.features, frames)
     units = setup.model.units
     if snr is not None:
         ear = setup.live_ears[0]
-        silent = np.unique(compiled.slot_columns[ear][list(units.slots[units.silence])])
+        silent = np.unique(compiled.silence_columns[ear])
         scores[ear][:, silent] -= compiled.model.tuning.speech_bonus * np.interp(snr, _MASKING, (1, 0))
     heard = Whole(utterance.features, scores, cues, np.zeros(frames, np.float32), snr, None)
     if not utterance.faces:
@@ -91,6 +93,19 @@ def score_whole(
     if speech.any() and snr is not None and snr < _LOCATABLE:
         speech[:] = True
     return replace(whole, face=replace(face, match=match, still=is_still(face.lips, whole.quality, speech)))
+
+
+def score_clip(
+    setup: Setup, compiled: CompiledGrammar, samples: Samples, lips: Sequence[LipFrame] = ()
+) -> Whole:
+    """A clip as one utterance, wherever its endpoints would have been."""
+    sight = Sight()
+    for frame in lips if setup.eyes else ():
+        sight.add(frame.time, [frame])
+    senses = Senses(setup, sight, 0.0)
+    senses.hearing.add(samples if len(samples) else np.zeros(1, np.float32))
+    frames = max(block.end for block in senses.blocks(final=True))
+    return score_whole(setup, compiled, senses.utterance(0, frames), OffsetTracker())
 
 
 def _with_face(setup: Setup, compiled: CompiledGrammar, heard: Whole, face: Face) -> Whole:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeAlias
 
+from lipwise.cores import core_count
 from lipwise.scoring.scorer import Scorer
 from lipwise.units import Frames, Scores
 
@@ -68,8 +69,7 @@ def _start(
 
 def _new_pool() -> ThreadPoolExecutor:
     """One pool serves every connection. Its threads start only when there is work for them."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return ThreadPoolExecutor(cores or 1, thread_name_prefix="lipwise-scoring")
+    return ThreadPoolExecutor(core_count(), thread_name_prefix="lipwise-scoring")
 
 
 def _after_fork() -> None:

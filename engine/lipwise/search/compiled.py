@@ -64,6 +64,8 @@ class CompiledGrammar:
             np.searchsorted(s, m.tying[:slots]).astype(np.int32)
             for s, m in zip(self.states, model.streams, strict=True)
         ]
+        silent = list(model.units.slots[model.units.silence])
+        self.silence_columns = [columns[silent] for columns in self.slot_columns]
 
     @property
     def size(self) -> int:

@@ -10,13 +10,13 @@ from lipwise.language.grammar import Grammar
 from lipwise.listening.evidence import Alignment
 from lipwise.listening.lessons import lesson
 from lipwise.listening.talker import Talker
+from lipwise.listening.whole import score_clip
 from lipwise.model.profile import Profile
 from lipwise.options import Options
 from lipwise.recognizer import Recognizer
 from lipwise.training.manifest import Clip
 from lipwise.training.noise import add_noise
 from lipwise.training.observations import Observed, observe
-from lipwise.training.replay import score_clip
 from lipwise.training.workers import Workers
 from lipwise.units import Samples
 

@@ -13,6 +13,8 @@ from typing import Protocol, TypeAlias, TypeVar
 import cv2
 from threadpoolctl import threadpool_limits
 
+from lipwise.cores import core_count
+
 T = TypeVar("T")
 R = TypeVar("R")
 
@@ -41,10 +43,6 @@ class Workers:
         for done, result in enumerate(results, 1):
             self.progress(stage, done, len(jobs))
             yield result
-
-
-def core_count() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @contextmanager
