@@ -7,16 +7,16 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from benchmarks.studio import Noise, Studio, accuracy, share_without_words
+from benchmarks.harness import Harness, Noise, accuracy, share_without_words
 from benchmarks.tables import Table, run
 
 from lipwise import Grammar
+from lipwise.evaluation.conditions import Condition, Score
+from lipwise.evaluation.plots import plot_sweep
+from lipwise.evaluation.replay import replay
 from lipwise.model.hmm import Model
-from lipwise.training.evaluation import Condition, Score
 from lipwise.training.noise import load_noise
 from lipwise.training.plan import Plan, StreamPlan
-from lipwise.training.plots import plot_sweep
-from lipwise.training.replay import replay
 from lipwise.training.trainer import train
 from lipwise.training.vocabulary import with_grammar
 from lipwise.training.workers import Workers
@@ -26,13 +26,13 @@ PICTURES = Path(__file__).parent.parent / "docs" / "img"
 SNRS = (None, 10, 5, 0, -5, -10)
 
 
-def _sweep(studio: Studio, model: str, name: str, draws: int, least: dict[int | None, float]) -> Table:
+def _sweep(harness: Harness, model: str, name: str, draws: int, least: dict[int | None, float]) -> Table:
     table = Table(f"{model} on {name}, in babble", ("SNR", "Audio", "Lips", "Both", "95% interval of both"))
-    lips, scores = accuracy(studio.play(model, name, streams="video")), []
+    lips, scores = accuracy(harness.play(model, name, streams="video")), []
     for snr in SNRS:
         noise, count = (None, 1) if snr is None else (Noise(snr), draws)
         audio, both = (
-            accuracy(studio.play(model, name, noise, draws=count, streams=s)) for s in ("audio", "both")
+            accuracy(harness.play(model, name, noise, draws=count, streams=s)) for s in ("audio", "both")
         )
         label = "clean" if snr is None else f"{snr} dB"
         table.rows.append(
@@ -50,15 +50,15 @@ def _sweep(studio: Studio, model: str, name: str, draws: int, least: dict[int | 
     return table
 
 
-def one_talker(studio: Studio) -> Table:
-    return _sweep(studio, "grid-s1", "grid/s1-dev", 1, {None: 99, 5: 98, 0: 96.5, -5: 93})
+def one_talker(harness: Harness) -> Table:
+    return _sweep(harness, "grid-s1", "grid/s1-dev", 1, {None: 99, 5: 98, 0: 96.5, -5: 93})
 
 
-def strangers(studio: Studio) -> Table:
-    return _sweep(studio, "en-us", "grid/others", 2, {None: 94, 5: 82, 0: 65})
+def strangers(harness: Harness) -> Table:
+    return _sweep(harness, "en-us", "grid/others", 2, {None: 94, 5: 82, 0: 65})
 
 
-def voices(studio: Studio) -> Table:
+def voices(harness: Harness) -> Table:
     table = Table("en-us without video", ("Set", "Noise", "Right", "Target"))
     kitchen = Noise(6, "kitchen.opus", "peak")
     for name, noise, least in (
@@ -67,34 +67,35 @@ def voices(studio: Studio) -> Table:
         ("coffee/dev", kitchen, 88),
     ):
         found = accuracy(
-            studio.play("en-us", name, noise, grammar="grid" if "grid" in name else studio.coffee)
+            harness.play("en-us", name, noise, grammar="grid" if "grid" in name else harness.coffee)
         )
         table.rows.append((name, "kitchen, 6 dB by peak" if noise else "none", found, least))
         table.expect(found.value >= least, f"{least}% on {name}")
     return table
 
 
-def rejection(studio: Studio) -> Table:
+def rejection(harness: Harness) -> Table:
     table = Table(
         "Speech and noise outside the grammar, with en-us", ("Input", "GRID grammar", "Coffee grammar")
     )
-    grammars = ("grid", studio.coffee)
+    grammars = ("grid", harness.coffee)
     for name in ("librispeech/dev", "an4/train"):
-        shares = [share_without_words(studio.play("en-us", name, grammar=grammar)) for grammar in grammars]
+        shares = [share_without_words(harness.play("en-us", name, grammar=grammar)) for grammar in grammars]
         table.rows.append((name, *(f"{share:.1f}% rejected" for share in shares)))
         table.expect(min(shares) >= 95, f"95% of {name} rejected")
-    noises = {path.stem: load_noise(path) for path in sorted((studio.data / "noise" / "dev").iterdir())}
+    noises = {path.stem: load_noise(path) for path in sorted((harness.data / "noise" / "dev").iterdir())}
     for name, noise in {"digital silence": np.zeros(1, np.float32), **noises}.items():
-        listeners = (studio.recognizer(studio.model("en-us"), grammar).listen() for grammar in grammars)
+        listeners = (harness.recognizer(harness.model("en-us"), grammar).listen() for grammar in grammars)
         counts = [
-            sum(bool(r.text) for r in replay(ears, np.resize(noise, 600 * SAMPLE_RATE))) for ears in listeners
+            sum(bool(r.text) for r in replay(audio, np.resize(noise, 600 * SAMPLE_RATE)))
+            for audio in listeners
         ]
         table.rows.append((f"ten minutes of {name}", *(f"{count} sentences" for count in counts)))
         table.expect(not any(counts), f"no words in {name}")
     return table
 
 
-def techniques(studio: Studio) -> Table:
+def techniques(harness: Harness) -> Table:
     """Each row adds to the one above it."""
 
     def keep(*names: str, enhance: bool = True, moving: bool = True):
@@ -106,7 +107,7 @@ def techniques(studio: Studio) -> Table:
             ]
             if "network" not in names:  # as a Sphinx folder is searched
                 return replace(
-                    model, streams=tuple(streams), tuning=replace(model.tuning, beam=120, speech_bonus=0)
+                    model, streams=tuple(streams), tuning=replace(model.tuning, beam=120, silence_penalty=0)
                 )
             fixed = {
                 name: {"bias": slopes.get("bias", 0)} for name, slopes in model.tuning.reliability.items()
@@ -116,13 +117,13 @@ def techniques(studio: Studio) -> Table:
 
         return change
 
-    ears, every = ("sphinx", "network"), ("sphinx", "network", "lips")
+    audio, every = ("sphinx", "network"), ("sphinx", "network", "lips")
     steps = {
         "Sphinx Gaussians": (keep("sphinx", enhance=False), {"robust": "none"}),
         "Noise mask": (keep("sphinx"), {"robust": "none"}),
         "Modified imputation": (keep("sphinx"), {"robust": "mi"}),
         "Uncertainty decoding instead": (keep("sphinx"), {}),
-        "Network trained in noise": (keep(*ears, moving=False), {}),
+        "Network trained in noise": (keep(*audio, moving=False), {}),
         "Lips, in lockstep, at fixed weights": (keep(*every, moving=False), {"asynchrony": 0}),
         "Weights that follow reliability": (keep(*every), {"asynchrony": 0}),
         "Asynchrony (the default)": (keep(*every), {}),
@@ -132,18 +133,18 @@ def techniques(studio: Studio) -> Table:
     )
     for label, (change, options) in steps.items():
         runs = (
-            studio.play("en-us", "grid/others", n, change=change, reject_below=0, **options)
+            harness.play("en-us", "grid/others", n, change=change, reject_below=0, **options)
             for n in (None, Noise(5), Noise(0))
         )
         table.rows.append((label, *(f"{accuracy(heard).value:.1f}" for heard in runs)))
     return table
 
 
-def robust_rules(studio: Studio) -> Table:
+def robust_rules(harness: Harness) -> Table:
     plan = Plan(streams=(StreamPlan("rasta-plp"), StreamPlan("lips")), lip_dimensions=10)
-    clips = [clip for clip, _ in studio.clips("grid/s1-train")]
+    clips = [clip for clip, _ in harness.clips("grid/s1-train")]
     paper = with_grammar(
-        train(clips, plan, studio.work / "training", Workers(), print), Grammar.builtin("grid"), print
+        train(clips, plan, harness.work / "training", Workers(), print), Grammar.builtin("grid"), print
     )
     table = Table(
         "Scoring rules on s1-dev in babble at 0 dB", ("Model", "Plain", "Imputation", "Uncertainty decoding")
@@ -152,7 +153,7 @@ def robust_rules(studio: Studio) -> Table:
         ("31 RASTA-PLP and 10 lip dimensions, trained clean", paper),
         ("grid-s1", "grid-s1"),
     ):
-        runs = (studio.play(model, "grid/s1-dev", Noise(0), robust=rule) for rule in ("none", "mi", "ud"))
+        runs = (harness.play(model, "grid/s1-dev", Noise(0), robust=rule) for rule in ("none", "mi", "ud"))
         plain, imputed, uncertain = (accuracy(heard).value for heard in runs)
         table.rows.append((label, *(f"{value:.1f}" for value in (plain, imputed, uncertain))))
         table.expect(
@@ -162,14 +163,14 @@ def robust_rules(studio: Studio) -> Table:
     return table
 
 
-def confidence(studio: Studio) -> Table:
+def confidence(harness: Harness) -> Table:
     """On a talker and a noise that the calibration never met."""
     table = Table(
         "Word confidence: en-us on s4-dev, clean to -5 dB",
         ("Confidence", "Words", "Mean confidence", "Right"),
     )
     noises = (None, Noise(5), Noise(0), Noise(-5), Noise(-5, "cafe.opus"))
-    heard = [pair for noise in noises for pair in studio.play("en-us", "grid/s4-dev", noise)]
+    heard = [pair for noise in noises for pair in harness.play("en-us", "grid/s4-dev", noise)]
     whole = [
         zip(got.words, clip.words, strict=True) for clip, got in heard if len(got.words) == len(clip.words)
     ]
@@ -185,4 +186,4 @@ def confidence(studio: Studio) -> Table:
 
 
 if __name__ == "__main__":
-    run(__doc__, Studio, one_talker, strangers, voices, rejection, techniques, robust_rules, confidence)
+    run(__doc__, Harness, one_talker, strangers, voices, rejection, techniques, robust_rules, confidence)

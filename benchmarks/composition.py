@@ -12,14 +12,14 @@ import numpy as np
 from benchmarks.tables import Table
 
 from lipwise import Grammar, GrammarError
-from lipwise.language.lexicon import Lexicon
-from lipwise.language.ngrams import Backoff, Ngrams, backoff_automaton
-from lipwise.language.ngrams import Table as Grams
+from lipwise.language.lexicon.lexicon import Lexicon
+from lipwise.language.ngram.ngrams import Backoff, Ngrams, backoff_automaton
+from lipwise.language.ngram.ngrams import Table as Grams
 from lipwise.model.loading import load_model
-from lipwise.search.dictation.lexical_tree import grow_tree
-from lipwise.search.dictation.spoken_model import spell_word
-from lipwise.search.wfst.build import optimise
-from lipwise.search.word_hmms import Spelling
+from lipwise.search.lextree.lexical_tree import grow_tree
+from lipwise.search.lextree.lexicon_lm import pronounce_word
+from lipwise.search.static.wfst.build import optimise
+from lipwise.search.word_hmms import Pronunciation
 
 VOCABULARIES = (100, 300)
 
@@ -30,16 +30,18 @@ def composition(_: object) -> Table:
     whole = Grammar.builtin("dictation").model.read()
     for size in (*VOCABULARIES, len(whole.words)):
         model, lexicon = _commonest(whole, size), Lexicon.cmudict()
-        spellings = [spell_word(w, lexicon, units)[0] if lexicon.lookup(w) else [] for w in model.words]
+        pronunciations = [
+            pronounce_word(w, lexicon, units)[0] if lexicon.lookup(w) else [] for w in model.words
+        ]
         automaton, static = backoff_automaton(model), ("", "")
         if size in VOCABULARIES:
-            texts, start = _texts(automaton, spellings, len(units.names)), _children()
+            texts, start = _texts(automaton, pronunciations, len(units.names)), _children()
             try:
                 static = f"{len(optimise(texts)[0]):,}", f"{_children() - start:.1f}"
             except GrammarError:
                 static = "past the limits", f"{_children() - start:.1f}"
         start = time.process_time()
-        tree = grow_tree(automaton, spellings, len(units.names))
+        tree = grow_tree(automaton, pronunciations, len(units.names))
         flying = f"{len(tree.leaf) + len(tree.unit):,}", f"{time.process_time() - start:.2f}"
         table.rows.append((f"{size:,}", f"{sum(len(t.grams) for t in model.tables):,}", *static, *flying))
     return table
@@ -61,18 +63,18 @@ def _commonest(model: Ngrams, size: int) -> Ngrams:
     return Ngrams([model.words[word] for word in kept], tables)
 
 
-def _texts(automaton: Backoff, spellings: Sequence[Sequence[Spelling]], units: int) -> list[str]:
+def _texts(automaton: Backoff, pronunciations: Sequence[Sequence[Pronunciation]], units: int) -> list[str]:
     """G and L, with a mark after each word and another for backing off."""
-    back = units + len(spellings) + 1
+    back = units + len(pronunciations) + 1
     columns = (column.tolist() for column in automaton[1:5])
     grammar = [f"{len(automaton.shorter)} {automaton.start} 0 0"]
     grammar += [f"{s} {t} {units + 1 + w} 0 {-x}" for s, w, x, t in zip(*columns, strict=True)]
     for state, (shorter, backoff, final) in enumerate(zip(*automaton[5:], strict=True)):
         grammar += [f"{state} {-final}", *([f"{state} {shorter} {back} 0 {-backoff}"] if state else [])]
     lexicon, state = [f"0 0 {back} {back}", "0"], 0
-    for mark, own in enumerate(spellings, units + 1):
-        for spelling in own:
-            for at, unit in enumerate(spelling):
+    for mark, own in enumerate(pronunciations, units + 1):
+        for pronunciation in own:
+            for at, unit in enumerate(pronunciation):
                 state += 1
                 lexicon.append(f"{state - 1 if at else 0} {state} {unit + 1} {0 if at else mark}")
             lexicon.append(f"{state} 0 {mark} 0")

@@ -13,9 +13,9 @@ from benchmarks.tables import Table, run
 from benchmarks.timing import draw, race
 
 from lipwise import Recognizer
+from lipwise.evaluation.accuracy import word_accuracy
 from lipwise.media.recording import read_audio
 from lipwise.scoring.scorer import Scorer
-from lipwise.training.accuracy import word_accuracy
 from lipwise.training.plan import Plan, StreamPlan
 from lipwise.training.trainer import train
 from lipwise.training.vocabulary import with_grammar

@@ -23,12 +23,12 @@ from benchmarks.composition import composition
 from benchmarks.tables import Table, run
 
 from lipwise import Options, Recognizer
+from lipwise.evaluation.accuracy import edit_distance, word_accuracy
+from lipwise.evaluation.replay import replay
 from lipwise.media.recording import read_audio
-from lipwise.training.accuracy import edit_distance, word_accuracy
 from lipwise.training.manifest import Clip, plain_words, read_manifest
 from lipwise.training.noise import add_noise, load_noise
 from lipwise.training.observations import observe
-from lipwise.training.replay import replay
 from lipwise.units import SAMPLE_RATE, Samples
 
 TUNED = slice(None, None, 5)  # the clips of librispeech/dev that dictation's numbers were chosen on

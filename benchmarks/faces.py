@@ -7,11 +7,11 @@ from collections.abc import Callable
 from functools import cache
 
 import numpy as np
-from benchmarks.studio import Lips, Noise, Studio, accuracy, shifted
+from benchmarks.harness import Harness, Lips, Noise, accuracy, shifted
 from benchmarks.tables import Table, run
 
 from lipwise import Profile
-from lipwise.features.lips import LipTracker
+from lipwise.features.video.lips import LipTracker
 from lipwise.media.recording import Recording, VideoFrame
 from lipwise.training.manifest import Clip
 from lipwise.training.observations import track_main_face
@@ -21,14 +21,14 @@ SETS = (("grid-s1", "grid/s1-dev"), ("en-us", "grid/s4-dev"))
 REFILMED = 19  # clips of each set whose pictures are changed and tracked again
 
 
-def learning(studio: Studio) -> Table:
+def learning(harness: Harness) -> Table:
     table = Table(
         "Learning talker s4, with en-us",
         ("Knowing", "Lips alone", "Audio alone, 0 dB", "Both, 0 dB", "Both, clean"),
     )
-    whole, both = studio.profile(), {}
-    taught = studio.recognizer(studio.model("en-us"), "grid").listen()
-    studio.play("en-us", "grid/s4-enrol", listener=taught)
+    whole, both = harness.profile(), {}
+    taught = harness.recognizer(harness.model("en-us"), "grid").listen()
+    harness.play("en-us", "grid/s4-enrol", listener=taught)
     profiles = {
         "nothing": None,
         "the lips, enrolled": Profile({"lips": whole.habits["lips"]}),
@@ -37,14 +37,14 @@ def learning(studio: Studio) -> Table:
     for label, profile in profiles.items():
         cases = ((None, 1, "video"), (Noise(0), 3, "audio"), (Noise(0), 3, "both"), (None, 1, "both"))
         found = [
-            accuracy(studio.play("en-us", "grid/s4-dev", n, draws=d, profile=profile, streams=s)).value
+            accuracy(harness.play("en-us", "grid/s4-dev", n, draws=d, profile=profile, streams=s)).value
             for n, d, s in cases
         ]
         table.rows.append((label, *(f"{value:.1f}" for value in found)))
         both[label] = found[2]
     table.expect(found[0] >= 68, "68% with the lips alone after enrolment")
     table.expect(found[2] >= 85, "85% at 0 dB after enrolment")
-    live = accuracy(studio.play("en-us", "grid/s4-dev", Noise(0), draws=3, listener=taught)).value
+    live = accuracy(harness.play("en-us", "grid/s4-dev", Noise(0), draws=3, listener=taught)).value
     table.rows.append(("what it heard unprompted", "", "", f"{live:.1f}", ""))
     table.expect(
         live - both["nothing"] >= 0.75 * (found[2] - both["nothing"]), "three quarters of enrolment's gain"
@@ -67,11 +67,13 @@ def _mouth(frames: list[VideoFrame]) -> tuple[slice, slice]:
     return down, slice(max(int((x - width / 4) * columns), 0), int((x + 1.25 * width) * columns))
 
 
-def gate(studio: Studio) -> Table:
+def gate(harness: Harness) -> Table:
     """A still face is the third of a second, late in a clip, when its mouth's pixels change least, looped."""
     table = Table("The lips as a gate, with en-us", ("Input", "Clips", "Ignored"))
     faces = [
-        clip for name in ("others", "s4-dev", "s1-dev") for clip, _ in studio.clips(f"grid/{name}")[:REFILMED]
+        clip
+        for name in ("others", "s4-dev", "s1-dev")
+        for clip, _ in harness.clips(f"grid/{name}")[:REFILMED]
     ]
 
     @cache
@@ -85,7 +87,7 @@ def gate(studio: Studio) -> Table:
         rest = [*frames[start : start + 9], *frames[start + 7 : start : -1]]
         return track_main_face(VideoFrame(f.time, rest[n % len(rest)].image) for n, f in enumerate(frames))
 
-    heard = studio.play("en-us", "grid/audio-only", video=lambda number, _: still(number))
+    heard = harness.play("en-us", "grid/audio-only", video=lambda number, _: still(number))
     ignored = 100 * sum(not got.text for _, got in heard) / len(heard)
     table.rows.append(("another voice over a still face", len(heard), f"{ignored:.1f}%"))
     table.expect(ignored >= 95, "95% of voices over a still face ignored")
@@ -93,7 +95,7 @@ def gate(studio: Studio) -> Table:
         pair
         for name in ("others", "s4-dev")
         for n in (None, Noise(0))
-        for pair in studio.play("en-us", f"grid/{name}", n)
+        for pair in harness.play("en-us", f"grid/{name}", n)
     ]
     gated = (
         100
@@ -105,7 +107,7 @@ def gate(studio: Studio) -> Table:
     return table
 
 
-def offset(studio: Studio) -> Table:
+def offset(harness: Harness) -> Table:
     table = Table(
         "Video out of step, in babble at 0 dB",
         ("Model", "Each clip", "In step", "200 ms early", "200 ms late"),
@@ -114,11 +116,11 @@ def offset(studio: Studio) -> Table:
         for shared in (False, True):
             found = []
             for lag in (0, -0.2, 0.2):
-                listener = studio.recognizer(studio.model(model), "grid").listen() if shared else None
+                listener = harness.recognizer(harness.model(model), "grid").listen() if shared else None
                 late = {"video": lambda _, lips, lag=lag: shifted(lips, lag)}
                 found.append(
                     accuracy(
-                        studio.play(model, name, Noise(0), draws=draws, count=60, listener=listener, **late)
+                        harness.play(model, name, Noise(0), draws=draws, count=60, listener=listener, **late)
                     ).value
                 )
             table.rows.append(
@@ -150,27 +152,27 @@ _SPOILERS: dict[str, Callable[[list[VideoFrame]], Callable[[Image], Image]]] = {
 }
 
 
-def useless(studio: Studio) -> Table:
+def useless(harness: Harness) -> Table:
     table = Table(
         "A stream that is of no use", ("Model", "Audio alone, 5 dB", *_SPOILERS, "Lips alone", "Muted")
     )
     for model, name in SETS:
-        films = [_frames(clip) for clip, _ in studio.clips(name)[:REFILMED]]
-        found = [accuracy(studio.play(model, name, Noise(5), count=REFILMED, streams="audio")).value]
+        films = [_frames(clip) for clip, _ in harness.clips(name)[:REFILMED]]
+        found = [accuracy(harness.play(model, name, Noise(5), count=REFILMED, streams="audio")).value]
         for label, spoiler in _SPOILERS.items():
 
             def spoiled(number: int, _: Lips, spoiler=spoiler, films=films) -> Lips:
                 spoil = spoiler(films[number])
                 return track_main_face(VideoFrame(frame.time, spoil(frame.image)) for frame in films[number])
 
-            found.append(accuracy(studio.play(model, name, Noise(5), count=REFILMED, video=spoiled)).value)
+            found.append(accuracy(harness.play(model, name, Noise(5), count=REFILMED, video=spoiled)).value)
             table.expect(found[-1] >= found[0] - 1, f"{label.lower()} face within a point of audio, {model}")
-        found.append(accuracy(studio.play(model, name, streams="video")).value)
-        found.append(accuracy(studio.play(model, name, audio=np.zeros_like)).value)
+        found.append(accuracy(harness.play(model, name, streams="video")).value)
+        found.append(accuracy(harness.play(model, name, audio=np.zeros_like)).value)
         table.expect(model != "grid-s1" or found[-1] >= found[-2] - 2, "muted within two points of the lips")
         table.rows.append((model, *(f"{value:.1f}" for value in found)))
     return table
 
 
 if __name__ == "__main__":
-    run(__doc__, Studio, learning, gate, offset, useless)
+    run(__doc__, Harness, learning, gate, offset, useless)

@@ -15,8 +15,8 @@ import cv2
 import numpy as np
 from tests.lips.scenes import COVERS, cover, images, track
 
-from lipwise.features import face_track
-from lipwise.features.lips import GEOMETRY
+from lipwise.features.video import face_track
+from lipwise.features.video.lips import GEOMETRY
 
 SETS = {"s1-dev": 20, "s4-dev": 19, "others": 37}  # clips of each
 

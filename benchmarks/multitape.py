@@ -18,13 +18,16 @@ import psutil
 from threadpoolctl import threadpool_limits
 
 from lipwise import Options, Recognizer
-from lipwise.listening.whole import score_clip
-from lipwise.training.accuracy import edit_distance
+from lipwise.evaluation.accuracy import edit_distance
+from lipwise.evaluation.replay import replay
+from lipwise.pipeline.listener import online_of
+from lipwise.pipeline.scored_utterance import score_clip
+from lipwise.pipeline.steps import results_of
+from lipwise.recognizer import engine_of
 from lipwise.training.noise import add_noise, load_noise
 from lipwise.training.observations import observe
-from lipwise.training.replay import replay
 from lipwise.units import FRAME_RATE, SAMPLE_RATE
-from lipwise_service.cores import limit_opencv_threads
+from lipwise_service.threads import limit_opencv_threads
 from recipes.corpus import Corpus
 from recipes.multitape import AN4, FOLDS, GRID, an4_fold, folder, score_clips, search_errors
 
@@ -75,7 +78,7 @@ def s1_dev(corpus, snr=None, fps=None, draws=1):
 def sweep(corpus, name, recognizer, scored):
     """One search of each scored clip at each asynchrony."""
     words = sum(len(clip.words) for clip, _ in scored)
-    seconds = sum(len(whole.quality) for _, whole in scored) / FRAME_RATE
+    seconds = sum(len(own.video_quality) for _, own in scored) / FRAME_RATE
     points = []
     for milliseconds in ASYNCHRONIES:
         start = time.process_time()
@@ -118,8 +121,8 @@ def grid(corpus):
             ("the same bundle's coupled HMM", TOKENS),
         ):
             print(f"  {name}: {rate(errors(recognizer, options, cases), cases)}")
-    setup, compiled = recognizer._setup(None), recognizer._compile(None)
-    sweep(corpus, "grid", recognizer, [(clip, score_clip(setup, compiled, *rest)) for clip, *rest in cases])
+    config = engine_of(recognizer).config()
+    sweep(corpus, "grid", recognizer, [(clip, score_clip(config, *rest)) for clip, *rest in cases])
 
 
 def dropped(corpus):
@@ -154,7 +157,8 @@ def speed(corpus):
     start = time.process_time()
     for _, samples, lips in islice(cycle(cases), 200):
         for frame in lips:
-            listener._add_lips(listener.time + frame.time, [replace(frame, time=listener.time + frame.time)])
+            at = listener.time + frame.time
+            results_of(online_of(listener).accept_lips(at, [replace(frame, time=at)]))
         finals += sum(result.is_final for result in listener.add_audio(np.resize(samples, 3 * SAMPLE_RATE)))
         sizes.append(psutil.Process().memory_info().rss / 2**20)
     share, sizes = (time.process_time() - start) / listener.time, [round(sizes[n]) for n in (19, 99, 199)]

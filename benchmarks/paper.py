@@ -22,15 +22,17 @@ from benchmarks.timing import draw, race
 from tests.scoring.emulation import Emulator, build
 
 from lipwise import Options, Recognizer
-from lipwise.listening.whole import Whole, score_clip
+from lipwise.evaluation.accuracy import word_accuracy
+from lipwise.evaluation.replay import replay
+from lipwise.pipeline.scored_utterance import score_clip
+from lipwise.recognizer import engine_of
 from lipwise.scoring import devices
 from lipwise.scoring.cuda import runtime
 from lipwise.scoring.devices import Backend, make_scorer
 from lipwise.scoring.scorer import Scorer
-from lipwise.training.accuracy import word_accuracy
+from lipwise.search.decoder import ScoreBlock
 from lipwise.training.noise import add_noise, load_noise
 from lipwise.training.plan import Plan
-from lipwise.training.replay import replay
 from lipwise.training.trainer import train
 from lipwise.training.workers import Workers
 from lipwise.units import BLOCK, Robust
@@ -53,28 +55,28 @@ class Decoder:
     def __init__(
         self, recognizer: Recognizer, robust: Robust = "none", scorer: Callable[..., Scorer] = make_scorer
     ) -> None:
-        self.setup, self.compiled = recognizer._setup(None), recognizer._compile(None)
-        model = self.setup.model
+        self.config = engine_of(recognizer).config()
+        model = self.config.model
         self._scale = model.tuning.scale_for(robust)
         self._scorers = [
             scorer(stream.emissions, states, robust)
-            for stream, states in zip(model.streams, self.compiled.states, strict=True)
+            for stream, states in zip(model.streams, self.config.compiled.states, strict=True)
         ]
 
-    def __call__(self, clip: tuple[Whole, np.ndarray]) -> str:
-        (whole, weights), setup = clip, self.setup
-        chosen = tuple(sorted(whole.features))
-        search = self.compiled.search(chosen, setup.asynchrony, setup.options.decoder, setup.pruning)
-        streams = [(self._scorers[number], *whole.features[number]) for number in chosen]
-        for cut in (slice(at, at + BLOCK) for at in range(0, len(weights), BLOCK)):
-            rows = [own.score(x[cut], None if v is None else self._scale * v[cut]) for own, x, v in streams]
-            search.advance(np.hstack(rows), weights[cut])
-        return " ".join(word for sentence in search.sentences() for word in sentence.words)
+    def __call__(self, clip: ScoreBlock) -> str:
+        widths = {stream: len(self.config.compiled.states[stream]) for stream in clip.widths}
+        decoder = self.config.decoder(tuple(widths), live=True)
+        for block in (clip.cut(at, at + BLOCK) for at in range(0, len(clip), BLOCK)):
+            scores = {
+                stream: self._scorers[stream].score(x, None if v is None else self._scale * v)
+                for stream, (x, v) in block.features.items()
+            }
+            decoder.advance(replace(block, widths=widths, scores=scores))
+        return " ".join(word for sentence in decoder.nbest() for word in sentence.words)
 
-    def prepared(self, samples: np.ndarray, lips: Sequence[Any] = ()) -> tuple[Whole, np.ndarray]:
+    def prepared(self, samples: np.ndarray, lips: Sequence[Any] = ()) -> ScoreBlock:
         """The features and stream weights, which are the same for any model with these front ends."""
-        whole = score_clip(self.setup, self.compiled, samples, lips)
-        return replace(whole, scores={}), whole.for_search(self.setup, self.compiled)[2]
+        return replace(score_clip(self.config, samples, lips).block(self.config), scores={})
 
 
 class Bench(wfst.Bench):
@@ -175,7 +177,10 @@ def _scoring_on(backend: Backend) -> Iterator[list[float]]:
 
         return mock.Mock(score=score)
 
-    with tempfile.TemporaryDirectory() as folder, mock.patch("lipwise.search.compiled.make_scorer", checked):
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        mock.patch("lipwise.scoring.stream_scorers.make_scorer", checked),
+    ):
         modules = Emulator(partial(build, folder=Path(folder))).modules
         devices.open_gpu.cache_clear()
         with mock.patch.object(runtime, "import_cupy", lambda: (modules.cupy, modules.cupyx)):

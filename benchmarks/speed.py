@@ -31,17 +31,17 @@ from benchmarks.timing import draw, race
 
 from lipwise import Grammar, Options, Recognizer
 from lipwise.errors import GrammarError
+from lipwise.evaluation.accuracy import commands_right, word_accuracy
+from lipwise.evaluation.replay import replay
 from lipwise.features import layers
-from lipwise.features.face_mesh import MeshNetwork
-from lipwise.features.lips import LipTracker
-from lipwise.listening import evidence
+from lipwise.features.video.face_mesh import MeshNetwork
+from lipwise.features.video.lips import LipTracker
 from lipwise.media.recording import read_audio
 from lipwise.media.video_track import VideoTrack
 from lipwise.model.sphinx import english_folder
+from lipwise.pipeline import decode_result
 from lipwise.scoring.cpu import CpuScorer
-from lipwise.search.base import Search
-from lipwise.training.accuracy import commands_right, word_accuracy
-from lipwise.training.replay import replay
+from lipwise.search.beam_search import BeamSearch
 from lipwise.training.workers import use_one_thread
 from lipwise.units import SAMPLE_RATE, Samples
 from recipes.corpus import Corpus
@@ -55,7 +55,7 @@ STAGES = {
     "Other lip tracking": [(LipTracker, "push")],
     "Feature networks": [(layers, "apply_layer")],
     "Scoring": [(CpuScorer, "score")],
-    "Search": [(Search, "advance"), (Search, "sentences"), (evidence, "best_path")],
+    "BeamSearch": [(BeamSearch, "advance"), (BeamSearch, "nbest"), (decode_result, "best_path")],
 }
 
 
@@ -100,7 +100,7 @@ def stages(corpus: Corpus) -> Table:
     grid = costs["grid-s1"]
     table.rows += [(stage, *(f"{costs[model][stage]:.1f}" for model in MODELS)) for stage in grid]
     table.expect(grid["All"] <= 250, "`grid-s1` within 250 ms")
-    table.expect(grid["Scoring"] + grid["Search"] <= 15, "its scoring and search within 15 ms")
+    table.expect(grid["Scoring"] + grid["BeamSearch"] <= 15, "its scoring and search within 15 ms")
 
     def paint(axes: Any) -> None:
         left = np.zeros(len(MODELS))

@@ -13,14 +13,15 @@ from pathlib import Path
 from benchmarks.tables import Table, run
 
 from lipwise import Grammar, Options, Recognizer
-from lipwise.listening.whole import score_clip
+from lipwise.engine import Engine
+from lipwise.evaluation.accuracy import word_accuracy
+from lipwise.evaluation.replay import replay
 from lipwise.model.hmm import Model
-from lipwise.training.accuracy import word_accuracy
+from lipwise.pipeline.scored_utterance import score_clip
 from lipwise.training.manifest import Clip, read_manifest
 from lipwise.training.noise import add_noise, load_noise
 from lipwise.training.observations import Observed, observe
 from lipwise.training.plan import Plan, StreamPlan
-from lipwise.training.replay import replay
 from lipwise.training.trainer import train
 from lipwise.training.vocabulary import with_grammar
 from lipwise.training.workers import Workers
@@ -84,9 +85,9 @@ def sizes(bench: Bench) -> Table:
     table = Table("The GRID network", header, [("The paper's pair", "", "", *PAPER_SIZE, "")])
     models = {"Our pair": bench.trained(*PAIR), "With lips": bench.trained(*PAIR, "lips")}
     for name, model in (models | {"`grid-s1`": "grid-s1", "`en-us`": "en-us"}).items():
-        recognizer = Recognizer(model, "grid")
-        setup, compiled, start = recognizer._setup(None), recognizer._compile(None), time.perf_counter()
-        networks = [compiled.network(setup.chosen(setup.ears, True), setup.asynchrony, d) for d in DECODERS]
+        config, start = Engine(model, "grid").config(), time.perf_counter()
+        searched = config.searched(live=False, face=True)
+        networks = [config.compiled.network(searched, config.asynchrony, d == "wfst") for d in DECODERS]
         counts = [
             f"{len(part):,}" for network in networks for part in (network.arcs.leaving, network.arcs.target)
         ]
@@ -109,22 +110,22 @@ def agreement(bench: Bench) -> Table:
 def speed(bench: Bench) -> Table:
     header = ("Beam", "Token, ms a clip", "WFST, ms a clip", "Ratio", "Same words")
     table = Table(f"The search alone, on {COFFEE_CLIPS} coffee orders with `en-us`", header)
-    recognizer = Recognizer("en-us", bench.data / "coffee/coffee.jsgf", options=Options(streams="audio"))
-    setup, compiled = recognizer._setup(None), recognizer._compile(None)
-    wholes = (
-        score_clip(setup, compiled, seen.samples) for _, seen in bench.clips("coffee/dev", COFFEE_CLIPS)
-    )
-    inputs = [whole.for_search(setup, compiled) for whole in wholes]
+    engine = Engine("en-us", bench.data / "coffee/coffee.jsgf")
+    config = engine.config(None, Options(streams="audio"))
+    inputs = [
+        score_clip(config, seen.samples).block(config) for _, seen in bench.clips("coffee/dev", COFFEE_CLIPS)
+    ]
 
-    def run(decoder: str, beam: float) -> tuple[float, list[list[tuple[str, ...]]]]:
+    def run(kind: str, beam: float) -> tuple[float, list[list[tuple[str, ...]]]]:
+        own = engine.config(None, Options(streams="audio", decoder=kind, beam=beam))
         words, start = [], time.thread_time()
-        for chosen, rows, weights, _ in inputs:
-            search = compiled.search(chosen, 0, decoder, setup.pruning._replace(beam=beam))
-            search.advance(rows, weights)
-            words.append([sentence.words for sentence in search.sentences()])
+        for block in inputs:
+            decoder = own.decoder(tuple(block.widths), live=True)
+            decoder.advance(block)
+            words.append([sentence.words for sentence in decoder.nbest()])
         return 1000 * (time.thread_time() - start) / len(inputs), words
 
-    for beam in (setup.pruning.beam, WIDE["beam"]):
+    for beam in (config.tuning.beam, WIDE["beam"]):
         rounds = [[run(decoder, beam) for decoder in DECODERS] for _ in range(4)]
         (token, first), (wfst, second) = (min(own) for own in zip(*rounds, strict=True))
         same = sum(a == b for a, b in zip(first, second, strict=True))

@@ -12,14 +12,14 @@ from lipwise.errors import (
     OptionError,
     TrainingError,
 )
-from lipwise.options import Options
-from lipwise.results import Alternative, Result, Transcript, Word
 
 if TYPE_CHECKING:
-    from lipwise.language.grammar import Grammar
-    from lipwise.listening.listener import Listener
+    from lipwise.language.grammar.sources import Grammar
     from lipwise.model.profile import Profile
+    from lipwise.options import Options
+    from lipwise.pipeline.listener import Listener
     from lipwise.recognizer import Recognizer
+    from lipwise.results import Alternative, Result, Transcript, Word
 
 __all__ = [
     "Alternative",
@@ -40,12 +40,14 @@ __all__ = [
     "Word",
 ]
 
-# These pull in numba, OpenCV and FFmpeg, which `lipwise --help` and the clients can do without.
+# These pull in numpy, numba, OpenCV and FFmpeg, which must wait until the command line has limited their threads.
 _ON_DEMAND = {
-    "Grammar": "language.grammar",
-    "Listener": "listening.listener",
+    "Grammar": "language.grammar.sources",
+    "Listener": "pipeline.listener",
+    "Options": "options",
     "Profile": "model.profile",
     "Recognizer": "recognizer",
+    **dict.fromkeys(("Alternative", "Result", "Transcript", "Word"), "results"),
 }
 
 if not TYPE_CHECKING:
@@ -54,3 +56,6 @@ if not TYPE_CHECKING:
         if name not in _ON_DEMAND:
             raise AttributeError(f"module 'lipwise' has no attribute {name!r}")
         return getattr(import_module(f"lipwise.{_ON_DEMAND[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

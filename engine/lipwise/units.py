@@ -16,6 +16,9 @@ Image: TypeAlias = NDArray[np.uint8]  # height x width x RGB
 Frames: TypeAlias = Floats  # frames x dimensions
 Scores: TypeAlias = Floats  # frames x states, natural logarithms
 
+Features: TypeAlias = tuple[Frames, Frames | None]  # with their variances, where those are known
+StreamIds: TypeAlias = tuple[int, ...]  # places in a model's list of streams
+
 Robust: TypeAlias = Literal["none", "mi", "ud"]
 Device: TypeAlias = Literal["auto", "cpu", "cuda"]
 

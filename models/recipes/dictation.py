@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lipwise.language.grammar import Grammar
+from lipwise.language.grammar.sources import Grammar
 from lipwise.model.loading import load_model
 from lipwise.training.noise import load_noise
 from lipwise.units import SAMPLE_RATE
@@ -34,8 +34,10 @@ def trials(corpus: Corpus) -> Iterator[Trial]:
             yield Trial(grammar, [], noise[start : start + _NOISE_PIECE])
 
 
-def _with_only(cues: Sequence[str], cases: Sequence[Outcome]) -> list[Outcome]:
-    return [replace(case, cues={cue: case.cues[cue] for cue in cues}) for case in cases]
+def _with_only(features: Sequence[str], cases: Sequence[Outcome]) -> list[Outcome]:
+    return [
+        replace(case, features={feature: case.features[feature] for feature in features}) for case in cases
+    ]
 
 
 def main() -> None:

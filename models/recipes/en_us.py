@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from lipwise.language.grammar import Grammar
+from lipwise.language.grammar.sources import Grammar
 from lipwise.model.bundle import save_bundle, shipped_enhancer
 from lipwise.model.hmm import Model, Tuning
 from lipwise.options import Options, Streams
@@ -16,7 +16,7 @@ from lipwise.training.manifest import Clip
 from lipwise_models import BUNDLES
 from recipes.calibration import calibrate
 from recipes.corpus import Corpus
-from recipes.english_hearing import english_hearing
+from recipes.english_audio import english_audio
 from recipes.english_lips import FOLDS, english_lips, fold_talkers
 from recipes.speech import sphinx
 from recipes.trials import MUTED, Condition, Trial, in_conditions, only_noise
@@ -25,7 +25,7 @@ from recipes.weighting import fit_weights
 START = Tuning(
     beam=50.0,
     min_tokens=500,
-    speech_bonus=1.5,
+    silence_penalty=1.5,
     asynchrony=1,
     robust="ud",
     variance_scale=0.15,
@@ -33,7 +33,7 @@ START = Tuning(
     language_weight=4.0,
     posterior_scale=0.25,
 )
-_CUES = {"sphinx": ("bias", "snr", "local_snr"), "lips": ("bias", "snr", "drowned", "local_snr")}
+_FEATURES = {"sphinx": ("bias", "snr", "local_snr"), "lips": ("bias", "snr", "drowned", "local_snr")}
 _EXPECTED = 1.5  # log odds: more of what a kiosk hears is in its grammar than of the trials. Chosen on dev
 # In quiet the trials are right whatever the lips weigh, so the fit cannot say. The lips know only GRID's
 # words and faces, so they are made to fade.
@@ -47,7 +47,7 @@ _SPELLING = (
 class English:
     def __init__(self, corpus: Corpus) -> None:
         self.corpus, self.rng = corpus, np.random.default_rng(6)
-        self._ears = english_hearing(corpus), replace(sphinx()[1], live=False)
+        self._audio_streams = english_audio(corpus), replace(sphinx()[1], live=False)
         self._lips = cache(lambda fold: english_lips(corpus, fold))
         self.grid, self.coffee = Grammar.builtin("grid"), Grammar.load(corpus.data / "coffee/coffee.jsgf")
         self.spelling = Grammar.parse(f"#JSGF V1.0; grammar spelling; public <all> = ({_SPELLING})+;")
@@ -56,9 +56,9 @@ class English:
         """For each fold, the model whose lip stream has not seen it; for None, the one that ships."""
         grammar = Grammar.builtin("dictation").source
         whole = Model(
-            sphinx()[0], self._ears, shipped_enhancer(), english=True, grammar=grammar, tuning=tuning
+            sphinx()[0], self._audio_streams, shipped_enhancer(), english=True, grammar=grammar, tuning=tuning
         )
-        return cache(lambda fold: replace(whole, streams=(*self._ears, self._lips(fold))))
+        return cache(lambda fold: replace(whole, streams=(*self._audio_streams, self._lips(fold))))
 
     def faces(self, conditions: Sequence[Condition]) -> Iterator[Trial]:
         for fold in range(FOLDS):
@@ -133,7 +133,7 @@ def main() -> None:
     english = English(Corpus.from_command_line(__doc__))
     corpus = english.corpus
     weighted = corpus.tuning(
-        "en-us-weights", lambda: fit_weights(english.models(START), english.weighting_trials(), _CUES)
+        "en-us-weights", lambda: fit_weights(english.models(START), english.weighting_trials(), _FEATURES)
     )
     tuning = corpus.tuning(
         "en-us-chances", lambda: calibrate(english.models(weighted), english.calibration_trials())

@@ -9,9 +9,9 @@ from lipwise.training.manifest import Clip
 from lipwise.units import Ints
 from recipes.corpus import Classifier, Corpus
 from recipes.faces import observed, refilmed
+from recipes.lip_network import Design, Filmed, lip_stream, train_lip_network, typical_deviations
 from recipes.networks import seeded
-from recipes.reading import Design, Filmed, lip_stream, train_reading, typical_deviations
-from recipes.speech import slot_of_tied, sphinx, tied_states
+from recipes.speech import aligned_senones, ci_state_of_senone, sphinx
 
 # Phones that look alike. Those that GRID lacks (SH, ZH, NG, HH, OY, UH and others) borrow from the rest.
 _VISEMES = (
@@ -21,7 +21,7 @@ _VISEMES = (
 DESIGN = Design(
     terms=74,
     width=160,
-    reach=((-1, 0, 1), (-1, 0, 1)),
+    context=((-1, 0, 1), (-1, 0, 1)),
     outputs=48,
     steps=1500,
     as_filmed=0.25,
@@ -33,13 +33,13 @@ DESIGN = Design(
 FOLDS = 3
 
 
-def viseme_of_slot() -> Ints:
+def viseme_of_ci_state() -> Ints:
     """Silence and noises are class 0, and each viseme has three states."""
     units, _ = sphinx()
-    classes = np.zeros(units.slot_count, np.int32)
+    classes = np.zeros(units.ci_state_count, np.int32)
     for number, phones in enumerate(_VISEMES.split("|")):
         for phone in phones.split():
-            classes[list(units.slots[units.index[phone]])] = 1 + 3 * number + np.arange(3)
+            classes[list(units.ci_states[units.index[phone]])] = 1 + 3 * number + np.arange(3)
     return classes
 
 
@@ -51,7 +51,7 @@ def fold_talkers(corpus: Corpus, fold: int) -> set[str]:
 
 def english_lips(corpus: Corpus, fold: int | None = None) -> Stream:
     """With a `fold`, its talkers are left out."""
-    classes = viseme_of_slot()
+    classes = viseme_of_ci_state()
     apart: Collection[str] = () if fold is None else fold_talkers(corpus, fold)
     clips = corpus.clips("grid/others")
     others = _filmed(corpus, "others", clips, 16)
@@ -60,18 +60,18 @@ def english_lips(corpus: Corpus, fold: int | None = None) -> Stream:
 
     def train() -> Classifier:
         s1 = [filmed for filmed in _filmed(corpus, "s1", corpus.s1(), 1) if filmed.copies]
-        return train_reading([(s1, 0.85), (others, 0.15)], typical, classes.max() + 1, DESIGN, seeded(3))
+        return train_lip_network([(s1, 0.85), (others, 0.15)], typical, classes.max() + 1, DESIGN, seeded(3))
 
     classifier = corpus.classifier(f"en-us-lips-{fold}", train)
-    return lip_stream(classifier, typical, classes, sphinx()[1].stay, track=1)
+    return lip_stream(classifier, typical, classes, sphinx()[1].stay, chain=1)
 
 
 def _filmed(corpus: Corpus, name: str, clips: Sequence[Clip], copies: int) -> list[Filmed]:
-    classes = viseme_of_slot()[slot_of_tied()]
+    classes = viseme_of_ci_state()[ci_state_of_senone()]
     rows = zip(
         observed(corpus, clips),
         refilmed(corpus, name, clips, copies),
-        tied_states(corpus, name, clips),
+        aligned_senones(corpus, name, clips),
         strict=True,
     )
     return [

@@ -4,12 +4,12 @@ import numpy as np
 import torch
 from torch.nn.functional import binary_cross_entropy_with_logits
 
-from lipwise.features.enhancement import GAIN_FLOOR
-from lipwise.features.levelled import LEVELLED_DIMENSIONS, MEL_BANDS
+from lipwise.features.audio.enhancement import GAIN_FLOOR
+from lipwise.features.audio.log_mel import LOG_MEL_DIMENSIONS, MEL_BANDS
 from lipwise.model.bundle import ENHANCER, NETWORK, Layers
 from recipes.corpus import Corpus
-from recipes.networks import Delay, Network, fit, seeded
-from recipes.scenes import Scenes
+from recipes.mel_augmenter import MelAugmenter
+from recipes.networks import Network, TdnnLayer, fit, seeded
 from recipes.speech import silent_states, talkers
 
 _WIDTH = 128
@@ -17,13 +17,13 @@ _WIDTH = 128
 
 def main() -> None:
     corpus, rng = Corpus.from_command_line(__doc__), seeded(1)
-    scenes = Scenes(corpus, talkers(corpus), silent_states(), (-5, 20), rng)
-    layers = [Delay((-2, -1, 0), LEVELLED_DIMENSIONS, _WIDTH, "relu")]
-    layers += [Delay((-back, 0), _WIDTH, _WIDTH, "residual") for back in (2, 4, 8, 16, 1)]
-    network = Network([*layers, Delay((0,), _WIDTH, 2 * MEL_BANDS, "linear")])
+    augmenter = MelAugmenter(corpus, talkers(corpus), silent_states(), (-5, 20), rng)
+    layers = [TdnnLayer((-2, -1, 0), LOG_MEL_DIMENSIONS, _WIDTH, "relu")]
+    layers += [TdnnLayer((-back, 0), _WIDTH, _WIDTH, "residual") for back in (2, 4, 8, 16, 1)]
+    network = Network([*layers, TdnnLayer((0,), _WIDTH, 2 * MEL_BANDS, "linear")])
 
     def loss() -> torch.Tensor:
-        batch = [scenes.draw() for _ in range(16)]
+        batch = [augmenter.draw() for _ in range(16)]
         share = torch.from_numpy(np.stack([(s.clean + 1e-20) / (s.noisy + 1e-20) for s in batch]))
         outputs = network(torch.from_numpy(np.stack([s.inputs for s in batch]))).float()
         logits, log_variance = outputs[..., :MEL_BANDS], outputs[..., MEL_BANDS:]

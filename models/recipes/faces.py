@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from rich.progress import track
 
-from lipwise.features.lip_timeline import LipTimeline
-from lipwise.features.lips import LIP_DIMENSIONS
+from lipwise.features.video.lip_timeline import LipTimeline
+from lipwise.features.video.lips import LIP_DIMENSIONS
 from lipwise.media.recording import Recording, VideoFrame
 from lipwise.training.manifest import Clip
 from lipwise.training.observations import Arrays, Observed, observe, track_main_face

@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from lipwise.language.grammar import Grammar
+from lipwise.language.grammar.sources import Grammar
 from lipwise.model.bundle import save_bundle
 from lipwise.model.hmm import Model, Tuning
 from lipwise.options import Streams
 from lipwise_models import BUNDLES
 from recipes.calibration import calibrate
 from recipes.corpus import Corpus
-from recipes.grid_streams import gaussian_model, grid_hearing, grid_lips
+from recipes.grid_streams import gaussian_model, grid_audio, grid_lips
 from recipes.trials import MUTED, Condition, Trial, in_conditions, only_noise
 from recipes.weighting import fit_weights
 
@@ -24,7 +24,7 @@ START = Tuning(
     language_weight=4.0,
     posterior_scale=0.25,
 )
-_CUES = {"mfcc": ("bias", "snr", "local_snr"), "lips": ("bias", "snr", "drowned", "local_snr")}
+_FEATURES = {"mfcc": ("bias", "snr", "local_snr"), "lips": ("bias", "snr", "drowned", "local_snr")}
 
 
 def _held_out(
@@ -58,7 +58,7 @@ def _calibration_trials(corpus: Corpus) -> Iterator[tuple[Trial, Streams]]:
 def main() -> None:
     corpus = Corpus.from_command_line(__doc__)
     gaussians = gaussian_model(corpus)
-    streams = grid_hearing(corpus), replace(gaussians.streams[0], live=False), grid_lips(corpus)
+    streams = grid_audio(corpus), replace(gaussians.streams[0], live=False), grid_lips(corpus)
 
     def tuned(tuning: Tuning) -> Model:
         return replace(gaussians, streams=streams, tuning=tuning)
@@ -66,7 +66,7 @@ def main() -> None:
     first = tuned(START)
     weighted = tuned(
         corpus.tuning(
-            "grid-s1-weights", lambda: fit_weights(lambda _: first, _weighting_trials(corpus), _CUES)
+            "grid-s1-weights", lambda: fit_weights(lambda _: first, _weighting_trials(corpus), _FEATURES)
         )
     )
     tuning = corpus.tuning(

@@ -5,28 +5,27 @@ from functools import cache
 
 import numpy as np
 
-from lipwise.features.audio import AudioFeatures
-from lipwise.features.projection import project_utterance
-from lipwise.language.grammar import Grammar
+from lipwise.features.sources import AudioFeatures, project_utterance
+from lipwise.language.grammar.sources import Grammar
 from lipwise.model.hmm import Model, Stream
-from lipwise.search.spelling import lexicon_of
+from lipwise.search.pronunciations import lexicon_of
 from lipwise.training.alignment import align, sentence_network
 from lipwise.training.plan import Plan
 from lipwise.training.trainer import train
 from lipwise.training.workers import local_workers
 from lipwise.units import Ints
+from recipes.audio_network import hybrid_stream, train_audio_network
 from recipes.corpus import Classifier, Corpus, join, split
 from recipes.faces import observed, refilmed
-from recipes.hearing import hybrid_stream, train_hearing
+from recipes.lip_network import Design, Filmed, lip_stream, train_lip_network, typical_deviations
+from recipes.mel_augmenter import MelAugmenter
 from recipes.networks import seeded
-from recipes.reading import Design, Filmed, lip_stream, train_reading, typical_deviations
-from recipes.scenes import Scenes
 from recipes.speech import Speech, waveforms
 
 DESIGN = Design(
     terms=124,
     width=224,
-    reach=((-1, 0, 1), (-1, 0, 1), (-2, 0, 1), (-4, -2, 0)),
+    context=((-1, 0, 1), (-1, 0, 1), (-2, 0, 1), (-4, -2, 0)),
     outputs=64,
     steps=2500,
     as_filmed=0.6,
@@ -52,14 +51,14 @@ def gaussian_model(corpus: Corpus) -> Model:
     return replace(model, grammar=Grammar.builtin("grid").source)
 
 
-def _slots(corpus: Corpus) -> list[Ints]:
+def _ci_states(corpus: Corpus) -> list[Ints]:
     def align_all() -> dict[str, np.ndarray]:
         model, clips, labels = gaussian_model(corpus), corpus.s1(), []
         stream = model.streams[0]
         for clip, samples in zip(clips, waveforms(corpus, "s1", clips), strict=True):
             (base,) = AudioFeatures([stream.front_end], model.enhancer).push(samples, final=True).bases
             network = sentence_network(clip.words, lexicon_of(model), model.units, [stream])
-            labels.append(network.tied[align(network, stream, project_utterance(stream.front_end, base))])
+            labels.append(network.senone[align(network, stream, project_utterance(stream.front_end, base))])
         return join(labels)
 
     return split(corpus.arrays("slots-s1", align_all))
@@ -67,19 +66,19 @@ def _slots(corpus: Corpus) -> list[Ints]:
 
 def _classes(model: Model) -> Ints:
     """The states of silence, which come first, are one class."""
-    return np.maximum(np.arange(model.units.slot_count, dtype=np.int32) - model.units.lengths[0] + 1, 0)
+    return np.maximum(np.arange(model.units.ci_state_count, dtype=np.int32) - model.units.lengths[0] + 1, 0)
 
 
-def grid_hearing(corpus: Corpus) -> Stream:
+def grid_audio(corpus: Corpus) -> Stream:
     model = gaussian_model(corpus)
     classes = _classes(model)
     count = int(classes.max()) + 1
 
     def learn() -> Classifier:
-        rng, labels = seeded(4), [classes[slots] for slots in _slots(corpus)]
+        rng, labels = seeded(4), [classes[ci_states] for ci_states in _ci_states(corpus)]
         speech = Speech(waveforms(corpus, "s1", corpus.s1()), labels, 1.0, tempo=(0.85, 1.15), voice=0.03)
-        scenes = Scenes(corpus, [speech], np.arange(count) == 0, (-8, 12), rng)
-        return train_hearing(scenes, count, width=192, steps=2500, dropout=0.15, rng=rng)
+        augmenter = MelAugmenter(corpus, [speech], np.arange(count) == 0, (-8, 12), rng)
+        return train_audio_network(augmenter, count, width=192, steps=2500, dropout=0.15, rng=rng)
 
     classifier = corpus.classifier("grid-s1-hearing", learn)
     return hybrid_stream(classifier, np.zeros(count, np.int32), classes, model.streams[0].stay)
@@ -88,17 +87,17 @@ def grid_hearing(corpus: Corpus) -> Stream:
 def grid_lips(corpus: Corpus) -> Stream:
     model, clips = gaussian_model(corpus), corpus.s1()
     classes = _classes(model)
-    rows = zip(observed(corpus, clips), refilmed(corpus, "s1", clips, 1), _slots(corpus), strict=True)
+    rows = zip(observed(corpus, clips), refilmed(corpus, "s1", clips, 1), _ci_states(corpus), strict=True)
     filmed = [
-        Filmed([lips.centred() for lips in (seen.timeline, *again)], classes[slots])
-        for seen, again, slots in rows
+        Filmed([lips.centred() for lips in (seen.timeline, *again)], classes[ci_states])
+        for seen, again, ci_states in rows
         if seen.timeline
     ]
     typical = typical_deviations(filmed)
 
     def learn() -> Classifier:
-        return train_reading([(filmed, 1.0)], typical, classes.max() + 1, DESIGN, seeded(5))
+        return train_lip_network([(filmed, 1.0)], typical, classes.max() + 1, DESIGN, seeded(5))
 
     return lip_stream(
-        corpus.classifier("grid-s1-lips", learn), typical, classes, model.streams[0].stay, track=1
+        corpus.classifier("grid-s1-lips", learn), typical, classes, model.streams[0].stay, chain=1
     )

@@ -9,15 +9,15 @@ from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
-from lipwise.language.grammar import Grammar
-from lipwise.listening.multitape.passes import search_whole
-from lipwise.listening.whole import Whole, score_clip
+from lipwise.evaluation.accuracy import edit_distance
+from lipwise.language.grammar.sources import Grammar
 from lipwise.model.bundle import save_bundle
 from lipwise.model.hmm import Model
 from lipwise.model.tapes import LANDMARKS, SEGMENTS, Tapes
 from lipwise.options import Options
-from lipwise.recognizer import Recognizer
-from lipwise.training.accuracy import edit_distance
+from lipwise.pipeline.decode_result import search
+from lipwise.pipeline.scored_utterance import ScoredUtterance, score_clip
+from lipwise.recognizer import Recognizer, engine_of
 from lipwise.training.manifest import Clip
 from lipwise.training.observations import observe
 from lipwise.training.plan import Plan, StreamPlan
@@ -37,7 +37,7 @@ AN4: dict[str, list[dict[str, float]]] = {
 }
 _WORD_PENALTIES = (10.0, 30.0, 50.0)
 
-Scored = Sequence[tuple[Clip, Whole]]
+Scored = Sequence[tuple[Clip, ScoredUtterance]]
 
 
 def folder(corpus: Corpus, system: str, fold: int | None = None) -> Path:
@@ -52,17 +52,17 @@ def an4_fold(corpus: Corpus, fold: int, held_out: bool) -> list[Clip]:
 
 def score_clips(corpus: Corpus, recognizer: Recognizer, clips: Sequence[Clip]) -> Scored:
     """Each as one utterance, so that a search can be repeated without the work before it."""
-    setup, compiled = recognizer._setup(None), recognizer._compile(None)
+    config = engine_of(recognizer).config()
     heard = (observe(clip.media, False, corpus.work / "training").samples for clip in clips)
-    return [(clip, score_clip(setup, compiled, own)) for clip, own in zip(clips, heard, strict=True)]
+    return [(clip, score_clip(config, own)) for clip, own in zip(clips, heard, strict=True)]
 
 
 def search_errors(recognizer: Recognizer, scored: Scored, asynchrony_ms: float) -> list[int]:
     """In each clip."""
-    setup = recognizer._setup(Options(decoder="multitape", asynchrony_ms=asynchrony_ms))
+    config = engine_of(recognizer).config(None, Options(decoder="multitape", asynchrony_ms=asynchrony_ms))
     errors = []
-    for clip, whole in scored:
-        found = search_whole(setup, recognizer._compile(None), whole, 0.0).sentences(1)
+    for clip, utterance in scored:
+        found = search(config, utterance.block(config)).nbest(1)
         errors.append(edit_distance(clip.words, found[0].words if found else ()))
     return errors
 

@@ -12,7 +12,7 @@ from lipwise.model.front_end import Activation, Layer
 from lipwise.units import Floats
 
 
-class Delay(nn.Module):
+class TdnnLayer(nn.Module):
     """One `Layer`, with batch normalisation and dropout. Inputs are batch x frames x dimensions."""
 
     def __init__(
@@ -51,7 +51,7 @@ class Delay(nn.Module):
 class Network(nn.Module):
     """The first layer takes every `step`-th frame."""
 
-    def __init__(self, layers: Sequence[Delay], step: int = 1) -> None:
+    def __init__(self, layers: Sequence[TdnnLayer], step: int = 1) -> None:
         super().__init__()
         self.layers, self.step = nn.ModuleList(layers), step
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.signal import resample_poly
 
-from lipwise.features.levelled import MEL_FILTERS
-from lipwise.features.spectrum import Spectrum
+from lipwise.features.audio.log_mel import MEL_FILTERS
+from lipwise.features.audio.spectrum import Spectrum
 from lipwise.media.recording import read_audio
 from lipwise.units import SAMPLE_RATE, Frames, Samples
 from recipes.corpus import Corpus, join, split

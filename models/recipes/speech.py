@@ -7,9 +7,8 @@ from functools import cache
 import numpy as np
 from rich.progress import track
 
-from lipwise.features.audio import AudioFeatures
-from lipwise.features.projection import project_utterance
-from lipwise.language.lexicon import Lexicon
+from lipwise.features.sources import AudioFeatures, project_utterance
+from lipwise.language.lexicon.lexicon import Lexicon
 from lipwise.media.recording import read_audio
 from lipwise.model.hmm import Stream, Units
 from lipwise.model.sphinx import english_folder, read_sphinx
@@ -31,14 +30,14 @@ def waveforms(corpus: Corpus, name: str, clips: Sequence[Clip]) -> list[Samples]
     return split(corpus.arrays(f"audio-{name}", decode))
 
 
-def tied_states(corpus: Corpus, name: str, clips: Sequence[Clip]) -> list[Ints]:
+def aligned_senones(corpus: Corpus, name: str, clips: Sequence[Clip]) -> list[Ints]:
     """Each frame's tied triphone state."""
 
     def label(clip: Clip, samples: Samples) -> Ints:
         units, stream = sphinx()
         (base,) = AudioFeatures([stream.front_end]).push(samples, final=True).bases
         network = sentence_network(clip.words, Lexicon.cmudict(), units, [stream])
-        return network.tied[align(network, stream, project_utterance(stream.front_end, base))]
+        return network.senone[align(network, stream, project_utterance(stream.front_end, base))]
 
     def label_all() -> dict[str, np.ndarray]:
         pairs = list(zip(clips, waveforms(corpus, name, clips), strict=True))
@@ -48,18 +47,18 @@ def tied_states(corpus: Corpus, name: str, clips: Sequence[Clip]) -> list[Ints]:
 
 
 @cache
-def slot_of_tied() -> Ints:
+def ci_state_of_senone() -> Ints:
     units, _ = sphinx()
     assert units.contexts is not None and units.sequences is not None
-    slots = np.arange(units.tied_count, dtype=np.int32)
-    for unit, own in enumerate(units.slots):
-        slots[units.sequences[np.unique(units.contexts[:, unit])]] = own
-    return slots
+    ci_states = np.arange(units.senone_count, dtype=np.int32)
+    for unit, own in enumerate(units.ci_states):
+        ci_states[units.sequences[np.unique(units.contexts[:, unit])]] = own
+    return ci_states
 
 
 def silent_states() -> np.ndarray:
     units, _ = sphinx()
-    return np.isin(slot_of_tied(), units.slots[units.silence])
+    return np.isin(ci_state_of_senone(), units.ci_states[units.silence])
 
 
 @dataclass(frozen=True)
@@ -77,7 +76,7 @@ def talkers(corpus: Corpus) -> list[Speech]:
     """All the training voices. The one GRID talker is fast already, and is varied the most."""
 
     def load(name: str, clips: Sequence[Clip]) -> tuple[list[Samples], list[Ints]]:
-        return waveforms(corpus, name, clips), tied_states(corpus, name, clips)
+        return waveforms(corpus, name, clips), aligned_senones(corpus, name, clips)
 
     return [
         Speech(*load("books", corpus.clips("librispeech/train")), share=0.62),

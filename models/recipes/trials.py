@@ -6,8 +6,8 @@ from functools import cache
 
 import numpy as np
 
-from lipwise.features.lips import LipFrame
-from lipwise.language.grammar import Grammar
+from lipwise.features.video.lips import LipFrame
+from lipwise.language.grammar.sources import Grammar
 from lipwise.media.recording import read_audio
 from lipwise.training.manifest import Clip
 from lipwise.training.noise import add_noise

@@ -2,18 +2,17 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
-from lipwise.fusion.weights import Cues, stream_shares, stream_weights
-from lipwise.listening.setup import Setup
-from lipwise.listening.whole import score_clip
+from lipwise.engine import Engine
+from lipwise.fusion.stream_weights import ReliabilityFeatures, stream_shares, stream_weights
 from lipwise.model.hmm import Model, Stream, Tuning
-from lipwise.options import Options
-from lipwise.search.compiled import CompiledGrammar
+from lipwise.pipeline.scored_utterance import score_clip
 from lipwise.search.network import Arcs
-from lipwise.search.spelling import lexicon_of
-from lipwise.search.trellis import posteriors
+from lipwise.search.static.compiled import StaticGrammar
+from lipwise.search.viterbi import posteriors
 from lipwise.units import Doubles, Floats, Scores
 from recipes.trials import Trial
 
@@ -27,14 +26,14 @@ _EPOCHS, _BATCH = 3, 6
 class _Case:
     streams: Sequence[Stream]
     rows: Scores
-    cues: Cues
+    features: ReliabilityFeatures
     quality: Floats
     right: Arcs
     every: Arcs
 
     def weights(self, tuning: Tuning) -> Floats:
         return stream_weights(
-            tuning, self.streams, stream_shares(tuning, self.streams, self.cues, self.quality)
+            tuning, self.streams, stream_shares(tuning, self.streams, self.features, self.quality)
         )
 
     def loss(self, tuning: Tuning) -> tuple[float, Floats]:
@@ -57,28 +56,28 @@ class _Case:
 def fit_weights(
     model_for: Callable[[int | None], Model],
     trials: Iterable[Trial],
-    cues: Mapping[str, Sequence[str]],
+    features: Mapping[str, Sequence[str]],
     scales: bool = True,
 ) -> Tuning:
-    """Move the slopes that `cues` names for each stream, and the streams' `scales`, from the model's own.
+    """Move the coefficients that `features` names for each stream, and the streams' `scales`, from the model's own.
 
     `model_for` gives the model of a fold.
     """
     cases = list(_cases(model_for, trials))
     start, streams = model_for(None).tuning, [stream.name for stream in model_for(None).streams]
     names = streams if scales else []
-    slopes = [(stream, cue) for stream, own in cues.items() for cue in own]
+    coefficients = [(stream, feature) for stream, own in features.items() for feature in own]
 
     def tuning_at(point: Doubles) -> Tuning:
         reliability = {name: dict(start.reliability.get(name, {})) for name in streams}
-        for (stream, cue), move in zip(slopes, point[len(names) :], strict=True):
-            reliability[stream][cue] = reliability[stream].get(cue, 0.0) + float(move)
+        for (stream, feature), move in zip(coefficients, point[len(names) :], strict=True):
+            reliability[stream][feature] = reliability[stream].get(feature, 0.0) + float(move)
         moved = {name: float(np.exp(value)) for name, value in zip(names, point, strict=False)}
         return replace(start, stream_scales={**start.stream_scales, **moved}, reliability=reliability)
 
     # Adam on small batches: the objective is too rough for a line search.
     rng, steps = np.random.default_rng(0), _EPOCHS * len(cases) // _BATCH
-    point, momentum, power = np.zeros((3, len(names) + len(slopes)))
+    point, momentum, power = np.zeros((3, len(names) + len(coefficients)))
     losses = []
     for step in range(1, steps + 1):
         tuning, nudged = tuning_at(point), [tuning_at(point + nudge) for nudge in 0.01 * np.eye(len(point))]
@@ -101,17 +100,18 @@ def fit_weights(
 
 
 def _cases(model_for: Callable[[int | None], Model], trials: Iterable[Trial]) -> Iterable[_Case]:
-    grammars: dict[object, CompiledGrammar] = {}
+    engine = cache(lambda fold: Engine(model_for(fold)))
     for trial in trials:
-        model = model_for(trial.fold)
-        key = trial.grammar, trial.fold
-        if key not in grammars:
-            grammars[key] = CompiledGrammar(model, trial.grammar, lexicon_of(model), "cpu")
-        compiled, setup = grammars[key], Setup.of(model, Options())
-        whole = score_clip(setup, compiled, trial.samples, trial.lips)
-        # Without each frame's common part, states too unlikely to count do not bias the slopes.
-        whole = replace(whole, scores={n: own - own.max(axis=1)[:, None] for n, own in whole.scores.items()})
-        chosen, rows, _, _ = whole.for_search(setup, compiled)
-        right = compiled.sentence(trial.words or [], chosen, setup.asynchrony).arcs
-        every = compiled.network(chosen, setup.asynchrony).arcs
-        yield _Case([model.streams[n] for n in chosen], rows, whole.cues, whole.quality, right, every)
+        config = engine(trial.fold).config(trial.grammar)
+        compiled, scored = config.compiled, score_clip(config, trial.samples, trial.lips)
+        assert isinstance(compiled, StaticGrammar)
+        # Without each frame's common part, states too unlikely to count do not bias the gradient.
+        scored = replace(
+            scored, scores={n: own - own.max(axis=1)[:, None] for n, own in scored.scores.items()}
+        )
+        right = compiled.sentence(trial.words or [], scored.streams, config.asynchrony).arcs
+        every = compiled.network(scored.streams, config.asynchrony).arcs
+        streams = [config.model.streams[n] for n in scored.streams]
+        yield _Case(
+            streams, scored.block(config).rows, scored.reliability, scored.video_quality, right, every
+        )

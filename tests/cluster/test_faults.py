@@ -11,15 +11,15 @@ from tests.cluster.harness import outcome
 from tests.service.harness import SAID, SENTENCE
 
 import lipwise
+from lipwise.cluster.dispatch import cluster_workers
+from lipwise.cluster.remote import ClusterError
 from lipwise.errors import OptionError
-from lipwise.training.cluster.dispatch import cluster_workers
-from lipwise.training.cluster.remote import ClusterError
 from lipwise_service.cli.cluster import chosen_workers
 
 # The command, with its waits cut short.
 HASTY = (
     *(sys.executable, "-c"),
-    "from lipwise.training.cluster import dispatch as d;"
+    "from lipwise.cluster import dispatch as d;"
     "d.CONNECT_TIMEOUT, d.PATIENCE, d._POLL = 1, 0.3, 0.1;"
     "from lipwise_service.cli import main; main()",
 )

@@ -9,12 +9,12 @@ import pytest
 from tests.wfst.toys import LEXICON, WORDS, toy_model
 
 from lipwise import Grammar, GrammarError
-from lipwise.language.arpa import arpa_lines
-from lipwise.language.estimation import estimate
-from lipwise.language.language_model import LanguageModel
-from lipwise.language.lexicon import Lexicon
-from lipwise.search.dictation import disk_cache
-from lipwise.search.dictation.spoken_model import spoken_model
+from lipwise.language.lexicon.lexicon import Lexicon
+from lipwise.language.ngram.arpa import arpa_lines
+from lipwise.language.ngram.kneser_ney import estimate
+from lipwise.language.ngram.language_model import LanguageModel
+from lipwise.search.lextree import disk_cache
+from lipwise.search.lextree.lexicon_lm import lexicon_lm
 
 UNITS = toy_model(np.random.default_rng(0)).units
 ARPA = "".join(arpa_lines(estimate([WORDS, [*WORDS[::-1], "unsayable"]])))
@@ -34,7 +34,7 @@ def prepare(folder, tmp_path, caplog):
     def run(text=ARPA, lexicon=LEXICON):
         (path := tmp_path / "m.arpa.gz").write_bytes(gzip.compress(text.encode(), mtime=0))
         caplog.clear()
-        model = spoken_model(LanguageModel("m", path), lexicon, UNITS)
+        model = lexicon_lm(LanguageModel("m", path), lexicon, UNITS)
         return "(1 of 5)" in caplog.text, (
             [array.tolist() for array in model.tree],
             model.words,
@@ -76,10 +76,10 @@ def test_only_a_few_files_are_kept(folder):
 
 
 def test_a_text_is_never_stored(folder):
-    assert spoken_model(Grammar.parse(ARPA).model, LEXICON, UNITS).words
+    assert lexicon_lm(Grammar.parse(ARPA).model, LEXICON, UNITS).words
     assert not folder.exists()
 
 
 def test_a_model_of_other_words_is_refused():
     with pytest.raises(GrammarError, match='cannot say "hello"'):
-        spoken_model(Grammar.parse("".join(arpa_lines(estimate([["hello"]])))).model, LEXICON, UNITS)
+        lexicon_lm(Grammar.parse("".join(arpa_lines(estimate([["hello"]])))).model, LEXICON, UNITS)

@@ -13,11 +13,12 @@ from typer.testing import CliRunner
 
 import lipwise_client
 from lipwise import Grammar, OptionError, Options, Recognizer
-from lipwise.language.arpa import arpa_lines
-from lipwise.language.estimation import estimate
+from lipwise.evaluation.accuracy import edit_distance
+from lipwise.language.ngram.arpa import arpa_lines
+from lipwise.language.ngram.kneser_ney import estimate
 from lipwise.media.recording import read_audio
 from lipwise.model.loading import load_model
-from lipwise.training.accuracy import edit_distance
+from lipwise.recognizer import engine_of
 from lipwise.training.manifest import read_manifest
 from lipwise.training.noise import load_noise
 from lipwise_service.cli import build_app
@@ -121,7 +122,10 @@ def test_a_whole_word_model_takes_a_language_model_of_its_words(data):
 def test_boosts_share_the_model_and_stay_with_their_caller(dictation):
     assert "LONDON" in dictation.transcribe(ORDER, options=Options(boost=["LONDON please"])).text
     assert "london" in dictation.transcribe(ORDER).text
-    assert dictation._compile(None, ["Kreuzberg"])._spoken is dictation._compile(None)._spoken
+    boosted, plain = (
+        engine_of(dictation).config(None, Options(boost=terms)) for terms in (["Kreuzberg"], [])
+    )
+    assert boosted.compiled.lexicon_lm is plain.compiled.lexicon_lm
 
 
 def test_from_text_to_captions_on_the_command_line(tmp_path):

@@ -13,11 +13,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lipwise import Grammar, GrammarError
-from lipwise.language.arpa import arpa_lines, read_arpa
-from lipwise.language.estimation import estimate, sentences_of
-from lipwise.language.grammar import Dictation
-from lipwise.language.ngrams import NOWHERE, backoff_automaton
-from lipwise.language.sphinx_trie import read_trie
+from lipwise.language.grammar.sources import Dictation
+from lipwise.language.ngram.arpa import arpa_lines, read_arpa
+from lipwise.language.ngram.kneser_ney import estimate, sentences_of
+from lipwise.language.ngram.ngrams import NOWHERE, backoff_automaton
+from lipwise.language.ngram.sphinx_trie import read_trie
 from lipwise.language.terms import terms_of_prompt
 
 ARPA = """\\data\\

@@ -6,13 +6,12 @@ from hypothesis import strategies as st
 from scipy.linalg import solve_toeplitz
 from scipy.signal import lfilter
 
-from lipwise.features.audio import AudioFeatures
-from lipwise.features.bands import LogBands
+from lipwise.features.audio.filterbank import LogFilterbank
+from lipwise.features.audio.log_mel import MEL_BANDS, new_running_means, normalised_log_mel
+from lipwise.features.audio.rasta import IMPULSE_RESPONSE, all_pole_cepstra
+from lipwise.features.audio.spectrum import Spectrum
 from lipwise.features.layers import LayerStack
-from lipwise.features.levelled import MEL_BANDS, levelled, new_history
-from lipwise.features.projection import project_utterance
-from lipwise.features.rasta import IMPULSE_RESPONSE, all_pole_cepstra
-from lipwise.features.spectrum import Spectrum
+from lipwise.features.sources import AudioFeatures, project_utterance
 from lipwise.model.bundle import shipped_enhancer
 from lipwise.model.cepstral import mfcc_front_end
 from lipwise.model.front_end import Layer
@@ -30,7 +29,7 @@ def vowels(seconds=1.2):
 
 def test_mfccs_are_those_of_python_speech_features():
     samples, front_end = vowels(), mfcc_front_end()
-    bands, _ = LogBands(front_end.filters, False).push(Spectrum(remove_offset=False).push(samples), None)
+    bands, _ = LogFilterbank(front_end.filters, False).push(Spectrum(remove_offset=False).push(samples), None)
     ours = LayerStack(front_end.layers).push(bands, final=True)
     static = reference.mfcc(samples, winlen=410 / 16000, appendEnergy=False, winfunc=np.hamming)
     first = reference.delta(static, 2)
@@ -140,4 +139,4 @@ def test_levelling_equals_plain_running_means():
     roots = (mel + 1e-5 * level) ** 0.25
     means = np.cumsum(roots, axis=0) / counts
     want = 2 * np.log(np.hstack([roots / means, means.reshape(100, -1, 4).mean(axis=2) / level**0.25]))
-    np.testing.assert_allclose(levelled(mel, new_history()), want, atol=1e-4)
+    np.testing.assert_allclose(normalised_log_mel(mel, new_running_means()), want, atol=1e-4)

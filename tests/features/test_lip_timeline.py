@@ -1,6 +1,6 @@
 import numpy as np
 
-from lipwise.features.lip_timeline import LipTimeline, project_lips
+from lipwise.features.video.lip_timeline import LipTimeline, project_lips
 from lipwise.model.front_end import FrontEnd, Layer
 
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from lipwise.features.audio import AudioFeatures
-from lipwise.features.projection import Projection
-from lipwise.features.rasta import BARK_FILTERS, RastaPlp
-from lipwise.features.uncertainty import across_bands, across_frames
+from lipwise.features.audio.projection import Projection
+from lipwise.features.audio.rasta import BARK_FILTERS, RastaPlp
+from lipwise.features.audio.uncertainty import across_bands, across_frames
+from lipwise.features.sources import AudioFeatures
 from lipwise.media.recording import read_audio
 from lipwise.model.bundle import shipped_enhancer
 from lipwise.model.cepstral import mfcc_front_end

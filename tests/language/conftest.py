@@ -30,7 +30,7 @@ def _accepts(graph, text):
 
 
 @pytest.fixture(scope="session")
-def sentences():
+def nbest():
     """Lists a word graph's sentences up to a length, each with the weight of its best path."""
     return _sentences
 

@@ -7,8 +7,9 @@ from collections import defaultdict
 import pytest
 
 from lipwise.errors import GrammarError
-from lipwise.language import optimise, skips
-from lipwise.language.grammar import Grammar
+from lipwise.language.grammar import epsilon_removal as skips
+from lipwise.language.grammar import optimise
+from lipwise.language.grammar.sources import Grammar
 
 LONGEST = 4
 RULES = 3

@@ -2,10 +2,10 @@ import json
 
 import pytest
 
-from lipwise.language.grammar import Grammar
-from lipwise.language.lexicon import Lexicon
-from lipwise.language.numerals import read_numeral
-from lipwise.language.vocabulary import pronounce_grammar
+from lipwise.language.grammar.sources import Grammar
+from lipwise.language.lexicon.lexicon import Lexicon
+from lipwise.language.lexicon.numerals import read_numeral
+from lipwise.language.lexicon.vocabulary import pronounce_grammar
 
 
 @pytest.mark.parametrize("name", ["digits", "grid", "numbers", "tickets", "yesno"])

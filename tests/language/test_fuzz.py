@@ -3,9 +3,9 @@
 import random
 
 from lipwise.errors import GrammarError
-from lipwise.language.cmudict import PHONES
-from lipwise.language.grammar import Grammar
-from lipwise.language.lexicon import Lexicon
+from lipwise.language.grammar.sources import Grammar
+from lipwise.language.lexicon.cmudict import PHONES
+from lipwise.language.lexicon.lexicon import Lexicon
 
 PIECES = [
     *(bytes([byte]) for byte in b";=|*+<>()[]{}/\"\\#.,'\n\r\t \x00\xff\xe9"),

@@ -1,7 +1,7 @@
 import pytest
 
 from lipwise.errors import GrammarError
-from lipwise.language.grammar import Grammar
+from lipwise.language.grammar.sources import Grammar
 
 
 @pytest.fixture

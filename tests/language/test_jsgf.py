@@ -4,7 +4,7 @@ import math
 import pytest
 
 from lipwise.errors import GrammarError
-from lipwise.language.grammar import Grammar
+from lipwise.language.grammar.sources import Grammar
 
 HEAD = "#JSGF V1.0;\ngrammar test;\n"
 

@@ -3,10 +3,10 @@ import itertools
 import pytest
 
 from lipwise.errors import GrammarError
-from lipwise.language.cmudict import PHONES
-from lipwise.language.grammar import Grammar
-from lipwise.language.lexicon import Lexicon
-from lipwise.language.vocabulary import pronounce_grammar
+from lipwise.language.grammar.sources import Grammar
+from lipwise.language.lexicon.cmudict import PHONES
+from lipwise.language.lexicon.lexicon import Lexicon
+from lipwise.language.lexicon.vocabulary import pronounce_grammar
 
 
 @pytest.fixture(scope="module")

@@ -3,9 +3,9 @@ import itertools
 import pytest
 
 from lipwise.errors import GrammarError
-from lipwise.language.grammar import Grammar
-from lipwise.language.lexicon import Lexicon
-from lipwise.language.vocabulary import pronounce_grammar
+from lipwise.language.grammar.sources import Grammar
+from lipwise.language.lexicon.lexicon import Lexicon
+from lipwise.language.lexicon.vocabulary import pronounce_grammar
 
 DOUBLING = "".join(f"<r{i}> = <r{i + 1}> <r{i + 1}>;" for i in range(200)) + "<r200> = x;"
 

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 from matplotlib import cbook
 
-from lipwise.features.lips import LipTracker
+from lipwise.features.video.lips import LipTracker
 from lipwise.media.recording import Recording, VideoFrame
 
 COVERS = ("black", "skin", "noise", "checks", "pixelated", "photo", "mask", "fingers")

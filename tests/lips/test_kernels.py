@@ -9,10 +9,10 @@ import pytest
 from tests.lips.scenes import portrait
 
 from lipwise.errors import ModelError
-from lipwise.features import crops, face_networks
-from lipwise.features.face_mesh import MeshNetwork
-from lipwise.features.face_networks import MESH, fit_mesh, mesh_network
-from lipwise.features.face_windows import Window
+from lipwise.features.video import crops, face_networks
+from lipwise.features.video.face_mesh import MeshNetwork
+from lipwise.features.video.face_networks import MESH, fit_mesh, mesh_network
+from lipwise.features.video.face_windows import Window
 
 RNG = np.random.default_rng(0)
 PICTURES = {

@@ -5,11 +5,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from tests.lips.scenes import portrait
 
-from lipwise.features.face_networks import detect, fit_mesh
-from lipwise.features.face_windows import Window, cut
-from lipwise.features.mouth_appearance import CROP, TERMS, appearance, normalise
-from lipwise.features.mouth_geometry import GEOMETRY_NAMES, measure
-from lipwise.features.mouth_quality import picture_quality
+from lipwise.features.video.face_networks import detect, fit_mesh
+from lipwise.features.video.face_windows import Window, cut
+from lipwise.features.video.mouth_appearance import CROP, TERMS, appearance, normalise
+from lipwise.features.video.mouth_geometry import GEOMETRY_NAMES, measure
+from lipwise.features.video.mouth_quality import picture_quality
 
 CROPPED = np.random.default_rng(0).uniform(40, 200, (CROP, CROP)).astype(np.float32)
 angles = st.floats(-1, 1)

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from tests.lips.scenes import COVERS, cover, images, track
 
-from lipwise.features import face_track
-from lipwise.features.lips import GEOMETRY
+from lipwise.features.video import face_track
+from lipwise.features.video.lips import GEOMETRY
 
 
 @pytest.fixture(scope="module")

@@ -8,8 +8,8 @@ import pytest
 from tests.lips.scenes import COVERS, cover, live, portrait, room, track
 
 from lipwise.errors import ModelError, OptionError
-from lipwise.features import face_networks, face_search
-from lipwise.features.lips import APPEARANCE, GEOMETRY, LIP_DIMENSIONS, LipTracker
+from lipwise.features.video import face_networks, face_search
+from lipwise.features.video.lips import APPEARANCE, GEOMETRY, LIP_DIMENSIONS, LipTracker
 
 GREY = np.full_like(portrait(), 128)
 
@@ -118,9 +118,7 @@ def test_threads_do_not_disturb_each_other():
 
 
 def test_loading_is_silent_and_leaves_stderr_working():
-    code = (
-        "import sys, lipwise.features.face_networks as n; n._Network(n.DETECTOR); sys.stderr.write('after')"
-    )
+    code = "import sys, lipwise.features.video.face_networks as n; n._Network(n.DETECTOR); sys.stderr.write('after')"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stderr == b"after"
 
 

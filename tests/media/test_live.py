@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from tests.media.synthetic import chirp, likeness, media_recorder, read, split, ticks, write
 
 from lipwise.errors import MediaError
-from lipwise.media import live, live_container
+from lipwise.media import live_container
 from lipwise.media.live import ENCODINGS, ByteDecoder, RateCheck
 from lipwise.media.recording import read_audio
 
@@ -41,9 +41,13 @@ def every(size, data):
     return [data[at : at + size] for at in range(0, len(data), size)]
 
 
+def push(decoder, data):
+    return list(decoder.feed(data))
+
+
 def stream(chunks, *declared):
     with ByteDecoder(*declared or [16_000]) as decoder:
-        pieces = [piece for chunk in chunks for piece in decoder.push(chunk)] + decoder.flush()
+        pieces = [piece for chunk in chunks for piece in push(decoder, chunk)] + decoder.flush()
     return *split(pieces), decoder.warnings
 
 
@@ -98,40 +102,40 @@ def test_container_chunks_equal_the_file(name, size):
 def test_a_push_returns_what_its_bytes_complete(name, least):
     data = CONTAINERS[name]
     with ByteDecoder(16_000) as decoder:
-        decoder.push(data[: len(data) // 2])
+        push(decoder, data[: len(data) // 2])
         assert decoder.time > 0.3
-        decoder.push(data[len(data) // 2 :])
+        push(decoder, data[len(data) // 2 :])
         assert decoder.time >= least
 
 
 def test_audio_does_not_wait_long_for_a_camera_that_stopped():
     data = write("matroska", chirp(4), frames=ticks(0.4), video_codec="mpeg4", options={"live": "1"})
     with ByteDecoder(16_000) as decoder:
-        decoder.push(data)
+        push(decoder, data)
         assert decoder.time >= 3.95
 
 
 def test_draining_leaves_the_container_open():
     with ByteDecoder(16_000) as decoder:
-        pieces = decoder.push(WEBM[:9000]) + decoder.drain() + decoder.push(WEBM[9000:]) + decoder.flush()
+        pieces = push(decoder, WEBM[:9000]) + decoder.drain() + push(decoder, WEBM[9000:]) + decoder.flush()
     np.testing.assert_array_equal(split(pieces)[0], read(WEBM)[0])
 
 
 @pytest.mark.parametrize("flush", [False, True])
 def test_a_recorder_that_restarts(flush):
     with ByteDecoder(16_000) as decoder:
-        pieces = decoder.push(WEBM) + (decoder.flush() if flush else [])
-        samples, frames = split(pieces + decoder.push(WEBM) + decoder.flush())
+        pieces = push(decoder, WEBM) + (decoder.flush() if flush else [])
+        samples, frames = split(pieces + push(decoder, WEBM) + decoder.flush())
     assert len(samples) == pytest.approx(64_000, abs=800) and len(frames) >= 99
     assert likeness(samples[-32_000:], chirp(2)) > 0.9
 
 
 def test_the_rest_of_an_ended_container_is_not_taken_for_pcm():
     with ByteDecoder(16_000) as decoder:
-        decoder.push(WEBM[:9000])
+        push(decoder, WEBM[:9000])
         decoder.flush()
         with pytest.raises(MediaError, match="new header"):
-            decoder.push(WEBM[9000:])
+            push(decoder, WEBM[9000:])
 
 
 @pytest.mark.parametrize(
@@ -147,15 +151,15 @@ def test_a_header_with_no_packets_is_reported(data):
 def test_a_damaged_header_is_an_error_and_ends_the_thread():
     decoder = ByteDecoder(16_000)
     with pytest.raises(MediaError, match="damaged"):
-        decoder.push(WEBM[:4] + bytes(5000))
+        push(decoder, WEBM[:4] + bytes(5000))
     assert not demuxers()
     with pytest.raises(MediaError, match="closed"):
-        decoder.push(b"\0\0")
+        push(decoder, b"\0\0")
 
 
 def test_a_forgotten_decoder_ends_its_thread():
     decoder = ByteDecoder(16_000)
-    decoder.push(WEBM[:9000])
+    push(decoder, WEBM[:9000])
     (thread,) = demuxers()
     del decoder
     gc.collect()
@@ -173,15 +177,7 @@ def test_bytes_that_never_give_a_packet_are_refused(monkeypatch):
 
 def test_an_mp4_with_its_index_last_is_refused_at_once():
     with pytest.raises(MediaError, match="not fragmented"):
-        ByteDecoder(16_000).push(write("mp4", chirp(), codec="aac")[:100])
-
-
-def test_one_push_cannot_expand_without_bound(monkeypatch):
-    monkeypatch.setattr(live, "MAX_OUTPUT", 200_000)
-    samples, frames, warnings = stream([WEBM])
-    assert len(samples) == 32_000 and len(frames) == 200_000 // (64 * 48 * 3) and "dropped" in warnings[0]
-    with pytest.raises(MediaError, match="smaller"):
-        stream([write("flac", np.zeros(160_000), codec="flac")])
+        push(ByteDecoder(16_000), write("mp4", chirp(), codec="aac")[:100])
 
 
 def test_random_damage_gives_a_result_or_a_media_error():

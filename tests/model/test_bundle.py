@@ -10,7 +10,7 @@ from lipwise import ModelError, Profile, Recognizer
 from lipwise.model.bundle import FILE_NAME, builtin_names, load_bundle, save_bundle
 from lipwise.model.front_end import Layer
 from lipwise.model.hmm import Model, Tuning, Units
-from lipwise.model.profile import Habits
+from lipwise.model.profile import AdaptationStatistics
 
 
 @pytest.fixture
@@ -153,7 +153,9 @@ def test_what_is_no_model_is_named(tmp_path):
 
 
 def test_a_profile_is_private_and_tied_to_its_model(tmp_path):
-    habits = Habits("0", np.ones(2, np.float32), np.ones((2, 3), np.float32), np.eye(3, dtype=np.float32))
+    habits = AdaptationStatistics(
+        "0", np.ones(2, np.float32), np.ones((2, 3), np.float32), np.eye(3, dtype=np.float32)
+    )
     Profile({"lips": habits}).save(tmp_path / "me")
     assert (tmp_path / "me").stat().st_mode & 0o077 == 0
     np.testing.assert_array_equal(Profile.load(tmp_path / "me").habits["lips"].scatter, habits.scatter)

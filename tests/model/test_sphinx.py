@@ -31,7 +31,7 @@ def test_the_english_model_has_its_triphones(english):
     assert stream.emissions.weights.shape == (5126, 3, 128)
     t, uw, s, n = (units.index[phone] for phone in ("T", "UW", "S", "N"))
     after_s, after_n = units.in_context(t, s, uw, FIRST), units.in_context(t, n, uw, FIRST)
-    assert after_s != after_n != units.slots[t]
+    assert after_s != after_n != units.ci_states[t]
     assert set(stream.emissions.codebooks[[*after_s, *after_n]]) == {t}
 
 
@@ -44,11 +44,13 @@ def test_a_sphinx_folder_with_its_lexicon_is_a_model():
 def test_a_continuous_model_with_other_phones_and_a_text_definition(english, tmp_path, order):
     """One Gaussian a state, from the English base phones under other names."""
     units, stream = english
-    tied, count = stream.emissions, len(units.names)
-    weights = tied.weights[: 3 * count] / tied.weights[: 3 * count].sum(axis=2, keepdims=True)
-    books = tied.codebooks[: 3 * count]
-    means = np.einsum("spk,spkd->spd", weights, tied.means[books])
-    variances = np.einsum("spk,spkd->spd", weights, tied.variances[books] + tied.means[books] ** 2) - means**2
+    senone, count = stream.emissions, len(units.names)
+    weights = senone.weights[: 3 * count] / senone.weights[: 3 * count].sum(axis=2, keepdims=True)
+    books = senone.codebooks[: 3 * count]
+    means = np.einsum("spk,spkd->spd", weights, senone.means[books])
+    variances = (
+        np.einsum("spk,spkd->spd", weights, senone.variances[books] + senone.means[books] ** 2) - means**2
+    )
     write_s3(tmp_path / "means", (3 * count, 1, 1, 39), means, order)
     write_s3(tmp_path / "variances", (3 * count, 1, 1, 39), variances, order)
     write_s3(tmp_path / "mixture_weights", (3 * count, 1, 1), np.full(3 * count, 7.0), order)

@@ -3,7 +3,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from lipwise.features.landmarks import LONGEST_SEGMENT, WIDEST_GAP, Landmarker
+from lipwise.features.audio.acoustic_landmarks import LONGEST_SEGMENT, WIDEST_GAP, LandmarkDetector
 from lipwise.model.hmm import Units
 from lipwise.model.tapes import LANDMARK_WINDOWS
 from lipwise.training.phone_marks import choose_landmarks
@@ -19,7 +19,7 @@ def steps():
 
 
 def measured(cuts):
-    marker, (cepstra, variances), parts = Landmarker(), steps(), []
+    marker, (cepstra, variances), parts = LandmarkDetector(), steps(), []
     for number, rows in enumerate(np.split(np.arange(130), cuts)):
         marker.push((cepstra[rows], variances[rows]), final=number == len(cuts))
         marks, spans = marker.spans(0).starts, marker.spans(LONGEST_SEGMENT)

@@ -35,7 +35,7 @@ def test_without_pruning_it_equals_exhaustive_search(kinds):
         transducer, arcs, graphs = random_case(seed, kinds)
         truth = exhaustive(arcs, transducer.final, graphs, keep=2)
         try:
-            found = searched(transducer, graphs, Beams(rivals=1e6)).sentences(2)
+            found = searched(transducer, graphs, Beams(lattice_beam=1e6)).nbest(2)
         except OptionError:
             found = []
         assert [one.score for one in found[:1]] == pytest.approx([score for _, score in truth[:1]], abs=1e-4)
@@ -66,7 +66,7 @@ def landmarks_and_segments(seed, nodes, slack=0.0, guarded=True):
 
 def test_the_reach_predicate_saves_work_and_loses_nothing():
     guarded, free = (searched(*landmarks_and_segments(0, 40, 0.03, guard)) for guard in (True, False))
-    assert guarded.sentences() == free.sentences() != []
+    assert guarded.nbest() == free.nbest() != []
     assert guarded.visited < free.visited / 2
 
 
@@ -78,7 +78,7 @@ def test_pieces_of_any_size_give_the_same_result(step):
         assert search.advance({name: graph.piece(start, stop) for name, graph in graphs.items()})
         assert min(stop, 1.8) - search.frames / 100 < 0.3
     search.advance({name: graph.piece(9) for name, graph in graphs.items()}, final=True)
-    ((whole,), (pieces,)) = searched(transducer, graphs).sentences(), search.sentences()
+    ((whole,), (pieces,)) = searched(transducer, graphs).nbest(), search.nbest()
     assert (pieces.spans, pieces.score) == (whole.spans, pytest.approx(whole.score))
 
 
@@ -110,7 +110,7 @@ def test_each_pruning_alone_drops_tokens_and_keeps_a_clear_winner(beams):
     for search in searches:
         search.advance(seconds_of(0, np.random.default_rng(0)))
     unpruned, pruned = searches
-    assert pruned.leader == unpruned.leader == 8
+    assert pruned.partial() == unpruned.partial()
     assert pruned.extended < unpruned.extended / 4
 
 
@@ -139,11 +139,11 @@ def test_full_tables_grow_and_lose_nothing():
         for name in "ab"
     }
     arcs = [Arcs(0, 0, {"a": n, "b": n}, word=n) for n in range(2)]
-    search = HypertimeSearch(Transducer("ab", arcs, 0, ONLY_FIRST, WORDS), Beams(rivals=5))
+    search = HypertimeSearch(Transducer("ab", arcs, 0, ONLY_FIRST, WORDS), Beams(lattice_beam=5))
     before = search.memory
     search.advance({name: graph.piece() for name, graph in graphs.items()}, final=True)
     ((words, score),) = exhaustive(arcs, ONLY_FIRST, graphs, keep=1)
-    assert (search.sentences()[0].words, search.sentences()[0].score) == (words, pytest.approx(score))
+    assert (search.nbest()[0].words, search.nbest()[0].score) == (words, pytest.approx(score))
     assert search.memory > 1.5 * before
 
 
@@ -155,7 +155,7 @@ def test_a_predicate_that_no_path_can_meet_is_named():
         arcs = [Arcs(0, 0, {tape: 0}, in_step("sound", "lips", slack)) for tape in pieces]
         search = HypertimeSearch(Transducer(list(pieces), arcs, 0, ONLY_FIRST, ()), Beams(50, 50, 50, 50))
         search.advance(pieces, final=True)
-        return search.sentences()
+        return search.nbest()
 
     assert decode(0.7)[0].score == 6
     with pytest.raises(

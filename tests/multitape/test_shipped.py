@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 from lipwise import Grammar, GrammarError, Options, Recognizer
-from lipwise.features.lip_timeline import LipTimeline
+from lipwise.evaluation.accuracy import edit_distance
+from lipwise.evaluation.replay import replay
+from lipwise.features.video.lip_timeline import LipTimeline
 from lipwise.media.recording import read_audio
-from lipwise.training.accuracy import edit_distance
 from lipwise.training.manifest import read_manifest
 from lipwise.training.noise import add_noise
 from lipwise.training.observations import observe
-from lipwise.training.replay import replay
 
 TAPES = Options(decoder="multitape")
 

@@ -5,19 +5,19 @@ import pytest
 from tests.multitape.cases import Graph
 from tests.search.toys import Toy, toy_stream
 
-from lipwise.language.graph import WordArc, WordGraph
+from lipwise.language.grammar.graph import WordArc, WordGraph
 from lipwise.model.emissions import DiagonalMixtures
 from lipwise.model.front_end import Layer
 from lipwise.model.hmm import Units
 from lipwise.model.tapes import LANDMARK_INPUTS, LANDMARKS, SEGMENTS, Landmarks, Tapes
-from lipwise.search.base import Pruning
+from lipwise.search.beam_search import Pruning
 from lipwise.search.multitape.search import HypertimeSearch
 from lipwise.search.multitape.streams import fixed_rate, variable_rate
 from lipwise.search.multitape.topology import Roles, interleave
 from lipwise.search.multitape.visits import Beams
 from lipwise.search.network import couple
-from lipwise.search.tokens import TokenSearch
-from lipwise.search.word_hmms import spell_out
+from lipwise.search.static.token_passing import TokenSearch
+from lipwise.search.word_hmms import build_word_hmms
 
 UNITS = Units(("s", "a", "b", "c"), np.ones(4, np.int32), 0)
 FRAMES = 24
@@ -29,15 +29,17 @@ MARKS = np.array([0, 3, 5, 9, 12, 13, 17, 20, FRAMES])
 def test_with_one_fixed_rate_stream_it_equals_token_passing(seed, beam):
     toy = Toy(seed, 1, 0, context=bool(seed % 2), frames=120)
     roles = Roles({"sound": toy.network.arcs.columns[:, 0]})
-    tapes = HypertimeSearch(interleave(toy.network, toy.units, Tapes(), roles, 0.095), Beams(beam, rivals=20))
-    tokens = TokenSearch(toy.network, Pruning(beam, rival_beam=20))
+    tapes = HypertimeSearch(
+        interleave(toy.network, toy.units, Tapes(), roles, 0.095), Beams(beam, lattice_beam=20)
+    )
+    tokens = TokenSearch(toy.network, Pruning(beam, lattice_beam=20))
     for start in range(0, 120, 30):
         rows = slice(start, start + 30)
         tokens.advance(toy.rows[rows], toy.weights[rows])
         tapes.advance({"sound": fixed_rate(start, toy.rows[rows])}, final=start == 90)
         assert tapes.frames == tokens.frames
         assert tapes.partial().score == pytest.approx(tokens.partial().score, abs=1e-3)
-    ours, theirs = tapes.sentences(), tokens.sentences()
+    ours, theirs = tapes.nbest(), tokens.nbest()
     assert [one.score for one in ours] == pytest.approx([one.score for one in theirs], abs=1e-3)
     assert ours or beam < np.inf
     # Two words may be spelled alike, so the times are what must agree.
@@ -47,21 +49,21 @@ def test_with_one_fixed_rate_stream_it_equals_token_passing(seed, beam):
 def one_word(roles, asynchrony, pieces):
     """The best score of the word a b c. Each state and each landmark has a chance of a half."""
     stay, ones = np.full(4, 0.5, np.float32), np.ones((9, 1, 1), np.float32)
-    hmms = spell_out(WordGraph(2, (WordArc(0, 1, "abc", 0.0),), {1: 0.0}), {"abc": [(1, 2, 3)]}, UNITS)
+    hmms = build_word_hmms(WordGraph(2, (WordArc(0, 1, "abc", 0.0),), {1: 0.0}), {"abc": [(1, 2, 3)]}, UNITS)
     network = couple(hmms, UNITS, [toy_stream("sound", 4, stay, 0)])
     projection = Layer((0,), np.ones((LANDMARK_INPUTS, 1), np.float32), ones[0, 0])
     marks = Landmarks(projection, DiagonalMixtures(ones[:, 0], ones, ones), stay, np.array([2 * 4 + 3]))
-    slots = network.slots[:, 0]
+    ci_states = network.ci_states[:, 0]
     roles = Roles(
-        {"sound": slots} if "sound" in roles else {},
-        {"lips": slots} if "lips" in roles else {},
+        {"sound": ci_states} if "sound" in roles else {},
+        {"lips": ci_states} if "lips" in roles else {},
         LANDMARKS in roles,
         SEGMENTS in roles,
     )
     transducer = interleave(network, UNITS, Tapes({LANDMARKS: 1.0}, marks), roles, asynchrony)
     search = HypertimeSearch(transducer, Beams())
     search.advance(pieces, final=True)
-    return search.sentences()[0].score
+    return search.nbest()[0].score
 
 
 class Streams:

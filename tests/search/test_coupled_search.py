@@ -2,13 +2,14 @@ import numpy as np
 import pytest
 from tests.search.toys import Toy, toy_stream
 
-from lipwise.language.graph import WordArc, WordGraph
+from lipwise.language.grammar.graph import WordArc, WordGraph
 from lipwise.model.hmm import Units
-from lipwise.search.endpoints import patience
+from lipwise.search.decoder import SynchronousDecoder
+from lipwise.search.endpoint import grammar_rules, sentence_states, silence_limits
 from lipwise.search.network import couple
-from lipwise.search.tokens import Pruning, TokenSearch
-from lipwise.search.trellis import best_path, posteriors
-from lipwise.search.word_hmms import spell_out
+from lipwise.search.static.token_passing import Pruning, TokenSearch
+from lipwise.search.viterbi import best_path, posteriors
+from lipwise.search.word_hmms import build_word_hmms
 
 SHAPES = [
     (1, 0, False),
@@ -28,11 +29,11 @@ def searched(network, rows, weights, pruning=None):
 
 
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize(("tracks", "asynchrony", "context"), SHAPES)
-def test_without_pruning_it_equals_brute_force_over_the_product_space(seed, tracks, asynchrony, context):
-    toy = Toy(seed, tracks, asynchrony, context, frames=8)
+@pytest.mark.parametrize(("chains", "asynchrony", "context"), SHAPES)
+def test_without_pruning_it_equals_brute_force_over_the_product_space(seed, chains, asynchrony, context):
+    toy = Toy(seed, chains, asynchrony, context, frames=8)
     truth = toy.exhaustive()
-    (found,) = searched(toy.network, toy.rows, toy.weights).sentences()
+    (found,) = searched(toy.network, toy.rows, toy.weights).nbest()
     assert found.words == max(truth, key=truth.get)
     assert found.score == pytest.approx(max(truth.values()), abs=1e-3)
     assert best_path(toy.network.arcs, toy.rows, toy.weights)[0] == pytest.approx(found.score, abs=1e-3)
@@ -57,7 +58,7 @@ def test_n_best_lists_are_different_sentences_with_true_scores():
         toy = Toy(seed, 2, 1, frames=10, loops=False)
         truth = toy.exhaustive()
         ranked = sorted(truth, key=truth.get, reverse=True)
-        found = searched(toy.network, toy.rows, toy.weights, Pruning(rival_beam=1e4)).sentences(4)
+        found = searched(toy.network, toy.rows, toy.weights, Pruning(lattice_beam=1e4)).nbest(4)
         assert len({sentence.words for sentence in found}) == len(found) >= 2
         assert found[0].words == ranked[0]
         assert [sentence.score for sentence in found] == sorted((s.score for s in found), reverse=True)
@@ -80,9 +81,9 @@ def test_the_beam_and_the_token_count_prune():
         searched(toy.network, toy.rows, toy.weights, pruning).alive
         for pruning in (Pruning(), Pruning(3), Pruning(max_tokens=10))
     )
-    junctions = len(toy.network.arcs.final)
+    null_states = len(toy.network.arcs.final)
     assert beamed < unpruned / 2
-    assert counted <= 10 + junctions < unpruned
+    assert counted <= 10 + null_states < unpruned
 
 
 def two_words(asynchrony):
@@ -90,7 +91,9 @@ def two_words(asynchrony):
     units = Units(("sil", "a", "b"), np.array([1, 4, 4], np.int32), 0)
     streams = [toy_stream(name, 9, np.full(9, 0.7, np.float32), n) for n, name in enumerate(["ear", "eye"])]
     graph = WordGraph(2, (WordArc(0, 1, "a", 0.0), WordArc(0, 1, "b", 0.0)), {1: 0.0})
-    return graph, couple(spell_out(graph, {"a": [(1,)], "b": [(2,)]}, units), units, streams, asynchrony)
+    return graph, couple(
+        build_word_hmms(graph, {"a": [(1,)], "b": [(2,)]}, units), units, streams, asynchrony
+    )
 
 
 def scores_of(looks, states, sharpness):
@@ -103,32 +106,25 @@ def test_the_coupled_model_recovers_what_lockstep_loses_to_late_video():
     ear = scores_of([0, 1, 2, 3, 4, 1, 2, 3, 4], heard, 20)
     eye = scores_of([0, 1, 2, 3, 4, 1, 1.1, 2.1, 3.6], seen, 2)  # late, "a" looks much like a punctual "b"
     rows, weights = np.hstack([ear, eye]), np.full((len(heard), 2), 0.5, np.float32)
-    words = [searched(two_words(limit)[1], rows, weights).sentences()[0].words for limit in (0, 1)]
+    words = [searched(two_words(limit)[1], rows, weights).nbest()[0].words for limit in (0, 1)]
     assert words == [("b",), ("a",)]
 
 
 def test_word_times_and_the_endpoint():
-    graph, network = two_words(0)
+    _, network = two_words(0)
     states = np.repeat([0, 5, 6, 7, 8, 0], [70, 3, 3, 3, 3, 100])
     rows, weights = np.tile(scores_of(range(9), states, 9), 2), np.full((len(states), 2), 0.5, np.float32)
-    search = TokenSearch(network, Pruning(), patience(network, graph, 0.5))
-    assert search.advance(rows[:60], weights[:60]) is None  # silence alone ends nothing
-    assert search.is_idle()
-    assert search.advance(rows[60:], weights[60:]) == 82 + 50 - 60
+    search, limits = TokenSearch(network, Pruning()), np.full(4, 50, np.int32)
+    assert search.advance(rows[:60], weights[:60], limits) == 60  # silence alone ends nothing
+    assert SynchronousDecoder(search).status().is_idle
+    assert search.advance(rows[60:], weights[60:], limits) == 82 + 50 - 60
     assert search.partial().spans == (("b", 70, 82),)
 
 
 def test_silence_that_could_go_on_or_cannot_end_waits_longer():
-    units = Units(("sil", "a"), np.array([1, 1], np.int32), 0)
+
     graph = WordGraph(4, tuple(WordArc(n, n + 1, "a", 0.0) for n in range(3)), {2: 0.0, 3: 0.0})
-    network = couple(
-        spell_out(graph, {"a": [(1,)]}, units), units, [toy_stream("ear", 2, np.float32([0.5, 0.5]), 0)]
-    )
-    silent = network.arcs.word < 0
-    waits = dict(
-        zip(network.progress[silent].tolist(), patience(network, graph, 0.5)[silent].tolist(), strict=True)
-    )
-    assert waits == {0: 200, 1: 200, 2: 100, 3: 50}
+    assert silence_limits(grammar_rules(50, 2000))[sentence_states(graph)].tolist() == [200, 200, 100, 50]
 
 
 def test_history_stays_bounded_through_endless_silence():
@@ -147,8 +143,8 @@ def test_history_stays_bounded_through_endless_silence():
 
 def test_collecting_the_history_loses_no_sentence():
     toy = Toy(3, 2, 1, frames=40)
-    search = searched(toy.network, toy.rows, toy.weights, Pruning(rival_beam=50))
-    before = search.sentences(6)
+    search = searched(toy.network, toy.rows, toy.weights, Pruning(lattice_beam=50))
+    before = search.nbest(6)
     search.collect()
-    assert search.sentences(6) == before
+    assert search.nbest(6) == before
     assert len(before) == 6

@@ -20,9 +20,9 @@ from prometheus_client.parser import text_string_to_metric_families
 from websockets.exceptions import ConnectionClosed
 from websockets.sync.client import connect
 
+from lipwise_service.server.sockets import listen, tls_context, url_of
+from lipwise_service.server.worker import Worker
 from lipwise_service.settings import Settings
-from lipwise_service.sockets import listen, tls_context, url_of
-from lipwise_service.worker import Worker
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 SENTENCE, SAID = EXAMPLES / "synthetic.wav", "place green by s four soon"

@@ -11,10 +11,10 @@ from websockets.exceptions import InvalidStatus
 
 from lipwise import OptionError
 from lipwise_client import ClientError, Stream
-from lipwise_service.access import Access
-from lipwise_service.problems import Problem
+from lipwise_service.admission.access import Access
+from lipwise_service.errors import ApiError
+from lipwise_service.server.sockets import listen, resolve, tls_context
 from lipwise_service.settings import Settings
-from lipwise_service.sockets import listen, resolve, tls_context
 
 
 def test_keys_guard_everything_but_the_probes_and_the_page(serve, tmp_path):
@@ -61,7 +61,7 @@ def test_forms_check_the_origin_and_allowed_pages_can_read_the_answer(serve):
 def test_a_foreign_name_for_loopback_is_not_our_own_origin():
     headers = [(b"host", b"other.example:8000"), (b"origin", b"http://other.example:8000")]
     connection = HTTPConnection({"type": "http", "headers": headers})
-    with pytest.raises(Problem, match="origin"):
+    with pytest.raises(ApiError, match="origin"):
         Access(Settings()).check_origin(connection)
     Access(Settings(api_key=["key"])).check_origin(connection)
 

@@ -15,9 +15,9 @@ from schemathesis.specs.openapi.checks import (
 )
 from tests.service.harness import SENTENCE, audio, hush, image
 
-from lipwise_service.choices import CallerOptions
-from lipwise_service.problems import Problem
+from lipwise_service.errors import ApiError
 from lipwise_service.routes.messages import Start, parse_binary, parse_text
+from lipwise_service.routes.request_options import RequestOptions
 
 POSITIVE = schemathesis.GenerationMode.POSITIVE
 SCALARS = st.none() | st.booleans() | st.integers() | st.floats() | st.text(st.characters(), max_size=8)
@@ -31,7 +31,9 @@ def objects(names, values=VALUES):
 COMMANDS = st.builds(
     lambda kind, fields: json.dumps({"type": kind} | fields),
     st.sampled_from(["start", "grammar", "flush"]),
-    objects({*Start.model_fields, "end_of_container"}, VALUES | objects(CallerOptions.model_fields, SCALARS)),
+    objects(
+        {*Start.model_fields, "end_of_container"}, VALUES | objects(RequestOptions.model_fields, SCALARS)
+    ),
 )
 CONFIGS = objects(["sample_rate", "words", "max_alternatives", "phrase_list"]).map(
     lambda config: json.dumps({"config": config})
@@ -50,9 +52,9 @@ NONSENSE = st.text(max_size=20) | st.sampled_from(["[" * 50_000, '{"type": ' + "
 def test_a_message_parses_or_is_refused_with_a_reason(message):
     try:
         parsed = parse_text(message) if isinstance(message, str) else parse_binary(message)
-    except Problem as problem:
-        assert problem.code == "bad_message"
-        assert 0 < len(problem.close_reason.encode()) <= 123
+    except ApiError as api_error:
+        assert api_error.code == "bad_message"
+        assert 0 < len(api_error.close_reason.encode()) <= 123
     else:
         if isinstance(message, str):
             assert parsed.type == json.loads(message)["type"]

@@ -23,7 +23,7 @@ from tests.service.harness import (
     text_of,
 )
 
-from lipwise_service.logs import Formatter
+from lipwise_service.server.logs import Formatter
 
 PCM = pcm_of(SENTENCE)
 KEY = "open-sesame"

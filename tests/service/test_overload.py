@@ -22,15 +22,16 @@ from tests.service.harness import (
     with_listeners,
 )
 
+from lipwise.cores import usable_cores
 from lipwise.media.images import encode_jpeg
-from lipwise_service import capacity, pace
-from lipwise_service.board import Board
-from lipwise_service.capacity import Capacity
-from lipwise_service.cores import usable_cores
-from lipwise_service.pace import Pace
-from lipwise_service.problems import Problem
-from lipwise_service.scheduler import Scheduler
-from lipwise_service.session import VIDEO_DROPPED
+from lipwise_service.admission import capacity
+from lipwise_service.admission import lag as lag_tracker
+from lipwise_service.admission.capacity import Capacity
+from lipwise_service.admission.lag import LagTracker
+from lipwise_service.admission.worker_loads import WorkerLoads
+from lipwise_service.errors import ApiError
+from lipwise_service.routes.session import VIDEO_DROPPED
+from lipwise_service.server.scheduler import Scheduler
 from lipwise_service.settings import Settings
 
 PCM = pcm_of(SENTENCE)
@@ -40,14 +41,14 @@ GREY = encode_jpeg(np.full((48, 64, 3), 128, np.uint8))
 @pytest.fixture
 def clock(monkeypatch):
     fake = Altered(time, now=1000.0, monotonic=lambda: fake.now)
-    for module in (pace, capacity):
+    for module in (lag_tracker, capacity):
         monkeypatch.setattr(module, "time", fake)
     return fake
 
 
 def frames_used(clock, interval, cost, live=True):
     """Of 1,000 frames at 25 fps, sent one each `interval`, when each takes `cost` seconds to use."""
-    own, began, used = Pace(live), clock.now, 0
+    own, began, used = LagTracker(live), clock.now, 0
     for number in range(1000):
         arrived = began + number * interval
         own.rest(max(0.0, arrived - clock.now))
@@ -55,7 +56,7 @@ def frames_used(clock, interval, cost, live=True):
         own.arrive(arrived)
         if own.admits_frame(number / 25):
             used, clock.now = used + 1, clock.now + cost
-        own.reach(number / 25)
+        own.reach("video", number / 25)
     return used, clock.now - arrived
 
 
@@ -100,17 +101,17 @@ def test_newcomers_are_told_to_retry_and_the_running_one_is_unharmed(serve, limi
 
 def admit_all(stack, room, kind):
     tickets = []
-    with pytest.raises(Problem, match="full"):
+    with pytest.raises(ApiError, match="full"):
         while len(tickets) < 2000:
             tickets.append(stack.enter_context(room.admit(kind)))
     return tickets
 
 
 def test_admission_follows_the_measured_cost(clock):
-    room = Capacity(Settings(max_load=0.85, max_uploads=3), Board.of(1), lambda: 0.0)
-    with room.admit("video") as ticket:
+    room = Capacity(Settings(max_load=0.85, max_uploads=3), WorkerLoads.of(1), lambda: 0.0)
+    with room.admit("video") as reservation:
         for _ in range(10_000):
-            ticket.spend(cpu=0.02, media=0.1)
+            reservation.spend(cpu=0.02, media=0.1)
     with ExitStack() as stack:
         assert len(admit_all(stack, room, "video")) == 4
         assert len(admit_all(stack, room, "upload")) == 3
@@ -121,7 +122,7 @@ def test_admission_follows_the_measured_cost(clock):
 
 def test_a_long_queue_closes_the_door_whatever_the_costs():
     with ExitStack() as stack:
-        assert len(admit_all(stack, Capacity(Settings(), Board.of(1), lambda: 0.5), "audio")) == 1
+        assert len(admit_all(stack, Capacity(Settings(), WorkerLoads.of(1), lambda: 0.5), "audio")) == 1
 
 
 def test_live_work_overtakes_uploads():

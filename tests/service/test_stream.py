@@ -27,9 +27,9 @@ from tests.service.harness import (
 )
 
 from lipwise.media.images import encode_jpeg
-from lipwise_service.metrics import Metrics, Tally
-from lipwise_service.pace import Pace
-from lipwise_service.session import PcmFormat, Session
+from lipwise_service.admission.lag import LagTracker
+from lipwise_service.routes.session import PcmFormat, Session
+from lipwise_service.server.metrics import ConnectionMetrics, Metrics
 
 PCM = pcm_of(SENTENCE)
 GREY = encode_jpeg(np.full((48, 64, 3), 128, np.uint8))
@@ -205,8 +205,8 @@ def test_speech_before_a_fatal_fault_is_still_delivered(server):
 
 @pytest.mark.parametrize(("declared", "warned"), [(48_000, True), (16_000, False)])
 def test_a_rate_that_disagrees_with_the_pace_of_arrival_is_named(recognizer, declared, warned):
-    tally = Tally(Metrics(), "stream", None)
-    session = Session(recognizer.listen(), PcmFormat(declared), Pace(live=True), tally, video=False)
+    usage = ConnectionMetrics(Metrics(), "stream", None)
+    session = Session(recognizer.listen(), PcmFormat(declared), LagTracker(live=True), usage, video=False)
     began, second = time.monotonic(), hush(1)
     steps = [step for n in range(9) for step in session.add_bytes(second, None, arrived=began + n)]
     warnings = [warning for step in (*steps, *session.flush()) if step for warning in step.warnings]

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lipwise import TrainingError
-from lipwise.training.accuracy import commands_right, edit_distance, word_accuracy
+from lipwise.evaluation.accuracy import commands_right, edit_distance, word_accuracy
 from lipwise.training.manifest import Clip, read_manifest
 
 LINES = (

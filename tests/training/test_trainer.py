@@ -8,9 +8,9 @@ import pytest
 from tests.training.conftest import write_wav
 
 from lipwise import Grammar, OptionError, Options, Recognizer, TrainingError
+from lipwise.evaluation.accuracy import edit_distance
 from lipwise.model.bundle import FILE_NAME, save_bundle
 from lipwise.training import gaussians
-from lipwise.training.accuracy import edit_distance
 from lipwise.training.manifest import Clip, read_manifest
 from lipwise.training.plan import Plan, StreamPlan
 from lipwise.training.trainer import train
@@ -61,7 +61,7 @@ def test_two_audio_streams_of_phones_with_noisy_copies(whistles):
         whistles,
         Plan(streams=streams, units="phones", mixtures=2, noises=(whistles / "noise.wav",), noisy_copies=1),
     )
-    assert [(stream.emissions.dimensions, stream.track) for stream in model.streams] == [(31, 0), (39, 1)]
+    assert [(stream.emissions.dimensions, stream.chain) for stream in model.streams] == [(31, 0), (39, 1)]
     assert {"SIL", "D", "AW", "N"} < set(model.units.names)
     assert errors(model, whistles / "test.jsonl") == 0
     assert Recognizer(model).prepare(Grammar.from_phrases(["noun"])) == ()  # a word that it never heard

@@ -1,26 +1,26 @@
-"""The transducer against the network that token passing spells out, on synthetic scores."""
+"""The transducer against the network that token passing writes out, on synthetic scores."""
 
 import numpy as np
 import pytest
 from tests.wfst.toys import LEXICON, WORDS, random_scores, toy_model
 
 from lipwise import Grammar, GrammarError
-from lipwise.search.base import Pruning
-from lipwise.search.compiled import CompiledGrammar
-from lipwise.search.wfst import isolation
-from lipwise.search.wfst.build import optimise
+from lipwise.search.beam_search import Pruning
+from lipwise.search.endpoint import grammar_rules, silence_limits
+from lipwise.search.static.compiled import StaticGrammar
+from lipwise.search.static.token_passing import TokenSearch
+from lipwise.search.static.wfst import isolation
+from lipwise.search.static.wfst.build import optimise
 
 RULES = "public <s> = (/2/ to | /1/ two | /3/ tool o | /1/ lot) [ult | o] (/1/ lot | /4/ tool | /2/ two)*;"
 
 
 def compiled_toy(rng, rules=RULES, **shape):
-    return CompiledGrammar(
-        toy_model(rng, **shape), Grammar.parse(f"#JSGF V1.0; grammar g; {rules}"), LEXICON, "cpu"
-    )
+    return StaticGrammar(toy_model(rng, **shape), Grammar.parse(f"#JSGF V1.0; grammar g; {rules}"), LEXICON)
 
 
 @pytest.mark.parametrize(
-    ("tracks", "asynchrony", "context"),
+    ("chains", "asynchrony", "context"),
     [
         ((0,), 0, True),
         ((0,), 0, False),
@@ -30,17 +30,19 @@ def compiled_toy(rng, rules=RULES, **shape):
         ((0, 1, 2), 2, False),
     ],
 )
-def test_both_decoders_give_the_same_sentences_times_and_scores(tracks, asynchrony, context):
-    rng = np.random.default_rng(len(tracks) + asynchrony)
+def test_both_decoders_give_the_same_sentences_times_and_scores(chains, asynchrony, context):
+    rng = np.random.default_rng(len(chains) + asynchrony)
     rules = RULES.replace("/1/ two", "/1.1/ two")
-    compiled, chosen = compiled_toy(rng, rules, tracks=tracks, context=context), tuple(range(len(tracks)))
+    compiled, chosen = compiled_toy(rng, rules, chains=chains, context=context), tuple(range(len(chains)))
     same_rivals = 0
     for _ in range(8):
         scores, found = random_scores(rng, compiled), {}
         for decoder in ("token", "wfst"):
-            search = compiled.search(chosen, asynchrony, decoder, Pruning(rival_beam=100))
+            search = TokenSearch(
+                compiled.network(chosen, asynchrony, decoder == "wfst"), Pruning(lattice_beam=100)
+            )
             search.advance(*scores)
-            found[decoder] = search.sentences(2)
+            found[decoder] = search.nbest(2)
         (token, rival), (wfst, other) = found.values()
         assert wfst.spans == token.spans
         assert wfst.score == pytest.approx(token.score, abs=0.02)
@@ -51,13 +53,14 @@ def test_both_decoders_give_the_same_sentences_times_and_scores(tracks, asynchro
 def test_both_decoders_find_the_same_endpoints():
     rng = np.random.default_rng(0)
     compiled = compiled_toy(rng, "public <s> = lot [tool ult];")
-    silence, ends = compiled.slot_columns[0][compiled.model.units.slots[1][0]], set()
+    silence, ends = compiled.ci_columns[0][compiled.model.units.ci_states[1][0]], set()
     for _ in range(30):
         rows, weights = random_scores(rng, compiled, 120)
         rows[:, silence] = np.where(np.arange(120) < rng.integers(8, 30), -20, 20)
-        token, wfst = (compiled.search((0,), 0, d, Pruning(), 0.1) for d in ("token", "wfst"))
-        taken = token.advance(rows, weights)
-        assert wfst.advance(rows, weights) == taken
+        token, wfst = (TokenSearch(compiled.network((0,), 0, kind), Pruning()) for kind in (False, True))
+        limits = silence_limits(grammar_rules(10, 2000))
+        taken = token.advance(rows, weights, limits)
+        assert wfst.advance(rows, weights, limits) == taken
         assert wfst.partial().spans == token.partial().spans
         ends.add(taken - token.partial().spans[-1].end)
     assert ends == {10, 20, 40}
@@ -65,7 +68,7 @@ def test_both_decoders_find_the_same_endpoints():
 
 def test_words_share_their_beginnings():
     compiled = compiled_toy(np.random.default_rng(0), f"public <s> = ({' | '.join(WORDS)})+;")
-    assert compiled.network((0,), 0, "wfst").emitting < 0.9 * compiled.network((0,), 0).emitting
+    assert compiled.network((0,), 0, determinised=True).emitting < 0.9 * compiled.network((0,), 0).emitting
 
 
 @pytest.mark.parametrize(
@@ -87,5 +90,5 @@ def test_a_failure_names_the_grammar_and_is_not_kept(monkeypatch):
     compiled = compiled_toy(np.random.default_rng(0))
     with monkeypatch.context() as patch, pytest.raises(GrammarError, match=r"^grammar: .*took too long"):
         patch.setattr(isolation, "_SLOWDOWN", 1e-6)
-        compiled.network((0,), 0, "wfst")
-    assert compiled.network((0,), 0, "wfst").emitting > 0
+        compiled.network((0,), 0, determinised=True)
+    assert compiled.network((0,), 0, determinised=True).emitting > 0

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lipwise.language.lexicon import Lexicon
+from lipwise.language.lexicon.lexicon import Lexicon
 from lipwise.model.bundle import shipped_enhancer
 from lipwise.model.cepstral import REGRESSION_DELTAS, with_dynamics
 from lipwise.model.emissions import DiagonalMixtures
@@ -14,7 +14,7 @@ LEXICON = Lexicon.parse("to t u\ntwo t u\ntool t u l\no u\nlot l u t\nlot l t\nu
 WORDS = ("to", "two", "tool", "o", "lot", "ult")
 
 
-def toy_model(rng, tracks=(0,), context=True):
+def toy_model(rng, chains=(0,), context=True):
     names, count = ("t", "SIL", "u", "l"), 4
     if context:
         lengths = np.full(count, 2, np.int32)
@@ -24,15 +24,15 @@ def toy_model(rng, tracks=(0,), context=True):
     else:
         units = Units(names, np.array([1, 2, 3, 2], np.int32), 1)
     streams = []
-    for number, track in enumerate(tracks):
-        tying = np.arange(units.slot_count if track else units.tied_count, dtype=np.int32)
-        stay = rng.uniform(0.2, 0.8, units.slot_count).astype(np.float32)
+    for number, chain in enumerate(chains):
+        pdf_ids = np.arange(units.ci_state_count if chain else units.senone_count, dtype=np.int32)
+        stay = rng.uniform(0.2, 0.8, units.ci_state_count).astype(np.float32)
         # With one kind of silence that likes to stay, two silences in a row are never better than one.
-        tying[list(units.slots[1])], stay[list(units.slots[1])] = units.slots[1][0], 0.7
-        ones = np.ones((len(tying), 1, 3), np.float32)
+        pdf_ids[list(units.ci_states[1])], stay[list(units.ci_states[1])] = units.ci_states[1][0], 0.7
+        ones = np.ones((len(pdf_ids), 1, 3), np.float32)
         front_end = FrontEnd("rasta-plp", (with_dynamics(np.ones((13, 1)), REGRESSION_DELTAS),))
         emissions = DiagonalMixtures(ones[:, :, 0], ones, ones)
-        streams.append(Stream(f"s{number}", front_end, emissions, tying, stay, track))
+        streams.append(Stream(f"s{number}", front_end, emissions, pdf_ids, stay, chain))
     return Model(
         units, tuple(streams), shipped_enhancer(), tuning=Tuning(language_weight=2, word_penalty=0.3)
     )

@@ -11,11 +11,12 @@ import numpy as np
 
 from lipwise.compiling import kernel_from
 from lipwise.errors import ModelError
-from lipwise.lanes import (
+from lipwise.model.front_end import Layer
+from lipwise.simd import (
     SUMS,
     WIDTH,
-    Lanes,
     Pointer,
+    Vector,
     at,
     floats,
     inner,
@@ -27,10 +28,9 @@ from lipwise.lanes import (
     rows,
     store,
 )
-from lipwise.model.front_end import Layer
 from lipwise.units import Floats, Frames, Ints
 
-_kernel = kernel_from("lanes.py", allocates=False)
+_kernel = kernel_from("simd.py", allocates=False)
 
 _LINEAR, _RELU, _RESIDUAL = range(3)
 _ACTIVATIONS = {"linear": _LINEAR, "relu": _RELU, "residual": _RESIDUAL}
@@ -72,7 +72,7 @@ def _frame(x: Pointer, time: int, last: int, inputs: int) -> Pointer:
 
 
 @inner
-def _finish(total: Lanes, activation: int, middle: Pointer, out: Pointer, width: int) -> None:
+def _finish(total: Vector, activation: int, middle: Pointer, out: Pointer, width: int) -> None:
     if activation != _LINEAR:
         total = maximum(0, total)
     if width >= WIDTH:

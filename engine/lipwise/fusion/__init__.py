@@ -1,1 +1,1 @@
-"""From the reliability of each stream to its weight."""
+"""Combining audio and video: stream weights, synchrony, who is speaking, and confidence."""

@@ -1,1 +1,1 @@
-"""Grammars, phrase lists and lexicons, compiled to word graphs."""
+"""What may be said and how it is pronounced: grammars, lexicons and n-gram models."""

@@ -18,7 +18,7 @@ from lipwise.units import Seconds
 __all__ = ["ENCODINGS", "ByteDecoder", "RateCheck"]
 
 ENCODINGS = tuple(WIDTHS)
-MAX_OUTPUT = 128 << 20  # bytes of audio, and of video, from one push: a container can expand enormously
+
 
 _SIGNATURE = 12  # bytes that tell any header from PCM
 _WAV_TRAILER = re.compile(rb"\0?(?:LIST|id3 |ID3 |cue |smpl|bext|iXML|_PMX|JUNK)(....)", re.DOTALL)
@@ -62,24 +62,11 @@ class ByteDecoder:
         """The audio given out so far."""
         return self._clock.time
 
-    def push(self, data: bytes) -> list[Piece]:
-        """Everything that these bytes complete."""
-        pieces: list[Piece] = []
-        audio = video = 0
-        with self._closing_on_error():
-            for piece in self.feed(data):
-                if isinstance(piece, AudioChunk):
-                    audio += piece.samples.nbytes
-                    if audio > MAX_OUTPUT:
-                        raise MediaError("One message holds over half an hour of audio. Send smaller ones.")
-                elif (video := video + piece.image.nbytes) > MAX_OUTPUT:
-                    warn_once(self.warnings, "One message held too much video, and some was dropped.")
-                    continue
-                pieces.append(piece)
-        return pieces
-
     def feed(self, data: bytes) -> Iterator[Piece]:
-        """As `push`, but lazy, and so without its limits. Exhaust it before the next call."""
+        """Everything that these bytes complete. It is lazy, since a container can expand enormously.
+
+        Exhaust it before the next call.
+        """
         if self._closed:
             raise MediaError("The audio stream is closed, or was ended by an earlier error.")
         data = bytes(data)

@@ -1,7 +1,7 @@
 """One file for a tree of dataclasses and arrays: a ZIP of `index.json` and `.npy` members, no pickle.
 
-The names of the classes and their fields are the stored format. Renaming one needs a new version and a
-migration; a new field needs a default.
+The names of the classes and their fields are the stored format. One that is renamed in the code keeps its
+stored name through `_STORED_NAMES`. A new field needs a default.
 """
 
 import dataclasses
@@ -21,6 +21,13 @@ from lipwise.errors import ModelError
 T = TypeVar("T")
 
 MAX_BYTES = 2**30
+_STORED_NAMES = {
+    "AdaptationStatistics": "Habits",
+    "Stream.chain": "track",
+    "Stream.pdf_ids": "tying",
+    "Tuning.score_floor": "score_depth",
+    "Tuning.silence_penalty": "speech_bonus",
+}
 _EPOCH = (1980, 1, 1, 0, 0, 0)  # so that equal content gives equal files
 
 
@@ -61,7 +68,8 @@ class Format(Generic[T]):
                     raise ModelError(f"{path}: the {self.name} unpacks to more than {MAX_BYTES >> 20} MiB.")
                 index = json.loads(archive.read("index.json"))
                 self._check_header(index, path)
-                value = _decode(index["content"], archive, {c.__name__: c for c in (self.root, *self.parts)})
+                classes = {_stored_name(kind): kind for kind in (self.root, *self.parts)}
+                value = _decode(index["content"], archive, classes)
         except ModelError:
             raise
         except (FileNotFoundError, PermissionError, IsADirectoryError, NotADirectoryError) as error:
@@ -88,14 +96,24 @@ def _member(name: str) -> zipfile.ZipInfo:
     return member
 
 
+def _stored_name(kind: type) -> str:
+    return _STORED_NAMES.get(kind.__name__, kind.__name__)
+
+
+def _stored_fields(kind: type) -> dict[str, str]:
+    """From each stored name to the field's."""
+    return {_STORED_NAMES.get(f"{kind.__name__}.{f.name}", f.name): f.name for f in dataclasses.fields(kind)}
+
+
 def _encode(value: Any, arrays: list[np.ndarray]) -> Any:
     if isinstance(value, np.ndarray):
         first = len(arrays)
         arrays += _shrink(value)
         return {"array": list(range(first, len(arrays)))}
     if dataclasses.is_dataclass(value):
-        fields = {f.name: _encode(getattr(value, f.name), arrays) for f in dataclasses.fields(value)}
-        return {"class": type(value).__name__, "fields": fields}
+        names = _stored_fields(type(value))
+        fields = {stored: _encode(getattr(value, name), arrays) for stored, name in names.items()}
+        return {"class": _stored_name(type(value)), "fields": fields}
     if isinstance(value, Mapping):
         return {"map": {key: _encode(item, arrays) for key, item in value.items()}}
     if isinstance(value, tuple | list):
@@ -125,7 +143,11 @@ def _decode(value: Any, archive: zipfile.ZipFile, classes: dict[str, type]) -> A
         return array[indices[0]] if indices else array
     if "map" in value:
         return {key: _decode(item, archive, classes) for key, item in value["map"].items()}
-    return classes[value["class"]](**{k: _decode(v, archive, classes) for k, v in value["fields"].items()})
+    kind = classes[value["class"]]
+    names = _stored_fields(kind)
+    return kind(
+        **{names[stored]: _decode(item, archive, classes) for stored, item in value["fields"].items()}
+    )
 
 
 def _read_array(archive: zipfile.ZipFile, number: int) -> np.ndarray:

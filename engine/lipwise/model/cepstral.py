@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lipwise.model.front_end import FrontEnd, Layer
+from lipwise.model.front_end import FILTERBANK, FrontEnd, Layer
 from lipwise.units import BINS, FFT_SIZE, SAMPLE_RATE, Doubles, Floats
 
 BIN_HERTZ = np.arange(BINS) * SAMPLE_RATE / FFT_SIZE
@@ -33,10 +33,10 @@ def cosine_transform(bands: int, count: int, lifter: float) -> Doubles:
 
 def with_dynamics(static: Doubles, taps: Sequence[Sequence[float]]) -> Layer:
     """Apply `static` to each frame, and then each filter of `taps` (odd lengths, centred) over time."""
-    reach = max(map(len, taps)) // 2
-    filters = np.array([np.pad(row, reach - len(row) // 2) for row in taps])
+    context = max(map(len, taps)) // 2
+    filters = np.array([np.pad(row, context - len(row) // 2) for row in taps])
     weight = np.kron(filters.T, static).astype(np.float32)
-    return Layer(tuple(range(-reach, reach + 1)), weight, np.zeros(weight.shape[1], np.float32))
+    return Layer(tuple(range(-context, context + 1)), weight, np.zeros(weight.shape[1], np.float32))
 
 
 _SLOPE = np.arange(-2, 3) / 10
@@ -49,4 +49,4 @@ def mfcc_front_end(enhance: bool = True) -> FrontEnd:
 
     filters = get_filterbanks(26, FFT_SIZE, SAMPLE_RATE).T.astype(np.float32)
     layer = with_dynamics(cosine_transform(26, 13, lifter=22), REGRESSION_DELTAS)
-    return FrontEnd("bands", (layer,), filters=np.ascontiguousarray(filters), enhance=enhance)
+    return FrontEnd(FILTERBANK, (layer,), filters=np.ascontiguousarray(filters), enhance=enhance)

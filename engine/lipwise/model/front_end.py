@@ -8,7 +8,8 @@ from lipwise.model.emissions import require
 from lipwise.units import BINS, Floats
 
 Activation: TypeAlias = Literal["linear", "relu", "residual"]
-Source: TypeAlias = Literal["bands", "rasta-plp", "levelled", "lips"]
+# The built-in sources, as bundles name them.
+FILTERBANK, RASTA_PLP, LOG_MEL, LIPS = "bands", "rasta-plp", "levelled", "lips"
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,13 +42,13 @@ class Layer:
 class FrontEnd:
     """A source of base features, then layers.
 
-    bands      log filterbank energies less their mean over the speech; with a DCT layer, MFCCs
-    rasta-plp  13 RASTA-PLP cepstra
-    levelled   log mel energies relative to the recent level, for networks
-    lips       appearance and geometry less their mean over the utterance
+    FILTERBANK  log filterbank energies less their mean over the speech; with a DCT layer, MFCCs
+    RASTA_PLP   13 RASTA-PLP cepstra
+    LOG_MEL     log mel energies relative to their running means, for neural networks
+    LIPS        appearance and geometry less their mean over the utterance
     """
 
-    source: Source
+    source: str
     layers: tuple[Layer, ...]
     step: int = 1  # the first layer gives every step-th frame, and the last one's output is repeated
     filters: Floats | None = None  # FFT bins x bands, for "bands"
@@ -57,11 +58,11 @@ class FrontEnd:
     spread: Floats | None = None  # for "lips": variance of each output when nothing is known
 
     def __post_init__(self) -> None:
-        require(self.source in get_args(Source), f"unknown feature source {self.source!r}")
+        require(isinstance(self.source, str), "a feature source has no name")
         require(len(self.layers) > 0, "a front end has no layers")
         require(all(a.outputs == b.inputs for a, b in pairwise(self.layers)), "layers do not fit together")
         require(type(self.step) is int and self.step in (1, 2, 4), "a front end's step is not 1, 2 or 4")
-        if self.source == "bands":
+        if self.source == FILTERBANK:
             fits = self.filters is not None and self.filters.shape == (BINS, self.layers[0].inputs)
             require(fits, "the filterbank does not fit the first layer")
         if self.typical is not None:
@@ -76,11 +77,11 @@ class FrontEnd:
 
     @property
     def is_video(self) -> bool:
-        return self.source == "lips"
+        return self.source == LIPS
 
     @property
-    def reach(self) -> tuple[int, int]:
-        """How many frames back and ahead an output depends on."""
+    def context(self) -> tuple[int, int]:
+        """The left and the right context of an output, in frames."""
         paces = [1] + [self.step] * (len(self.layers) - 1)
         back = -sum(pace * layer.offsets[0] for pace, layer in zip(paces, self.layers, strict=True))
         return back, sum(pace * layer.offsets[-1] for pace, layer in zip(paces, self.layers, strict=True))

@@ -8,9 +8,9 @@ from typing import get_args
 import numpy as np
 
 from lipwise.model.emissions import Emissions, require
-from lipwise.model.front_end import FrontEnd, Layer
+from lipwise.model.front_end import FILTERBANK, FrontEnd, Layer
 from lipwise.model.tapes import CEPSTRA, Tapes
-from lipwise.units import Floats, Ints, Robust
+from lipwise.units import Floats, Ints, Robust, StreamIds
 
 # Where a unit stands in its word, in the order of CMU Sphinx.
 INSIDE, FIRST, LAST, ALONE = range(4)
@@ -18,17 +18,17 @@ INSIDE, FIRST, LAST, ALONE = range(4)
 
 @dataclass(frozen=True, eq=False)
 class Units:
-    """Phones or whole words. Their states, numbered one unit after another, are the slots.
+    """Phones or whole words. Their states, numbered one unit after another, are context-independent (CI).
 
-    With context, a slot is refined to a tied state. The first tied states are the slots themselves,
-    and stand for a unit in any context.
+    With context, a CI state is refined to a senone. The first senones are the CI states themselves, and
+    stand for a unit in any context.
     """
 
     names: tuple[str, ...]
     lengths: Ints  # states in each unit
     silence: int
     contexts: Ints | None = None  # place in the word x unit x left x right -> row of `sequences`
-    sequences: Ints | None = None  # rows of tied states
+    sequences: Ints | None = None  # rows of senones
 
     def __post_init__(self) -> None:
         count = len(self.names)
@@ -48,14 +48,14 @@ class Units:
         return {name: unit for unit, name in enumerate(self.names)}
 
     @cached_property
-    def slots(self) -> tuple[tuple[int, ...], ...]:
-        """The slots of each unit."""
+    def ci_states(self) -> tuple[tuple[int, ...], ...]:
+        """The CI states of each unit."""
         ends = np.cumsum(self.lengths).tolist()
         return tuple(tuple(range(start, end)) for start, end in zip([0, *ends], ends, strict=False))
 
     @cached_property
     def phones(self) -> Ints:
-        """The phone of each slot. A whole word is cut into phones of its own, of about three states each."""
+        """The phone of each CI state. A whole word is cut into phones of its own, of about three states each."""
         counts = np.maximum(np.rint(self.lengths / 3), 1).astype(np.int32)
         counts[self.silence] = 1
         cuts = zip(np.cumsum(counts) - counts, counts, self.lengths, strict=True)
@@ -64,16 +64,16 @@ class Units:
         )
 
     @property
-    def slot_count(self) -> int:
+    def ci_state_count(self) -> int:
         return int(self.lengths.sum())
 
     @property
-    def tied_count(self) -> int:
-        return max(self.slot_count, 0 if self.sequences is None else int(self.sequences.max()) + 1)
+    def senone_count(self) -> int:
+        return max(self.ci_state_count, 0 if self.sequences is None else int(self.sequences.max()) + 1)
 
     def in_context(self, unit: int, left: int, right: int, place: int) -> tuple[int, ...]:
         if self.contexts is None or self.sequences is None:
-            return self.slots[unit]
+            return self.ci_states[unit]
         return tuple(self.sequences[self.contexts[place, unit, left, right]].tolist())
 
 
@@ -84,17 +84,19 @@ class Stream:
     name: str
     front_end: FrontEnd
     emissions: Emissions
-    tying: Ints  # slot, or on track 0 tied state, -> state of `emissions`
-    stay: Floats  # each slot's self-loop probability; the rest moves on
-    track: int = 0  # streams on a track share one state sequence, with the first one's transitions
-    live: bool = True  # False: heard only in the second pass over a finished utterance
+    pdf_ids: Ints  # CI state, or on chain 0 senone, -> state of `emissions`
+    stay: Floats  # each CI state's self-loop probability; the rest moves on
+    chain: int = 0  # streams on a chain share one state sequence, with the first one's transitions
+    live: bool = True  # False: used only in the final pass
 
     def __post_init__(self) -> None:
         require(self.front_end.dimensions == self.emissions.dimensions, f"{self.name}: features do not fit")
-        require(self.tying.ndim == 1 and self.tying.size > 0, f"{self.name}: the tying is misshapen")
-        require(0 <= self.tying.min() <= self.tying.max() < self.emissions.states, f"{self.name}: bad tying")
+        require(self.pdf_ids.ndim == 1 and self.pdf_ids.size > 0, f"{self.name}: the pdf ids are misshapen")
+        require(
+            0 <= self.pdf_ids.min() <= self.pdf_ids.max() < self.emissions.states, f"{self.name}: bad pdf ids"
+        )
         require(((self.stay > 0) & (self.stay < 1)).all(), f"{self.name}: a transition is no probability")
-        require(type(self.track) is int and self.track >= 0, f"{self.name}: bad track")
+        require(type(self.chain) is int and self.chain >= 0, f"{self.name}: bad chain")
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,13 +109,15 @@ class Tuning:
     robust: Robust = "ud"
     variance_scale: float = 0.3  # of feature variances, before uncertainty decoding sees them
     imputation_scale: float = 0.5  # the same for modified imputation
-    score_depth: float = 0.0  # if set, no audio state scores further below a frame's best, except with "ud"
+    score_floor: float = 0.0  # if set, no audio state scores further below a frame's best, except with "ud"
     language_weight: float = 5.0  # of grammar log-probabilities
     word_penalty: float = 0.0
-    speech_bonus: float = 0.0  # off silence's score in the second pass, where drowned sounds hide in it
+    silence_penalty: float = 0.0  # off silence's score in the final pass, where drowned sounds hide in it
     posterior_scale: float = 0.1  # turns differences of path scores into log odds
     stream_scales: Mapping[str, float] = field(default_factory=dict)  # evens out their dynamic ranges
-    reliability: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # stream -> cue -> slope
+    reliability: Mapping[str, Mapping[str, float]] = field(
+        default_factory=dict
+    )  # stream -> feature -> weight
     acceptance: Mapping[str, float] = field(default_factory=dict)  # logistic: utterance is in the grammar
     correctness: Mapping[str, float] = field(default_factory=dict)  # logistic: a word is right
 
@@ -129,8 +133,8 @@ class Tuning:
         numbers = [
             *positive,
             self.word_penalty,
-            self.speech_bonus,
-            self.score_depth,
+            self.silence_penalty,
+            self.score_floor,
             self.min_tokens,
             *(value for table in tables for value in table.values()),
         ]
@@ -155,15 +159,15 @@ class Model:
 
     def __post_init__(self) -> None:
         require(len({stream.name for stream in self.streams}) == len(self.streams) > 0, "bad stream names")
-        tracks = [stream.track for stream in self.streams]
-        require(tracks == sorted(tracks), "streams are not in the order of their tracks")
+        chains = [stream.chain for stream in self.streams]
+        require(chains == sorted(chains), "streams are not in the order of their chains")
         require(len(self.enhancer) > 0, "the noise-mask network is missing")
         require(self.grammar is None or isinstance(self.grammar, str), "the grammar is not text")
-        slots = self.units.slot_count
+        ci_states = self.units.ci_state_count
         for stream in self.streams:
-            sizes = (slots, self.units.tied_count) if stream.track == 0 else (slots,)
-            require(len(stream.tying) in sizes, f"{stream.name}: the tying does not fit the units")
-            require(stream.stay.shape == (slots,), f"{stream.name}: transitions do not fit the units")
+            sizes = (ci_states, self.units.senone_count) if stream.chain == 0 else (ci_states,)
+            require(len(stream.pdf_ids) in sizes, f"{stream.name}: the pdf ids do not fit the units")
+            require(stream.stay.shape == (ci_states,), f"{stream.name}: transitions do not fit the units")
         spoken = [variant for variants in self.pronunciations.values() for variant in variants]
         require(all(spoken), "a pronunciation is empty")
         used = {unit for variant in spoken for unit in variant}
@@ -171,10 +175,23 @@ class Model:
         if self.tapes is not None:
             self._check_tapes(self.tapes)
 
+    @cached_property
+    def audio_streams(self) -> StreamIds:
+        return tuple(n for n, stream in enumerate(self.streams) if not stream.front_end.is_video)
+
+    @cached_property
+    def video_streams(self) -> StreamIds:
+        return tuple(n for n, stream in enumerate(self.streams) if stream.front_end.is_video)
+
+    @cached_property
+    def live_streams(self) -> StreamIds:
+        """The audio streams of the first pass."""
+        return tuple(n for n in self.audio_streams if self.streams[n].live) or self.audio_streams
+
     def _check_tapes(self, tapes: Tapes) -> None:
         phones, first = int(self.units.phones[-1]) + 1, self.streams[0]
         if tapes.landmarks is not None:
-            cepstral = first.front_end.source == "bands" and first.front_end.dimensions >= CEPSTRA
+            cepstral = first.front_end.source == FILTERBANK and first.front_end.dimensions >= CEPSTRA
             require(cepstral and first.live, "landmarks have no cepstra to be found in")
             require(len(tapes.landmarks.stay) == phones, "the landmark models do not fit the units")
         if tapes.segments is not None:

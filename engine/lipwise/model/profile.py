@@ -16,7 +16,7 @@ from lipwise.units import Floats
 
 
 @dataclass(frozen=True, eq=False)
-class Habits:
+class AdaptationStatistics:
     """Sums over a talker's frames in one stream. No recording can be rebuilt from them."""
 
     stream: str  # the signature of the stream whose states and features these are
@@ -29,23 +29,26 @@ class Habits:
         require(self.scatter.shape == 2 * self.sums.shape[1:], "the scatter is misshapen")
         require((self.counts >= 0).all() and self.counts.any(), "the counts are negative or empty")
 
-    def __add__(self, other: "Habits") -> "Habits":
-        return Habits(
+    def __add__(self, other: "AdaptationStatistics") -> "AdaptationStatistics":
+        return AdaptationStatistics(
             self.stream, self.counts + other.counts, self.sums + other.sums, self.scatter + other.scatter
         )
 
-    def faded(self, share: float) -> "Habits":
-        return Habits(self.stream, share * self.counts, share * self.sums, share * self.scatter)
+    def faded(self, share: float) -> "AdaptationStatistics":
+        return AdaptationStatistics(self.stream, share * self.counts, share * self.sums, share * self.scatter)
 
 
 @dataclass(frozen=True, eq=False)
 class Profile:
     """Biometric data. It suits the model that it was made with."""
 
-    habits: Mapping[str, Habits]  # by the name of the stream
+    habits: Mapping[str, AdaptationStatistics]  # by the name of the stream
 
     def __post_init__(self) -> None:
-        require(all(isinstance(habits, Habits) for habits in self.habits.values()), "it holds no habits")
+        require(
+            all(isinstance(own, AdaptationStatistics) for own in self.habits.values()),
+            "it holds no statistics",
+        )
 
     @staticmethod
     def load(path: str | Path) -> "Profile":
@@ -56,13 +59,13 @@ class Profile:
         _PROFILE.write(self, Path(path), private=True)
 
 
-_PROFILE = Format("talker profile", 1, Profile, (Habits,))
+_PROFILE = Format("talker profile", 1, Profile, (AdaptationStatistics,))
 
 
 @lru_cache(maxsize=32)
 def signature(stream: Stream) -> str:
     """Changes when the stream's features or its numbering of states do."""
-    digest = hashlib.sha256(stream.tying.astype("<i4").tobytes())
+    digest = hashlib.sha256(stream.pdf_ids.astype("<i4").tobytes())
     for layer in stream.front_end.layers:
         digest.update(np.ascontiguousarray(layer.weight, "<f4").tobytes())
     return digest.hexdigest()[:16]
@@ -70,12 +73,12 @@ def signature(stream: Stream) -> str:
 
 def check_profile(profile: Profile, model: Model) -> None:
     streams = {stream.name: stream for stream in model.streams}
-    for name, habits in profile.habits.items():
+    for name, statistics in profile.habits.items():
         stream = streams.get(name)
         if (
             stream is None
-            or habits.stream != signature(stream)
-            or len(habits.counts) != stream.emissions.states
+            or statistics.stream != signature(stream)
+            or len(statistics.counts) != stream.emissions.states
         ):
             raise ModelError(
                 "The profile was made with another model. Use that model, or enrol again with this one."

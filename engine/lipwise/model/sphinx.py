@@ -11,7 +11,7 @@ from lipwise.errors import ModelError
 from lipwise.model import sphinx_files as files
 from lipwise.model.cepstral import cosine_transform, mel_edges, triangles, with_dynamics
 from lipwise.model.emissions import DiagonalMixtures, Emissions, TiedMixtures, require
-from lipwise.model.front_end import FrontEnd, Layer
+from lipwise.model.front_end import FILTERBANK, FrontEnd, Layer
 from lipwise.model.hmm import Stream, Units
 from lipwise.units import SAMPLE_RATE
 
@@ -74,8 +74,8 @@ def read_sphinx(folder: Path) -> tuple[Units, Stream]:
         stay = np.einsum("mss->ms", files.read_counts(path)[definition.matrices, :, :-1]).ravel()
         floor = _VARIANCE_FLOOR * np.median(variances[:, :, ::8], axis=(0, 2), keepdims=True)
         emissions = _emissions(definition, means, np.maximum(variances, floor + 1e-8), weights)
-        tying = np.arange(units.tied_count, dtype=np.int32)
-        return Stream("sphinx", front_end, emissions, tying, np.clip(stay, 0.01, 0.99))
+        pdf_ids = np.arange(units.senone_count, dtype=np.int32)
+        return Stream("sphinx", front_end, emissions, pdf_ids, np.clip(stay, 0.01, 0.99))
 
     return units, read("transition_matrices", assemble)
 
@@ -131,11 +131,11 @@ def _front_end(path: Path) -> FrontEnd:
         transform[0] /= 2
     layers = (with_dynamics(transform, _DIFFERENCES),)
     track_floor = settings["remove_noise"] in ("yes", "true")
-    return FrontEnd("bands", layers, filters=filters, enhance=True, track_floor=track_floor)
+    return FrontEnd(FILTERBANK, layers, filters=filters, enhance=True, track_floor=track_floor)
 
 
 def _transformed(front_end: FrontEnd, path: Path, dimensions: int) -> FrontEnd:
     (layer,) = front_end.layers
     weight = layer.weight @ files.read_transform(path)[:dimensions].T
     layers = (Layer(layer.offsets, weight, np.zeros(weight.shape[1], np.float32)),)
-    return FrontEnd("bands", layers, 1, front_end.filters, front_end.enhance, front_end.track_floor)
+    return FrontEnd(FILTERBANK, layers, 1, front_end.filters, front_end.enhance, front_end.track_floor)

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from lipwise.lanes import WIDTH
 from lipwise.model.emissions import Emissions
 from lipwise.scoring import kernels
 from lipwise.scoring.packing import (
@@ -20,6 +19,7 @@ from lipwise.scoring.packing import (
 )
 from lipwise.scoring.scorer import checked_input, chosen_states, rule_for
 from lipwise.scoring.selection import select
+from lipwise.simd import WIDTH
 from lipwise.units import Floats, Frames, Ints, Robust, Scores
 
 _NO_PLACES = np.zeros((0, 0), np.uint16)

@@ -4,7 +4,9 @@ import math
 
 import numpy as np
 
-from lipwise.lanes import (
+from lipwise.scoring.packing import IMPUTED, LOOKED_UP, PLAIN, UNCERTAIN
+from lipwise.scoring.scorer import FLOOR
+from lipwise.simd import (
     Pointer,
     Rows,
     all_below,
@@ -17,8 +19,6 @@ from lipwise.lanes import (
     split,
     where_below,
 )
-from lipwise.scoring.packing import IMPUTED, LOOKED_UP, PLAIN, UNCERTAIN
-from lipwise.scoring.scorer import FLOOR
 
 _RUN = 13  # dimensions that share a denominator
 _FINITE = 1e37

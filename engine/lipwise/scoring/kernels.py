@@ -11,12 +11,15 @@ import math
 import numpy as np
 
 from lipwise.compiling import kernel_from
-from lipwise.lanes import (
+from lipwise.scoring.gaussians import densities
+from lipwise.scoring.packing import DEPTH, LEVELS, LIFT, LOOKED_UP, PLAIN
+from lipwise.scoring.scorer import FLOOR, TINY
+from lipwise.simd import (
     SLAB,
     WIDTH,
-    Lanes,
     Pointer,
     Rows,
+    Vector,
     at,
     exp,
     floats,
@@ -28,15 +31,12 @@ from lipwise.lanes import (
     splat,
     transpose,
 )
-from lipwise.scoring.gaussians import densities
-from lipwise.scoring.packing import DEPTH, LEVELS, LIFT, LOOKED_UP, PLAIN
-from lipwise.scoring.scorer import FLOOR, TINY
 from lipwise.units import Floats, Frames, Ints, Scores
 
 _LINE = 16  # floats in a cache line
 _AHEAD = 1024  # how many floats ahead full covariances are fetched
 
-_kernel = kernel_from("scoring/gaussians.py", "lanes.py", "scoring/packing.py", "scoring/scorer.py")
+_kernel = kernel_from("scoring/gaussians.py", "simd.py", "scoring/packing.py", "scoring/scorer.py")
 
 
 @inner
@@ -83,7 +83,7 @@ def _store(results: Rows, picks: Pointer, columns: int, scores: Pointer) -> None
 
 
 @inner
-def _log_sum(terms: Rows, count: int) -> Lanes:
+def _log_sum(terms: Rows, count: int) -> Vector:
     top = terms[0]
     if count == 1:
         return top

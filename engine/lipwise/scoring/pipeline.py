@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeAlias
 
-from lipwise.cores import core_count
+from lipwise.cores import usable_cores
 from lipwise.scoring.scorer import Scorer
 from lipwise.units import Frames, Scores
 
@@ -69,7 +69,7 @@ def _start(
 
 def _new_pool() -> ThreadPoolExecutor:
     """One pool serves every connection. Its threads start only when there is work for them."""
-    return ThreadPoolExecutor(core_count(), thread_name_prefix="lipwise-scoring")
+    return ThreadPoolExecutor(usable_cores(), thread_name_prefix="lipwise-scoring")
 
 
 def _after_fork() -> None:

@@ -1,1 +1,1 @@
-"""The coupled network, token passing, lattices and endpoints."""
+"""Decoders, the networks that they search, lattices and endpoint rules."""

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from lipwise.errors import GrammarError
 from lipwise.model.hmm import Stream, Units
+from lipwise.search.endpoint import SentenceState
 from lipwise.search.word_hmms import SILENCE, WordHmms
 from lipwise.units import Floats, Ints
 
@@ -38,17 +39,19 @@ class Arcs(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Network:
+class SearchNetwork:
     arcs: Arcs
     words: tuple[str, ...]
     states: tuple[Ints, ...]  # for each stream, the emission states to score; side by side, a row of scores
-    slots: Ints  # emitting states x streams
-    tied: Ints  # of each emitting state, on the first track
+    ci_states: Ints  # emitting states x streams
+    senone: Ints  # of each emitting state, on the first track
     progress: Ints  # of each emitting state: the state of the word graph that it leads to
+
+    sentence_states: Ints  # of each emitting state, as a `SentenceState`
 
     @property
     def emitting(self) -> int:
-        return len(self.tied)
+        return len(self.senone)
 
     @cached_property
     def exits(self) -> int:
@@ -64,15 +67,15 @@ def couple(
     language_weight: float = 1.0,
     word_penalty: float = 0.0,
     states: Sequence[Ints] | None = None,
-) -> Network:
+) -> SearchNetwork:
     """With `states`, the network reads the rows of scores of a larger one, whose `states` they are."""
-    tracks = sorted({stream.track for stream in streams})
-    stays = [next(s.stay for s in streams if s.track == track) for track in tracks]
-    tied, place, position, length, word, progress = np.array(hmms.nodes, np.int32).T
-    chains = np.array(hmms.chains, np.int32)
+    chains = sorted({stream.chain for stream in streams})
+    stays = [next(s.stay for s in streams if s.chain == chain) for chain in chains]
+    senone, place, position, length, word, progress = np.array(hmms.nodes, np.int32).T
+    ci_sequences = np.array(hmms.ci_sequences, np.int32)
 
-    lags = lags_of(len(tracks), asynchrony)
-    if len(lags) * len(tied) > MAX_STATES:
+    lags = lags_of(len(chains), asynchrony)
+    if len(lags) * len(senone) > MAX_STATES:
         raise GrammarError(
             f"The grammar needs more than {MAX_STATES:,} coupled states. "
             "Make it smaller, or allow less asynchrony."
@@ -80,16 +83,16 @@ def couple(
     fits = np.stack([(position + min(lag) >= 0) & (position + max(lag) < length) for lag in lags], axis=1)
     number = np.where(fits, np.cumsum(fits).reshape(fits.shape) - 1, -1)
     node_of, lag_of = np.nonzero(fits)
-    slots = chains[place[node_of, None] + np.array(lags)[lag_of]]
-    emitting, level = len(node_of), lags.index((0,) * len(tracks))
+    ci_states = ci_sequences[place[node_of, None] + np.array(lags)[lag_of]]
+    emitting, level = len(node_of), lags.index((0,) * len(chains))
 
-    # Equation 1: each track stays or moves on by its own probability, and the two multiply.
-    staying = np.stack([stay[slots[:, track]] for track, stay in enumerate(stays)], axis=1)
+    # Equation 1 of Kolossa et al. (docs/design.md): each track stays or moves on by its own probability, and the two multiply.
+    staying = np.stack([stay[ci_states[:, chain]] for chain, stay in enumerate(stays)], axis=1)
     log_moves = np.log(np.stack([staying, 1 - staying]))
-    edges = (np.tile(np.arange(len(tied)), (2, 1)), np.array(hmms.steps, np.int64).reshape(-1, 2).T)
+    edges = (np.tile(np.arange(len(senone)), (2, 1)), np.array(hmms.steps, np.int64).reshape(-1, 2).T)
     pieces = []
-    for moves in product((0, 1), repeat=len(tracks)):
-        weights = log_moves[list(moves), :, np.arange(len(tracks))].sum(axis=0)
+    for moves in product((0, 1), repeat=len(chains)):
+        weights = log_moves[list(moves), :, np.arange(len(chains))].sum(axis=0)
         for before, lag in enumerate(lags):
             after = tuple(offset + move - moves[0] for offset, move in zip(lag, moves, strict=True))
             if after in lags:
@@ -97,38 +100,46 @@ def couple(
                 targets = number[edges[moves[0]][1], lags.index(after)]
                 valid = (sources >= 0) & (targets >= 0)
                 pieces.append((sources[valid], targets[valid], weights[sources[valid]]))
-    nodes, junctions = np.array(hmms.exits).T
+    nodes, null_states = np.array(hmms.exits).T
     pieces.append(
-        (number[nodes, level], emitting + junctions, log_moves[1, number[nodes, level]].sum(axis=1))
+        (number[nodes, level], emitting + null_states, log_moves[1, number[nodes, level]].sum(axis=1))
     )
     entries = np.array(hmms.entries)
-    junctions, nodes = entries[:, :2].astype(np.int64).T
+    null_states, nodes = entries[:, :2].astype(np.int64).T
     entering = language_weight * entries[:, 2] - word_penalty * (word[nodes] != SILENCE)
-    pieces.append((emitting + junctions, number[nodes, level], entering))
+    pieces.append((emitting + null_states, number[nodes, level], entering))
 
-    final = np.full(hmms.junctions, -np.inf, np.float32)
+    final = np.full(hmms.null_states, -np.inf, np.float32)
     final[list(hmms.finals)] = language_weight * np.array(list(hmms.finals.values()))
 
-    stream_slots = slots[:, [tracks.index(stream.track) for stream in streams]]
-    layout, columns = lay_out_scores(units, streams, tied[node_of], stream_slots, states)
-    arcs = Arcs(*sorted_arcs(pieces, emitting, hmms.junctions), columns, word[node_of], final)
-    return Network(arcs, tuple(hmms.words), layout, stream_slots, tied[node_of], progress[node_of])
+    stream_ci_states = ci_states[:, [chains.index(stream.chain) for stream in streams]]
+    layout, columns = lay_out_scores(units, streams, senone[node_of], stream_ci_states, states)
+    arcs = Arcs(*sorted_arcs(pieces, emitting, hmms.null_states), columns, word[node_of], final)
+    sentence_states = unfinished_states(arcs)
+    return SearchNetwork(
+        arcs, tuple(hmms.words), layout, stream_ci_states, senone[node_of], progress[node_of], sentence_states
+    )
 
 
-def lags_of(tracks: int, asynchrony: int) -> list[tuple[int, ...]]:
+def unfinished_states(arcs: Arcs) -> Ints:
+    """`SearchNetwork.sentence_states`, for a network whose grammar is not known."""
+    return np.where(arcs.word == SILENCE, SentenceState.UNFINISHED, SentenceState.IN_WORD).astype(np.int32)
+
+
+def lags_of(chains: int, asynchrony: int) -> list[tuple[int, ...]]:
     """How far each track may be ahead of the first."""
-    spans = product(range(-asynchrony, asynchrony + 1), repeat=tracks - 1)
+    spans = product(range(-asynchrony, asynchrony + 1), repeat=chains - 1)
     return [lag for lag in ((0, *rest) for rest in spans) if max(lag) - min(lag) <= asynchrony]
 
 
 def sorted_arcs(
-    pieces: Sequence[Sequence[ArrayLike]], emitting: int, junctions: int
+    pieces: Sequence[Sequence[ArrayLike]], emitting: int, null_states: int
 ) -> tuple[Ints, Ints, Ints, Floats]:
     """The first four fields of `Arcs`, from pieces of (sources, targets, weights)."""
     source, target, weight = (np.concatenate(column) for column in zip(*pieces, strict=True))
     key = 2 * source + (target >= emitting)
     order = np.argsort(key, kind="stable")
-    bounds = np.searchsorted(key[order], np.arange(2 * (emitting + junctions) + 1)).astype(np.int32)
+    bounds = np.searchsorted(key[order], np.arange(2 * (emitting + null_states) + 1)).astype(np.int32)
     return (
         bounds[::2].copy(),
         bounds[1::2].copy(),
@@ -138,13 +149,13 @@ def sorted_arcs(
 
 
 def lay_out_scores(
-    units: Units, streams: Sequence[Stream], tied: Ints, slots: Ints, given: Sequence[Ints] | None
+    units: Units, streams: Sequence[Stream], senone: Ints, ci_states: Ints, given: Sequence[Ints] | None
 ) -> tuple[tuple[Ints, ...], Ints]:
     """Only the states that the grammar can reach are scored, with those of the context-free units."""
     states, columns, offset = [], [], 0
     for number, stream in enumerate(streams):
-        used = stream.tying[tied if len(stream.tying) > units.slot_count else slots[:, number]]
-        states.append(given[number] if given else np.union1d(used, stream.tying[: units.slot_count]))
+        used = stream.pdf_ids[senone if len(stream.pdf_ids) > units.ci_state_count else ci_states[:, number]]
+        states.append(given[number] if given else np.union1d(used, stream.pdf_ids[: units.ci_state_count]))
         columns.append(offset + np.searchsorted(states[-1], used))
         offset += len(states[-1])
     return tuple(states), np.stack(columns, axis=1).astype(np.int32)

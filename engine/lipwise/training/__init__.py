@@ -1,1 +1,1 @@
-"""Alignment, re-estimation, adaptation and evaluation."""
+"""Training coupled HMMs from transcripts, and enrolling talkers."""

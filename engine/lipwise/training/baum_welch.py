@@ -11,9 +11,9 @@ from lipwise.model.front_end import FrontEnd
 from lipwise.model.hmm import Model
 from lipwise.scoring.devices import make_scorer
 from lipwise.search.network import couple
-from lipwise.search.spelling import sentence_graph, spell
-from lipwise.search.trellis import posteriors
-from lipwise.search.word_hmms import spell_out
+from lipwise.search.pronunciations import sentence_graph, to_units
+from lipwise.search.viterbi import posteriors
+from lipwise.search.word_hmms import build_word_hmms
 from lipwise.training.examples import Example
 from lipwise.training.gaussians import Mixtures, Moments, accumulate
 from lipwise.training.observations import Arrays
@@ -26,10 +26,10 @@ _VIDEO_WEIGHT = 0.3
 
 @dataclass(frozen=True)
 class Occupancy:
-    """Sparse: frame `frames[i]` is in `slots[i]` with probability `weights[i]`."""
+    """Sparse: frame `frames[i]` is in `ci_states[i]` with probability `weights[i]`."""
 
     frames: np.ndarray
-    slots: Ints
+    ci_states: Ints
     weights: Floats
 
 
@@ -51,9 +51,9 @@ def expect(
     examples: Sequence[Example], model: Model, full: Sequence[bool], rough: bool = False
 ) -> Expectation:
     """Noisy copies take the clean clip's occupancy. `rough` ignores the model, as a flat start does."""
-    count, slots = len(model.streams), model.units.slot_count
+    count, ci_states = len(model.streams), model.units.ci_state_count
     parts: list[list[tuple[Frames, Ints, Floats]]] = [[] for _ in model.streams]
-    visits, entries, total = np.zeros((count, slots)), np.zeros((count, slots)), 0.0
+    visits, entries, total = np.zeros((count, ci_states)), np.zeros((count, ci_states)), 0.0
     for example in examples:
         arrays = example.load()
         copies = [project(stream.front_end, arrays.get(stream.name, ())) for stream in model.streams]
@@ -64,10 +64,11 @@ def expect(
         for number, occupancy in occupancies.items():
             quality = arrays["quality"][occupancy.frames] if model.streams[number].front_end.is_video else 1
             parts[number] += [
-                (c[occupancy.frames], occupancy.slots, occupancy.weights * quality) for c in copies[number]
+                (c[occupancy.frames], occupancy.ci_states, occupancy.weights * quality)
+                for c in copies[number]
             ]
-            dense = np.zeros((example.frames + 1, slots), np.float32)
-            dense[occupancy.frames + 1, occupancy.slots] = occupancy.weights
+            dense = np.zeros((example.frames + 1, ci_states), np.float32)
+            dense[occupancy.frames + 1, occupancy.ci_states] = occupancy.weights
             visits[number] += dense.sum(axis=0)
             entries[number] += np.maximum(np.diff(dense, axis=0), 0).sum(axis=0)
     moments = []
@@ -88,9 +89,9 @@ def occupy(
     """The sentence's log-likelihood, and the marginal occupancy of each stream that the clip has."""
     present = [number for number, own in enumerate(copies) if len(own)]
     streams, words = [model.streams[number] for number in present], example.clip.words
-    spellings = spell({word: model.pronunciations[word] for word in words}, model.units)
+    pronunciations = to_units({word: model.pronunciations[word] for word in words}, model.units)
     network = couple(
-        spell_out(sentence_graph(words), spellings, model.units),
+        build_word_hmms(sentence_graph(words), pronunciations, model.units),
         model.units,
         streams,
         model.tuning.asynchrony,
@@ -99,7 +100,7 @@ def occupy(
     scores: list[Frames] = []
     weights = np.ones((example.frames, len(streams)), np.float32)
     for column, (number, stream) in enumerate(zip(present, streams, strict=True)):
-        own, places = np.unique(network.slots[:, column], return_inverse=True)
+        own, places = np.unique(network.ci_states[:, column], return_inverse=True)
         arcs.columns[:, column] = places + sum(block.shape[1] for block in scores)
         scores.append(make_scorer(stream.emissions, own).score(copies[number][0]))
         if stream.front_end.is_video:
@@ -111,7 +112,7 @@ def occupy(
             break
     marginals = {}
     for column, number in enumerate(present):
-        own, places = np.unique(network.slots[:, column], return_inverse=True)
+        own, places = np.unique(network.ci_states[:, column], return_inverse=True)
         marginal = occupancy @ np.eye(len(own), dtype=np.float32)[places]
         frames, at = np.nonzero(marginal > _LEAST)
         marginals[number] = Occupancy(frames, own[at], marginal[frames, at])
@@ -122,34 +123,34 @@ def _guess(example: Example, model: Model, features: Frames) -> tuple[float, dic
     """Share each word's frames evenly among its states; without word times, the loud frames among all."""
     units, clip = model.units, example.clip
     chains = [
-        [s for u in model.pronunciations[w][0] for s in units.slots[units.index[u]]] for w in clip.words
+        [s for u in model.pronunciations[w][0] for s in units.ci_states[units.index[u]]] for w in clip.words
     ]
     if clip.times is not None:
         spans = [(round(start * FRAME_RATE), round(end * FRAME_RATE)) for start, end in clip.times]
     else:
         loudness = np.convolve(np.pad(features[:, 0], 4, "edge"), np.ones(9), "valid")
         loud = np.flatnonzero(loudness >= 0.55 * loudness.max() + 0.45 * np.percentile(loudness, 10))
-        chains, spans = [[slot for chain in chains for slot in chain]], [(loud[0], loud[-1] + 1)]
-    slots = np.resize(np.repeat(np.array(units.slots[units.silence], np.int32), 8), example.frames)
+        chains, spans = [[ci_state for chain in chains for ci_state in chain]], [(loud[0], loud[-1] + 1)]
+    ci_states = np.resize(np.repeat(np.array(units.ci_states[units.silence], np.int32), 8), example.frames)
     for chain, (start, end) in zip(chains, spans, strict=True):
-        length = len(slots[start:end])
-        slots[start:end] = np.array(chain)[np.arange(length) * len(chain) // max(length, 1)]
-    return 0.0, {0: Occupancy(np.arange(example.frames), slots, np.ones(example.frames, np.float32))}
+        length = len(ci_states[start:end])
+        ci_states[start:end] = np.array(chain)[np.arange(length) * len(chain) // max(length, 1)]
+    return 0.0, {0: Occupancy(np.arange(example.frames), ci_states, np.ones(example.frames, np.float32))}
 
 
 def class_scatter(
     examples: Sequence[Example], model: Model, name: str, front_end: FrontEnd
 ) -> tuple[Doubles, Doubles, Doubles]:
     """For an LDA of `front_end` on the first stream's states: counts, sums, and all outer products."""
-    width, slots, first = front_end.dimensions, model.units.slot_count, model.streams[0]
-    counts, sums, scatter = np.zeros(slots), np.zeros((slots, width)), np.zeros((width, width))
+    width, ci_states, first = front_end.dimensions, model.units.ci_state_count, model.streams[0]
+    counts, sums, scatter = np.zeros(ci_states), np.zeros((ci_states, width)), np.zeros((width, width))
     for example in examples:
         arrays = example.load()
         if name not in arrays:
             continue
         occupancy = occupy(example, model, [project(first.front_end, arrays[first.name][:1])], arrays)[1][0]
-        dense = np.zeros((example.frames, slots), np.float32)
-        dense[occupancy.frames, occupancy.slots] = occupancy.weights
+        dense = np.zeros((example.frames, ci_states), np.float32)
+        dense[occupancy.frames, occupancy.ci_states] = occupancy.weights
         dense *= arrays["quality"][:, None] if front_end.is_video else 1
         for frames in project(front_end, arrays[name]):
             counts += dense.sum(axis=0)

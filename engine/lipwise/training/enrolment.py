@@ -5,15 +5,15 @@ from pathlib import Path
 
 import numpy as np
 
+from lipwise.adaptation.talker import Talker
 from lipwise.errors import GrammarError, MediaError, TrainingError
-from lipwise.language.grammar import Grammar
-from lipwise.listening.evidence import Alignment
-from lipwise.listening.lessons import lesson
-from lipwise.listening.talker import Talker
-from lipwise.listening.whole import score_clip
+from lipwise.language.grammar.sources import Grammar
 from lipwise.model.profile import Profile
 from lipwise.options import Options
-from lipwise.recognizer import Recognizer
+from lipwise.pipeline.adapting import learn
+from lipwise.pipeline.decode_result import align
+from lipwise.pipeline.scored_utterance import score_clip
+from lipwise.recognizer import Recognizer, engine_of
 from lipwise.training.manifest import Clip
 from lipwise.training.noise import add_noise
 from lipwise.training.observations import Observed, observe
@@ -22,7 +22,7 @@ from lipwise.units import Samples
 
 _NOISY_COPIES = (8.0, 2.0)  # dB: the voice is also learned as it sounds in a crowd
 _CROWD = 8  # voices
-_WORST_FIT = -2.5  # log-likelihood a frame behind the free loop, beyond which the text is not what was said
+_WORST_FIT = -2.5  # log-likelihood a frame behind the phone loop, beyond which the text is not what was said
 
 
 def enrol(
@@ -36,29 +36,34 @@ def enrol(
         raise TrainingError(
             f"A profile is of one talker, but the manifest has {len(talkers)}: {', '.join(talkers[:5])}."
         )
-    setup = recognizer._setup(Options(learn=False))
+    engine = engine_of(recognizer)
+    model = engine.model
     usable: list[tuple[Clip, Observed]] = []
     for done, clip in enumerate(clips, 1):
         try:
             if not clip.words:
                 raise MediaError(f"{clip.media}: it has no text.")
-            usable.append((clip, observe(clip.media, bool(setup.eyes), cache)))
+            usable.append((clip, observe(clip.media, bool(model.video_streams), cache)))
         except MediaError as error:
             warn(f"Skipped {error}")
         workers.progress("Reading the clips", done, len(clips))
     crowd = _crowd([seen.samples for _, seen in usable])
-    talker, ear = Talker(setup.model, None), setup.live_ears[0]
+    talker, voice = Talker(), model.live_streams[0]
     for number, (clip, seen) in enumerate(usable):
         try:
-            compiled = recognizer._compile(Grammar.from_phrases([" ".join(clip.words)], name=str(clip.media)))
+            config = engine.config(
+                Grammar.from_phrases([" ".join(clip.words)], name=str(clip.media)), Options()
+            )
         except GrammarError as error:
             warn(f"Skipped {error}")
             continue
-        words = [arc.word for arc in compiled.grammar.graph.arcs]
-        whole = score_clip(setup, compiled, seen.samples, seen.lips)
-        chosen, rows, weights, _ = whole.without_video(setup).for_search(setup, compiled)
-        alignment = Alignment.of(compiled.sentence(words, chosen, 0), rows, weights)
-        free = Alignment.of(compiled.free_loop(chosen), rows, weights)
+        compiled, scored = config.compiled, score_clip(config, seen.samples, seen.lips)
+        words, block = (
+            [arc.word for arc in compiled.grammar.graph.arcs],
+            scored.without_video(config).block(config),
+        )
+        alignment = align(compiled.sentence(words, model.audio_streams, 0), block)
+        free = align(compiled.phone_loop(model.audio_streams), block)
         if (
             alignment is None
             or free is None
@@ -66,20 +71,16 @@ def enrol(
         ):
             warn(f"Skipped {clip.media}: its sound does not match its text.")
             continue
-        if setup.eyes and whole.face is None:
+        if model.video_streams and scored.speaker is None:
             warn(f"{clip.media}: no face was found, so it teaches only the voice.")
-        heard = [
-            score_clip(setup, compiled, add_noise(seen.samples, crowd, snr, number)) for snr in _NOISY_COPIES
-        ]
-        studies = [(ear, copy) for copy in (whole, *heard)] + [
-            (eye, whole) for eye in setup.eyes if whole.face
-        ]
-        for stream, copy in studies:
-            if habits := lesson(compiled, copy, stream, alignment, np.ones(len(rows), np.float32)):
-                talker.learn(stream, habits)
-    if not talker.knows(ear):
+        noisy = [score_clip(config, add_noise(seen.samples, crowd, snr, number)) for snr in _NOISY_COPIES]
+        examples = [(voice, copy) for copy in (scored, *noisy)]
+        examples += [(stream, scored) for stream in model.video_streams if scored.speaker]
+        for stream, copy in examples:
+            talker = learn(config, copy, talker, stream, alignment, np.ones(len(block), np.float32))
+    if voice not in talker.statistics:
         raise TrainingError(f"None of the {len(clips)} clips can be used, for the reasons given.")
-    return talker.profile()
+    return talker.profile(model)
 
 
 def _crowd(voices: Sequence[Samples]) -> Samples:

@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from lipwise.errors import LipwiseError
-from lipwise.features.audio import AudioFeatures
-from lipwise.features.bands import normalise_bands
-from lipwise.features.lips import APPEARANCE, LIP_DIMENSIONS
-from lipwise.features.rasta import CEPSTRA
+from lipwise.features.audio.filterbank import subtract_speech_mean
+from lipwise.features.audio.rasta import CEPSTRA
+from lipwise.features.sources import AudioFeatures
+from lipwise.features.video.lips import APPEARANCE, LIP_DIMENSIONS
 from lipwise.model.bundle import shipped_enhancer
 from lipwise.model.cepstral import REGRESSION_DELTAS, mfcc_front_end, with_dynamics
-from lipwise.model.front_end import FrontEnd, Layer
+from lipwise.model.front_end import LIPS, RASTA_PLP, FrontEnd, Layer
 from lipwise.training.manifest import Clip
 from lipwise.training.noise import add_noise, load_noise
 from lipwise.training.observations import Arrays, cached, fingerprint, observe, stamp
@@ -44,9 +44,9 @@ def first_front_end(features: Features) -> FrontEnd:
     if features == "mfcc":
         return mfcc_front_end()
     if features == "rasta-plp":
-        return FrontEnd("rasta-plp", (with_dynamics(np.eye(CEPSTRA), REGRESSION_DELTAS),), enhance=True)
+        return FrontEnd(RASTA_PLP, (with_dynamics(np.eye(CEPSTRA), REGRESSION_DELTAS),), enhance=True)
     weight = np.kron(np.eye(len(_LIP_OFFSETS)), np.eye(LIP_DIMENSIONS, _LIP_TERMS)).astype(np.float32)
-    return FrontEnd("lips", (Layer(_LIP_OFFSETS, weight, np.zeros(weight.shape[1], np.float32)),))
+    return FrontEnd(LIPS, (Layer(_LIP_OFFSETS, weight, np.zeros(weight.shape[1], np.float32)),))
 
 
 def prepare(clip: Clip, plan: Plan, cache: Path) -> Example | str:
@@ -83,7 +83,7 @@ def _extract(clip: Clip, plan: Plan, kinds: Sequence[Features], cache: Path) -> 
     arrays: Arrays = {}
     for number, kind in enumerate(heard):
         frames = [base[number][0] for base in bases]
-        arrays[kind] = np.stack([normalise_bands(copy) if kind == "mfcc" else copy for copy in frames])
+        arrays[kind] = np.stack([subtract_speech_mean(copy) if kind == "mfcc" else copy for copy in frames])
     if timeline := observed.timeline:
         lips, arrays["quality"] = timeline.centred().at(frame_centres(0, arrays[heard[0]].shape[1]))
         arrays["lips"] = lips[None]

@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from lipwise.errors import MediaError
-from lipwise.features.lip_timeline import LipTimeline
-from lipwise.features.lips import LipFrame, LipTracker
+from lipwise.features.video.lip_timeline import LipTimeline
+from lipwise.features.video.lips import LipFrame, LipTracker
 from lipwise.media.recording import AudioChunk, Recording, VideoFrame
 from lipwise.units import Samples, Seconds
 

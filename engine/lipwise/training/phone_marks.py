@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lipwise.features.landmarks import LONGEST_SEGMENT, Landmarker, projected
+from lipwise.features.audio.acoustic_landmarks import LONGEST_SEGMENT, LandmarkDetector, projected
 from lipwise.model.hmm import Model
 from lipwise.model.tapes import LANDMARK_INPUTS, SEGMENT_INPUTS, Landmarks
 from lipwise.scoring.devices import make_scorer
 from lipwise.search.network import couple
-from lipwise.search.spelling import sentence_graph, spell
-from lipwise.search.word_hmms import SILENCE, spell_out
+from lipwise.search.pronunciations import sentence_graph, to_units
+from lipwise.search.word_hmms import SILENCE, build_word_hmms
 from lipwise.training.alignment import align
 from lipwise.training.baum_welch import project
 from lipwise.training.examples import Example
@@ -35,7 +35,7 @@ INTERNAL = -2
 class _Marked:
     """One copy of a clip. Phone i runs from node `bounds[i]` to the next one."""
 
-    marker: Landmarker
+    marker: LandmarkDetector
     nodes: Ints  # their frames
     phones: Ints
     before: Ints
@@ -61,18 +61,18 @@ def _marked(example: Example, model: Model, landmarks: Landmarks | None) -> Iter
     """The frames' HMM finds the phones. Their boundaries go to the nearest landmarks, or the likeliest."""
     stream, units, words = model.streams[0], model.units, example.clip.words
     copies = project(stream.front_end, example.load()[stream.name])
-    spellings = spell({word: model.pronunciations[word] for word in words}, units)
-    network = couple(spell_out(sentence_graph(words), spellings, units), units, [stream])
+    pronunciations = to_units({word: model.pronunciations[word] for word in words}, units)
+    network = couple(build_word_hmms(sentence_graph(words), pronunciations, units), units, [stream])
     path = align(network, stream, (copies[0], None))
-    slots = network.slots[path, 0]
-    phone, silent = units.phones[slots], network.arcs.word[path] == SILENCE
-    opens = (np.diff(path, prepend=-1) != 0) & (slots == np.searchsorted(units.phones, phone))
+    ci_states = network.ci_states[path, 0]
+    phone, silent = units.phones[ci_states], network.arcs.word[path] == SILENCE
+    opens = (np.diff(path, prepend=-1) != 0) & (ci_states == np.searchsorted(units.phones, phone))
     starts = np.flatnonzero(opens & ~(silent & np.append(False, silent[:-1])))
     phones, progress = phone[starts], network.progress[path[starts]]
     within = (np.diff(progress, prepend=-1) == 0) & ~silent[starts]
     before = np.where(within, np.roll(phones, 1), -1)
     for copy in copies:
-        marker = Landmarker()
+        marker = LandmarkDetector()
         marker.push((copy, None), final=True)
         nodes = np.append(0, marker.nodes)
         if not 0 < len(phones) < len(nodes):
@@ -100,7 +100,7 @@ def landmark_examples(examples: Sequence[Example], model: Model, landmarks: Land
 
 def segment_examples(examples: Sequence[Example], model: Model, landmarks: Landmarks) -> Labelled:
     """The phones, with long silences in pieces, and a sample of the graph's other segments."""
-    parts, silence = [], model.units.phones[model.units.slots[model.units.silence][0]]
+    parts, silence = [], model.units.phones[model.units.ci_states[model.units.silence][0]]
     for example in examples:
         rng = np.random.default_rng(example.frames)
         for copy in _marked(example, model, landmarks):

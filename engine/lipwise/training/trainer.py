@@ -31,7 +31,7 @@ _FLAT_PASSES = 8
 _PASSES = 3  # at each number of components
 _RASTA_DIMENSIONS = 31
 # Without the penalty, a free run of words gains a tenth more than were said.
-_TUNING = Tuning(word_penalty=30.0, score_depth=12.0)
+_TUNING = Tuning(word_penalty=30.0, score_floor=12.0)
 
 Step = Callable[[Model, str], Model]
 
@@ -121,16 +121,21 @@ def _latest(paths: Sequence[Path]) -> tuple[Model, int] | None:
 def _blank(examples: Sequence[Example], plan: Plan, vocabulary: Vocabulary) -> Model:
     units, pronunciations, english = vocabulary.units(word for e in examples for word in e.clip.words)
     first = plan.streams[0].features
-    stream = _flat_stream(first, first_front_end(first), units.slot_count, 0)
+    stream = _flat_stream(first, first_front_end(first), units.ci_state_count, 0)
     tuning = Tuning(asynchrony=plan.asynchrony)
     return Model(units, (stream,), shipped_enhancer(), pronunciations, english, None, tuning)
 
 
-def _flat_stream(name: str, front_end: FrontEnd, slots: int, track: int) -> Stream:
-    ones = np.ones((slots, 1, front_end.dimensions), np.float32)
+def _flat_stream(name: str, front_end: FrontEnd, ci_states: int, chain: int) -> Stream:
+    ones = np.ones((ci_states, 1, front_end.dimensions), np.float32)
     emissions = DiagonalMixtures(ones[:, :, 0].copy(), 0 * ones, ones)
     return Stream(
-        name, front_end, emissions, np.arange(slots, dtype=np.int32), np.full(slots, 0.6, np.float32), track
+        name,
+        front_end,
+        emissions,
+        np.arange(ci_states, dtype=np.int32),
+        np.full(ci_states, 0.6, np.float32),
+        chain,
     )
 
 
@@ -189,7 +194,7 @@ class _Trainer:
     def _add_streams(self, model: Model, stage: str) -> Model:
         """Each stream starts from the first one's states, in the space that best tells those apart."""
         streams: list[Stream] = []
-        for track, plan in enumerate(self.plan.streams):
+        for chain, plan in enumerate(self.plan.streams):
             wide = first_front_end(plan.features)
             job = partial(class_scatter, model=model, name=plan.features, front_end=wide)
             parts = zip(*self.workers.map(stage, job, self.shards), strict=True)
@@ -210,7 +215,7 @@ class _Trainer:
             )
             spread = overall.astype(np.float32) if wide.is_video else None
             stream = _flat_stream(
-                plan.features, replace(wide, layers=(layer,), spread=spread), len(counts), track
+                plan.features, replace(wide, layers=(layer,), spread=spread), len(counts), chain
             )
             variances = np.tile(within.astype(np.float32), (len(counts), 1, 1))
             emissions = DiagonalMixtures(

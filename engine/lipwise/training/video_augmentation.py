@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from lipwise.features.face_search import FaceSearch
-from lipwise.features.face_track import settle
-from lipwise.features.mouth_geometry import Pose, measure
+from lipwise.features.video.face_search import FaceSearch
+from lipwise.features.video.face_track import settle
+from lipwise.features.video.mouth_geometry import Pose, measure
 from lipwise.media.recording import VideoFrame
 from lipwise.units import Floats, Image, Seconds
 

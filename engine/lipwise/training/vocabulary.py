@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from lipwise.errors import GrammarError
-from lipwise.language.cmudict import PHONES, Variants
-from lipwise.language.grammar import Grammar
-from lipwise.language.lexicon import Lexicon
+from lipwise.language.grammar.sources import Grammar
+from lipwise.language.lexicon.cmudict import PHONES, Variants
+from lipwise.language.lexicon.lexicon import Lexicon
 from lipwise.model.hmm import Model, Units
-from lipwise.search.compiled import CompiledGrammar
-from lipwise.search.spelling import lexicon_of
+from lipwise.search.pronunciations import lexicon_of
+from lipwise.search.static.compiled import StaticGrammar
 from lipwise.training.plan import Plan
 
 SILENCE_UNIT = "SIL"
@@ -75,7 +75,7 @@ def with_grammar(model: Model, grammar: Grammar | None, warn: Callable[[str], No
     """The model with a grammar of its own: `grammar` if it can say that, or else any run of its words."""
     if grammar is not None:
         try:
-            CompiledGrammar(model, Grammar.parse(grammar.source, name=grammar.name), lexicon_of(model), "cpu")
+            StaticGrammar(model, Grammar.parse(grammar.source, name=grammar.name), lexicon_of(model))
             return replace(model, grammar=grammar.source)
         except GrammarError as error:
             warn(f"The bundle takes any run of its words instead of this grammar: {error}")

@@ -13,7 +13,7 @@ from typing import Protocol, TypeAlias, TypeVar
 import cv2
 from threadpoolctl import threadpool_limits
 
-from lipwise.cores import core_count
+from lipwise.cores import usable_cores
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -47,7 +47,7 @@ class Workers:
 
 @contextmanager
 def local_workers(processes: int | None = None, progress: Progress = quiet) -> Iterator[Workers]:
-    processes = processes or core_count()
+    processes = processes or usable_cores()
     if processes == 1:
         with threadpool_limits(1):
             yield Workers(None, progress)

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from lipwise_service.cores import limit_library_threads
+from lipwise_service.threads import limit_library_threads
 
 
 def main() -> None:
@@ -28,20 +28,18 @@ def main() -> None:
 
 
 def build_app() -> typer.Typer:
-    from lipwise_service.cli import training
+    from lipwise_service.cli.evaluate import evaluate
     from lipwise_service.cli.language import network, ngram
     from lipwise_service.cli.serve import serve
     from lipwise_service.cli.stream import stream
+    from lipwise_service.cli.training import enrol, train
     from lipwise_service.cli.transcribe import transcribe
 
     app = typer.Typer(
         no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
     )
     app.callback()(_lipwise)
-    for command in (transcribe, serve, stream):
-        app.command()(command)
-    training.register(app)
-    for command in (ngram, network):
+    for command in (transcribe, serve, stream, train, enrol, evaluate, ngram, network):
         app.command()(command)
     return app
 

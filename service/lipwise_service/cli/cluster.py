@@ -14,7 +14,7 @@ from lipwise_service.cli.flags import RecognizerFlags
 from lipwise_service.cli.output import complain
 
 if TYPE_CHECKING:
-    from lipwise.training.evaluation import Blueprint
+    from lipwise.evaluation.conditions import RecognizerSpec
     from lipwise.training.workers import Progress, Workers
 
 Cluster = Annotated[
@@ -28,10 +28,12 @@ Transcribe = Callable[[str | BinaryIO], Transcript]
 _warn = partial(complain, "warning")
 
 
-def blueprint_of(flags: RecognizerFlags) -> "Blueprint":
-    from lipwise.training.evaluation import Blueprint
+def spec_of(flags: RecognizerFlags) -> "RecognizerSpec":
+    from lipwise.evaluation.conditions import RecognizerSpec
 
-    return Blueprint(flags.model, flags.grammar, flags.lexicon, flags.profile, flags.device, flags.options())
+    return RecognizerSpec(
+        flags.model, flags.grammar, flags.lexicon, flags.profile, flags.device, flags.options()
+    )
 
 
 def chosen_workers(
@@ -43,7 +45,7 @@ def chosen_workers(
         return local_workers(jobs, progress)
     if jobs is not None:
         raise OptionError("--jobs is for this machine, and --cluster uses every worker. Give one of them.")
-    from lipwise.training.cluster.dispatch import cluster_workers
+    from lipwise.cluster.dispatch import cluster_workers
 
     return cluster_workers(cluster, _warn, progress, scratch)
 
@@ -56,13 +58,13 @@ def transcribing_on(
 
     What is no ordinary file is left to `here`: only this machine can read its pipes, or say what is wrong.
     """
-    from lipwise.training.cluster.dispatch import cluster_workers
-    from lipwise.training.cluster.parcels import seal
-    from lipwise.training.cluster.transcription import transcribe_all
+    from lipwise.cluster.dispatch import cluster_workers
+    from lipwise.cluster.serialisation import seal
+    from lipwise.cluster.transcription import transcribe_all
 
     ordinary = {file for file in files if file != "-" and seal(Path(file))}
     with cluster_workers(cluster, _warn) as workers:
-        outcomes = transcribe_all([file for file in files if file in ordinary], blueprint_of(flags), workers)
+        outcomes = transcribe_all([file for file in files if file in ordinary], spec_of(flags), workers)
 
         def there(source: str | BinaryIO) -> Transcript:
             if source not in ordinary:

@@ -11,14 +11,13 @@ import typer
 
 from lipwise.errors import OptionError
 from lipwise.options import Streams
-from lipwise_service.cli.cluster import Cluster, blueprint_of, chosen_workers
-from lipwise_service.cli.flags import RecognizerFlags, with_flags
+from lipwise_service.cli.cluster import Cluster, chosen_workers, spec_of
+from lipwise_service.cli.flags import Jobs, Manifest, RecognizerFlags, with_flags
 from lipwise_service.cli.output import complain
 from lipwise_service.cli.progress import shown_progress
-from lipwise_service.cli.training import Jobs, Manifest
 
 if TYPE_CHECKING:
-    from lipwise.training.evaluation import Score
+    from lipwise.evaluation.conditions import Score
 
 _SWEEP = (-10.0, -5.0, 0.0, 5.0, 10.0)
 
@@ -44,18 +43,18 @@ def evaluate(
     cluster: Cluster = None,
 ) -> None:
     """Percent accuracy, 100 (N - S - D - I) / N, with its 95% confidence interval."""
-    from lipwise.training import evaluation
+    from lipwise.evaluation import conditions as evaluation
+    from lipwise.evaluation.plots import check_plot, plot_sweep
     from lipwise.training.manifest import read_manifest
-    from lipwise.training.plots import check_plot, plot_sweep
 
     if snr and not (noise and all(math.isfinite(ratio) and abs(ratio) <= 100 for ratio in snr)):
         raise OptionError("--snr takes decibels from -100 to 100, and needs --noise.")
     if plot:
         check_plot(plot)
     clips, options = read_manifest(manifest), flags.options()
-    blueprint = blueprint_of(flags)
+    spec = spec_of(flags)
     kinds: tuple[Streams, ...] = (options.streams,)
-    if (compare or plot) and flags.streams is None and blueprint.build().reads_lips:
+    if (compare or plot) and flags.streams is None and spec.build().reads_lips:
         kinds = ("both", "audio", "video")
     conditions = [evaluation.Condition(streams) for streams in kinds]
     conditions += [
@@ -65,10 +64,10 @@ def evaluate(
         for streams in kinds
     ]
     with shown_progress() as progress, chosen_workers(cluster, jobs, progress) as workers:
-        scores = evaluation.evaluate(clips, blueprint, conditions, workers, partial(complain, "warning"))
+        scores = evaluation.evaluate(clips, spec, conditions, workers, partial(complain, "warning"))
     print("\n".join(map(_as_json, scores)) if as_json else _as_table(scores))
     if plot:
-        plot_sweep(scores, f"{blueprint.build().model_name} on {manifest.stem}", plot)
+        plot_sweep(scores, f"{spec.build().model_name} on {manifest.stem}", plot)
 
 
 def _as_json(score: "Score") -> str:

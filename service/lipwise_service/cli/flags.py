@@ -18,13 +18,15 @@ import typer
 
 from lipwise.options import Decoder, Options, Streams
 from lipwise.units import Device, Robust
-from lipwise_service.cores import limit_opencv_threads
 from lipwise_service.settings import flag
+from lipwise_service.threads import limit_opencv_threads
 
 if TYPE_CHECKING:
     from lipwise import Recognizer
 
 Command = Callable[..., None]
+Manifest = Annotated[Path, typer.Argument(help='JSON Lines, each with "media" and "text".')]
+Jobs = Annotated[int | None, typer.Option(min=1, help="Processes to use. The default is one for each core.")]
 
 
 @dataclass(frozen=True, kw_only=True)

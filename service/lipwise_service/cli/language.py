@@ -23,8 +23,8 @@ def ngram(
     order: Annotated[int, typer.Option(help="The longest run of words that is counted.")] = 3,
 ) -> None:
     """Estimate a language model from your own text, for --grammar."""
-    from lipwise.language.arpa import arpa_lines
-    from lipwise.language.estimation import estimate, sentences_of
+    from lipwise.language.ngram.arpa import arpa_lines
+    from lipwise.language.ngram.kneser_ney import estimate, sentences_of
     from lipwise.language.text import decode_text, read_bytes
 
     if out.exists() and any(text.exists() and out.samefile(text) for text in texts):
@@ -43,14 +43,15 @@ def network(
     draw: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw it, in Graphviz's DOT.")] = None,
 ) -> None:
     """Build the transducer of --decoder wfst, and print its size."""
-    from lipwise.search.wfst.export import as_dot, as_openfst
+    from lipwise.recognizer import engine_of
+    from lipwise.search.static.compiled import transducer_of
+    from lipwise.search.static.wfst.export import as_dot, as_openfst
 
-    recognizer = flags.load()
-    setup, compiled = recognizer._setup(None), recognizer._compile(None)
-    chosen = setup.chosen(setup.ears, face=True)
-    built = compiled.network(chosen, setup.asynchrony, "wfst")
-    names = [setup.model.streams[number].name for number in chosen]
-    for warning in compiled.warnings:
+    config = engine_of(flags.load()).config()
+    streams = config.searched(live=False, face=True)
+    built = transducer_of(config.compiled, streams, config.asynchrony)
+    names = [config.model.streams[stream].name for stream in streams]
+    for warning in config.compiled.warnings:
         complain("warning", warning)
     if out is not None:
         _write(out, as_openfst(built, names))

@@ -21,7 +21,7 @@ from lipwise.media.recording import Recording
 from lipwise.units import HOP, SAMPLE_RATE, Image
 from lipwise_service.cli.flags import OptionFlags
 from lipwise_service.cli.output import complain, say, show_progress
-from lipwise_service.cores import limit_opencv_threads
+from lipwise_service.threads import limit_opencv_threads
 from lipwise_service.transcripts import assemble
 
 _CAMERA_QUALITY = 85

@@ -9,12 +9,10 @@ import typer
 
 from lipwise.errors import TrainingError
 from lipwise_service.cli.cluster import Cluster, chosen_workers
+from lipwise_service.cli.flags import Jobs, Manifest
 from lipwise_service.cli.output import complain
 from lipwise_service.cli.progress import shown_progress
-from lipwise_service.cores import limit_opencv_threads
-
-Manifest = Annotated[Path, typer.Argument(help='JSON Lines, each with "media" and "text".')]
-Jobs = Annotated[int | None, typer.Option(min=1, help="Processes to use. The default is one for each core.")]
+from lipwise_service.threads import limit_opencv_threads
 
 _warn = partial(complain, "warning")
 
@@ -113,10 +111,3 @@ def _make_folder(folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise TrainingError(f"{folder}: cannot make this folder: {error.strerror}.") from error
-
-
-def register(app: typer.Typer) -> None:
-    from lipwise_service.cli.evaluate import evaluate
-
-    for command in (train, enrol, evaluate):
-        app.command()(command)

@@ -7,8 +7,8 @@ from typing import Annotated, Literal, NamedTuple
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError, field_validator
 
 from lipwise.units import Seconds
-from lipwise_service.choices import CallerOptions
-from lipwise_service.problems import Problem
+from lipwise_service.errors import ApiError
+from lipwise_service.routes.request_options import RequestOptions
 
 VERSION = 1
 AUDIO, IMAGE = 1, 2
@@ -42,7 +42,7 @@ class Start(_WithGrammar):
     channels: int = Field(default=1, gt=0, lt=2**31)
     video: bool = False
     live: bool = True
-    options: CallerOptions = CallerOptions()
+    options: RequestOptions = RequestOptions()
 
     @field_validator("version")
     @classmethod
@@ -80,13 +80,13 @@ def parse_text(text: str) -> Command:
         return _COMMAND.validate_json(text)
     except ValidationError as error:
         if error.errors()[0]["type"] in ("union_tag_invalid", "union_tag_not_found"):
-            raise Problem("bad_message", 'A message\'s "type" is start, grammar, flush or end.') from None
-        raise Problem.invalid(error, "Text message") from None
+            raise ApiError("bad_message", 'A message\'s "type" is start, grammar, flush or end.') from None
+        raise ApiError.invalid(error, "Text message") from None
 
 
 def parse_binary(data: bytes) -> Packet:
     if len(data) < _HEADER.size or data[0] not in (AUDIO, IMAGE):
-        raise Problem(
+        raise ApiError(
             "bad_message",
             f"A binary message starts with its kind ({AUDIO} audio, {IMAGE} image) and a float64 time. "
             "For bare PCM, use /vosk.",
@@ -95,5 +95,5 @@ def parse_binary(data: bytes) -> Packet:
     if kind == AUDIO and math.isnan(time):
         return Packet(kind, None, data[_HEADER.size :])
     if not 0 <= time < _LATEST:
-        raise Problem("bad_message", f"A time is in seconds, from 0 to {_LATEST:.0e}, not {time}.")
+        raise ApiError("bad_message", f"A time is in seconds, from 0 to {_LATEST:.0e}, not {time}.")
     return Packet(kind, time, data[_HEADER.size :])

@@ -6,9 +6,9 @@ from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel
 
 from lipwise import Grammar
-from lipwise_service.capacity import restarting
-from lipwise_service.responses import ErrorBody
-from lipwise_service.service import Service
+from lipwise_service.admission.capacity import restarting
+from lipwise_service.routes.responses import ErrorBody
+from lipwise_service.server.service import Service
 
 router = APIRouter()
 
@@ -78,7 +78,7 @@ def metrics(request: Request) -> Response:
 async def models(request: Request) -> Models:
     service = Service.of(request)
     service.access.check_key(request)
-    return Models(data=[Model(id=service.recognizer.model_name, video=service.reads_lips)])
+    return Models(data=[Model(id=service.recognizer.model_name, video=service.recognizer.reads_lips)])
 
 
 @router.get("/v1/grammars", summary="The server's own grammar and the built-in ones", **_KEYED)

@@ -3,9 +3,9 @@
 from fastapi import APIRouter, WebSocket
 
 from lipwise import LipwiseError, MediaError, Result
-from lipwise_service.conversation import Conversation, Message, Replies
-from lipwise_service.inbox import Media
-from lipwise_service.problems import Problem
+from lipwise_service.errors import ApiError
+from lipwise_service.routes.connection import Connection, Message, Replies
+from lipwise_service.routes.inbox import Media
 from lipwise_service.routes.messages import (
     AUDIO,
     VERSION,
@@ -17,7 +17,7 @@ from lipwise_service.routes.messages import (
     parse_binary,
     parse_text,
 )
-from lipwise_service.session import PcmFormat, Session, Steps
+from lipwise_service.routes.session import PcmFormat, Session, Steps
 
 router = APIRouter()
 
@@ -29,7 +29,7 @@ async def stream(socket: WebSocket) -> None:
     await _Stream(socket).run()
 
 
-class _Stream(Conversation):
+class _Stream(Connection):
     route = "stream"
 
     def __init__(self, socket: WebSocket) -> None:
@@ -48,11 +48,11 @@ class _Stream(Conversation):
         try:
             command = self._parse(text)
             if isinstance(command, Start):
-                raise Problem("bad_message", "start can only be the first message.")
+                raise ApiError("bad_message", "start can only be the first message.")
             if isinstance(command, SetGrammar):
-                await self._set_grammar(session, command)
+                await self._set_grammar(command)
         except LipwiseError as error:
-            await self.send(self._mishap(error))
+            await self.send(self._recoverable_error(error))
         else:
             if isinstance(command, Flush | End):
                 self.ended = isinstance(command, End)
@@ -67,8 +67,8 @@ class _Stream(Conversation):
     def parting(self, steps: Steps) -> Replies:
         return _replies(steps)
 
-    def describe(self, problem: Problem) -> Message:
-        return _error(problem, fatal=True, retry_after=problem.retry_after)
+    def describe(self, api_error: ApiError) -> Message:
+        return _error(api_error, fatal=True, retry_after=api_error.retry_after)
 
     def _parse(self, text: str) -> Command:
         self.check_size(text)
@@ -95,10 +95,11 @@ class _Stream(Conversation):
         )
         return session
 
-    async def _set_grammar(self, session: Session, command: SetGrammar) -> None:
-        grammar = (await self.service.compiler.prepare(command.grammar, self._options)).grammar
+    async def _set_grammar(self, command: SetGrammar) -> None:
+        prepared = await self.service.compiler.prepare(command.grammar, self._options)
+        grammar, warnings = prepared.grammar, prepared.warnings
         assert grammar is not None  # or `prepare` would have raised
-        warnings = await self.service.scheduler.run(lambda: session.listener.set_grammar(grammar))
+        await self.set_grammar(grammar)
         await self.send(
             {"type": "grammar", "number": self._count, "grammar": grammar.name, "warnings": warnings}
         )
@@ -108,8 +109,8 @@ class _Stream(Conversation):
             self._count += 1
             try:
                 kind, time, payload = parse_binary(data)
-            except Problem as problem:
-                yield self._mishap(problem)
+            except ApiError as api_error:
+                yield self._recoverable_error(api_error)
             else:
                 if kind == AUDIO or time is None:  # a fault here is fatal: the stream has lost its place
                     yield from _replies(session.add_bytes(payload, time, arrived))
@@ -117,26 +118,26 @@ class _Stream(Conversation):
                     try:
                         yield from _replies(session.add_image(payload, time, arrived))
                     except MediaError as error:
-                        yield self._mishap(error)
+                        yield self._recoverable_error(error)
             if number < len(batch):
                 yield None if number % _ACK_EVERY else self._ack(session)
         yield self._ack(session)
 
-    def _mishap(self, error: LipwiseError) -> Message:
-        return _error(Problem.of(error), fatal=False, number=self._count)
+    def _recoverable_error(self, error: LipwiseError) -> Message:
+        return _error(ApiError.of(error), fatal=False, number=self._count)
 
     def _ack(self, session: Session) -> Message:
-        mouth = session.listener.mouth
+        mouth = session.online.mouth
         return {
             "type": "ack",
             "count": self._count,
-            "time": round(session.listener.time, 3),
+            "time": round(session.online.time, 3),
             "mouth": mouth and [round(float(side), 4) for side in mouth],
         }
 
 
 def _replies(steps: Steps) -> Replies:
-    return (None if step is None else _result(step) for step in steps)
+    return (_result(step) if isinstance(step, Result) else step for step in steps)
 
 
 def _result(result: Result) -> Message:
@@ -144,5 +145,5 @@ def _result(result: Result) -> Message:
     return {"type": "final" if fields.pop("is_final") else "partial", **fields}
 
 
-def _error(problem: Problem, **fields: object) -> Message:
-    return {"type": "error", "code": problem.code, "message": str(problem), **fields}
+def _error(api_error: ApiError, **fields: object) -> Message:
+    return {"type": "error", "code": api_error.code, "message": str(api_error), **fields}

@@ -3,7 +3,7 @@
 import asyncio
 import json
 from collections.abc import AsyncGenerator, Generator
-from contextlib import aclosing, suppress
+from contextlib import aclosing, closing, suppress
 from typing import Any
 
 from fastapi import APIRouter, Request, Response
@@ -12,17 +12,17 @@ from starlette.responses import PlainTextResponse
 from starlette.types import Message, Receive, Scope, Send
 
 from lipwise import Grammar, Options, Result, Transcript, Word
-from lipwise.media.recording import AudioChunk, Recording
+from lipwise.media.pieces import AudioChunk, VideoFrame
 from lipwise.units import SAMPLE_RATE
 from lipwise_models import BUNDLES
 from lipwise_service import captions
-from lipwise_service.capacity import restarting
-from lipwise_service.problems import Gone, Problem
-from lipwise_service.responses import AsciiJson, ErrorBody, error_body, error_response
+from lipwise_service.admission.capacity import restarting
+from lipwise_service.errors import ApiError, ClientDisconnected
 from lipwise_service.routes import formats
+from lipwise_service.routes.responses import AsciiJson, ErrorBody, error_body, error_response
 from lipwise_service.routes.upload import Form, Upload, read_upload, request_schema
-from lipwise_service.service import Service
-from lipwise_service.transcripts import assemble
+from lipwise_service.server.scheduler import Pause
+from lipwise_service.server.service import Service
 
 router = APIRouter()
 
@@ -78,24 +78,24 @@ class _Exchange(Response):
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         self._send, outcome = send, "gone"
-        self._tally = self._service.tally("transcriptions", self._request)
+        self._usage = self._service.usage("transcriptions", self._request)
         try:
             try:
                 response, outcome = await self._answer(), "ok"
-            except Gone:
+            except ClientDisconnected:
                 return
             except Exception as error:
-                problem = Problem.of(error)
-                response, outcome = error_response(problem), problem.code
+                api_error = ApiError.of(error)
+                response, outcome = error_response(api_error), api_error.code
                 if self._streaming:
-                    with suppress(Gone):
+                    with suppress(ClientDisconnected):
                         await self._emit(
-                            error_body(problem.status, problem.code, str(problem), problem.param)
+                            error_body(api_error.status, api_error.code, str(api_error), api_error.param)
                         )
         finally:
-            self._tally.close(outcome)
+            self._usage.close(outcome)
         if response is None or self._streaming:
-            with suppress(Gone):
+            with suppress(ClientDisconnected):
                 await self._transmit({"type": "http.response.body"})
         else:
             await response(scope, receive, send)
@@ -121,7 +121,7 @@ class _Exchange(Response):
         return None
 
     async def _run(
-        self, steps: Generator[Result | Transcript | None, None, None]
+        self, steps: Generator[Result | Transcript | Pause, None, None]
     ) -> AsyncGenerator[Result | Transcript, None]:
         """In turns that yield to live connections, and only while somebody waits for the answer."""
         scheduler = self._service.scheduler
@@ -135,7 +135,7 @@ class _Exchange(Response):
                 if turn.done:
                     return
                 if await self._request.is_disconnected():
-                    raise Gone
+                    raise ClientDisconnected
                 if self._service.capacity.is_overdue:
                     raise restarting()
         finally:
@@ -143,32 +143,24 @@ class _Exchange(Response):
 
     def _steps(
         self, upload: Upload, grammar: Grammar | None, options: Options
-    ) -> Generator[Result | Transcript | None, None, None]:
+    ) -> Generator[Result | Transcript | Pause, None, None]:
         """Each final that has words, and at last the transcript."""
-        service, finals = self._service, list[Result]()
-
-        def keep(results: list[Result]) -> list[Result]:
-            new = [result for result in results if result.is_final]
-            for final in new:
-                self._tally.result(final)
-            finals.extend(new)
-            return [final for final in new if final.text]
-
-        video, longest = service.uses_video(options), service.settings.max_duration
-        with (
-            Recording(upload.file, video=video, name=upload.name, max_duration=longest) as recording,
-            service.recognizer.listen(grammar=grammar, options=options) as listener,
-        ):
-            for piece in recording:
-                if isinstance(piece, AudioChunk):
-                    self._tally.audio(len(piece.samples) / SAMPLE_RATE)
-                    yield from keep(listener.add_audio(piece.samples))
+        longest = self._service.settings.max_duration
+        with closing(
+            self._service.engine.transcription(upload.file, grammar, options, upload.name, longest)
+        ) as steps:
+            for step in steps:
+                if isinstance(step, AudioChunk):
+                    self._usage.audio(len(step.samples) / SAMPLE_RATE)
+                    yield None
+                elif isinstance(step, VideoFrame):
+                    self._usage.frame(used=True)
+                    yield None
+                elif isinstance(step, Result):
+                    self._usage.result(step)
+                    yield step if step.text else None
                 else:
-                    self._tally.frame(used=True)
-                    yield from keep(listener.add_video(piece.image, piece.time))
-                yield None
-            yield from keep(listener.finish())
-        yield assemble(finals, recording, options)
+                    yield step
 
     def _render(self, transcript: Transcript, form: Form) -> Response:
         match form.response_format:
@@ -198,4 +190,4 @@ class _Exchange(Response):
             async with asyncio.timeout(self._service.settings.patience):
                 await self._send(message)
         except (TimeoutError, OSError) as error:
-            raise Gone from error
+            raise ClientDisconnected from error

@@ -12,8 +12,8 @@ from starlette.formparsers import MultiPartException, MultiPartParser
 from starlette.requests import Request
 
 from lipwise.language.terms import terms_of_prompt
-from lipwise_service.choices import CallerOptions, GrammarChoice
-from lipwise_service.problems import Gone, Problem
+from lipwise_service.errors import ApiError, ClientDisconnected
+from lipwise_service.routes.request_options import GrammarChoice, RequestOptions
 from lipwise_service.settings import Settings
 
 _GRANULARITIES = "timestamp_granularities[]"
@@ -42,7 +42,7 @@ class Upload:
     name: str
     form: Form
     grammar: GrammarChoice
-    options: CallerOptions
+    options: RequestOptions
 
 
 class _Parser(MultiPartParser):
@@ -73,12 +73,14 @@ def request_schema() -> dict[str, Any]:
 @asynccontextmanager
 async def read_upload(request: Request, settings: Settings) -> AsyncIterator[Upload]:
     if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
-        raise Problem("bad_message", "Send multipart/form-data, with the recording as the field file.")
+        raise ApiError("bad_message", "Send multipart/form-data, with the recording as the field file.")
     try:
         async with aclosing(_limited(request, settings)) as body:
             data = await _Parser(request.headers, body).parse()
     except (MultiPartException, ValueError) as error:
-        raise Problem("bad_message", f"The form cannot be read: {getattr(error, 'message', error)}") from None
+        raise ApiError(
+            "bad_message", f"The form cannot be read: {getattr(error, 'message', error)}"
+        ) from None
     try:
         yield await _interpret(data)
     finally:
@@ -87,7 +89,7 @@ async def read_upload(request: Request, settings: Settings) -> AsyncIterator[Upl
 
 async def _limited(request: Request, settings: Settings) -> AsyncGenerator[bytes, None]:
     limit = round(settings.max_upload_mb * 1e6)
-    too_large = Problem(
+    too_large = ApiError(
         "too_large", f"The upload is past the limit of {settings.max_upload_mb:g} MB.", "file"
     )
     declared = request.headers.get("content-length", "")
@@ -99,9 +101,9 @@ async def _limited(request: Request, settings: Settings) -> AsyncGenerator[bytes
             async with asyncio.timeout(settings.patience):
                 event = await request.receive()
         except TimeoutError:
-            raise Problem("idle", f"The upload stood still for {settings.patience:g} s.") from None
+            raise ApiError("idle", f"The upload stood still for {settings.patience:g} s.") from None
         if event["type"] == "http.disconnect":
-            raise Gone
+            raise ClientDisconnected
         chunk, more = event.get("body", b""), event.get("more_body", False)
         if (size := size + len(chunk)) > limit:
             raise too_large
@@ -111,7 +113,7 @@ async def _limited(request: Request, settings: Settings) -> AsyncGenerator[bytes
 async def _interpret(data: FormData) -> Upload:
     file, grammar = data.get("file"), data.get("grammar")
     if not isinstance(file, UploadFile):
-        raise Problem("bad_message", "The field file must hold a recording, not a name or a URL.", "file")
+        raise ApiError("bad_message", "The field file must hold a recording, not a name or a URL.", "file")
     fields: dict[str, Any] = {name: value for name, value in data.items() if value != ""}
     fields[_GRANULARITIES] = data.getlist(_GRANULARITIES)
     choice: GrammarChoice = fields.pop("grammar", None)
@@ -120,11 +122,11 @@ async def _interpret(data: FormData) -> Upload:
     try:
         form = Form.model_validate(fields)
     except ValidationError as error:
-        raise Problem.invalid(error, "Form") from None
+        raise ApiError.invalid(error, "Form") from None
     try:
-        options = CallerOptions.model_validate_json(form.options or "{}")
+        options = RequestOptions.model_validate_json(form.options or "{}")
     except ValidationError as error:
-        raise Problem("bad_option", str(Problem.invalid(error, "options")), "options") from None
+        raise ApiError("bad_option", str(ApiError.invalid(error, "options")), "options") from None
     if options.boost is None and form.prompt:
         options.boost = list(terms_of_prompt(form.prompt))
     name = "".join(filter(str.isprintable, file.filename or ""))[-100:]

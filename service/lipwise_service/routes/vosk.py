@@ -11,11 +11,11 @@ from pydantic_core import from_json
 
 from lipwise import Alternative, Grammar, Result, Word
 from lipwise.language.text import split_words
-from lipwise_service.choices import MAX_ALTERNATIVES
-from lipwise_service.conversation import Conversation, Message, Replies
-from lipwise_service.inbox import Media
-from lipwise_service.problems import Problem
-from lipwise_service.session import PcmFormat, Session, Steps
+from lipwise_service.errors import ApiError
+from lipwise_service.routes.connection import Connection, Message, Replies
+from lipwise_service.routes.inbox import Media
+from lipwise_service.routes.request_options import MAX_ALTERNATIVES
+from lipwise_service.routes.session import PcmFormat, Session, Steps
 
 router = APIRouter()
 
@@ -37,7 +37,7 @@ async def vosk(socket: WebSocket) -> None:
     await _Vosk(socket).run()
 
 
-class _Vosk(Conversation):
+class _Vosk(Connection):
     route = "vosk"
 
     def __init__(self, socket: WebSocket) -> None:
@@ -79,12 +79,12 @@ class _Vosk(Conversation):
 
     async def _configure(self, fields: Any) -> None:
         if not isinstance(fields, dict):
-            raise Problem("bad_message", "config must be an object.")
+            raise ApiError("bad_message", "config must be an object.")
         given = {name: value for name, value in fields.items() if value is not None}
         try:
             self._config = _Config.model_validate(dict(self._config) | given)
         except ValidationError as error:
-            raise Problem.invalid(error, "config") from None
+            raise ApiError.invalid(error, "config") from None
         if "phrase_list" in given:
             phrases = [_UNKNOWN.sub(" ", phrase) for phrase in self._config.phrase_list]
             choice = [phrase for phrase in phrases if phrase.strip()] or None
@@ -92,7 +92,7 @@ class _Vosk(Conversation):
             self._grammar = (await self.service.compiler.prepare(choice, options, _any_order)).grammar
         if (session := self.session) is not None:
             if "phrase_list" in given and (grammar := self._grammar) is not None:
-                await self.service.scheduler.run(lambda: session.listener.set_grammar(grammar))
+                await self.set_grammar(grammar)
             await self.work(self._gather(session.redeclare(PcmFormat(round(self._config.sample_rate)))))
 
     async def _begin(self) -> Session:
@@ -102,8 +102,8 @@ class _Vosk(Conversation):
 
     def _gather(self, steps: Steps) -> Replies:
         for step in steps:
-            if step is None:
-                yield None
+            if not isinstance(step, Result):
+                yield step
             elif step.is_final:
                 self._finals.append(step)
                 self._partial = ""

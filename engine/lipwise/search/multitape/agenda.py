@@ -6,10 +6,10 @@ import numba
 import numpy as np
 
 from lipwise.compiling import kernel_from
-from lipwise.search.history import History, add_merge
+from lipwise.search.lattice import Lattice, add_merge
 from lipwise.units import Doubles, Ints
 
-_kernel = kernel_from("search/history.py", allocates=False)
+_kernel = kernel_from("search/lattice.py", allocates=False)
 
 END = 0  # of a list. Token 0 is in none: it is a copy of the best token to reach the first tape's node
 # Places in `Agenda.status`.
@@ -68,19 +68,23 @@ def free_token(agenda: Agenda, token: int) -> int:
 
 
 @numba.njit(inline="always")
-def compete(agenda: Agenda, history: History, held: int, score: float, link: int, rivals: float) -> None:
-    """The better score keeps the state. A different sentence within `rivals` of it is remembered."""
+def compete(
+    agenda: Agenda, lattice: Lattice, held: int, score: float, link: int, lattice_beam: float
+) -> None:
+    """The better score keeps the state. A different sentence within `lattice_beam` of it is remembered."""
     winner, loser, gap = agenda.link[held], link, agenda.score[held] - score
     if gap < 0:
         winner, loser, gap = link, agenda.link[held], -gap
         agenda.score[held] = score
-    if gap < rivals and history.sentence[winner] != history.sentence[loser]:
-        winner = add_merge(history, winner, loser, gap)
+    if gap < lattice_beam and lattice.sentence[winner] != lattice.sentence[loser]:
+        winner = add_merge(lattice, winner, loser, gap)
     agenda.link[held] = winner
 
 
 @_kernel
-def recombine(agenda: Agenda, history: History, at: int, rivals: float, merge_limit: int, filled: int) -> int:
+def recombine(
+    agenda: Agenda, lattice: Lattice, at: int, lattice_beam: float, merge_limit: int, filled: int
+) -> int:
     """Leaves hypertime `at` one token a state. Its scores follow the `filled` ones in the scratch."""
     token, kept = agenda.head[at], END
     while token != END:
@@ -90,8 +94,8 @@ def recombine(agenda: Agenda, history: History, at: int, rivals: float, merge_li
             following, agenda.after[token] = agenda.after[token], kept
             kept, token = token, following
         else:
-            remembered = rivals if history.used[0] < merge_limit else 0.0
-            compete(agenda, history, held, agenda.score[token], agenda.link[token], remembered)
+            remembered = lattice_beam if lattice.used[0] < merge_limit else 0.0
+            compete(agenda, lattice, held, agenda.score[token], agenda.link[token], remembered)
             token = free_token(agenda, token)
     agenda.head[at] = kept
     while kept != END:

@@ -6,8 +6,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from lipwise.errors import ModelError, OptionError
-from lipwise.search.base import MERGE_ROOM, Hypothesis, Span
-from lipwise.search.history import ROOT, best_sentences, copy_reachable, new_history
+from lipwise.search.beam_search import MERGE_ROOM
+from lipwise.search.endpoint import NO_LIMITS, SentenceState
+from lipwise.search.hypothesis import Hypothesis, Span
+from lipwise.search.lattice import ROOT, best_sentences, copy_reachable, new_lattice
 from lipwise.search.multitape import visits
 from lipwise.search.multitape.agenda import (
     END,
@@ -35,15 +37,15 @@ _MOVES = 32  # room to begin with
 class HypertimeSearch:
     """It keeps the nodes and the words that live tokens can still use, however long the input is."""
 
-    def __init__(self, transducer: Transducer, beams: Beams, patience: Ints | None = None) -> None:
-        """`patience` gives the first states the frames of silence after which they end the utterance."""
+    def __init__(self, transducer: Transducer, beams: Beams, sentence_states: Ints | None = None) -> None:
+        """`sentence_states` are those of the transducer's first states, for endpoints."""
         self._transducer, table, tapes = transducer, transducer.table, len(transducer.tapes)
         self._beams = Beams._make(type(like)(own) for like, own in zip(Beams(), beams, strict=True))
-        self._patience = np.zeros(0, np.int32) if patience is None else patience
+        self._sentence_states = np.zeros(0, np.int32) if sentence_states is None else sentence_states
         self._reels = [Reel(width) for width in transducer.widths]
         self._window = window_of(self._reels, False)
         self._moves = new_moves(len(table.moved), tapes, _MOVES)
-        self._history = new_history(int(table.census[:, 1].sum()) + 8 * MERGE_ROOM)
+        self._lattice = new_lattice(int(table.census[:, 1].sum()) + 8 * MERGE_ROOM)
         self._agenda = agenda = new_agenda(
             len(transducer.final), tapes, 2 * len(table.target) + 2, 4 * _MOVES
         )
@@ -58,14 +60,15 @@ class HypertimeSearch:
         return seconds_to_frames(self._window.time[max(self._agenda.status[NODE], 0)])
 
     @property
-    def leader(self) -> int:
-        """The state of the best token there."""
-        return int(self._agenda.state[END])
+    def has_path(self) -> bool:
+        return self._outcome != visits.DIED
 
-    @property
-    def has_spoken(self) -> bool:
-        """Whether that token has finished a word."""
-        return bool(self._history.spoke[self._agenda.link[END]])
+    def sentence_state(self) -> SentenceState:
+        """The best token's. States beyond the emitting ones lie between phones, or before the first word."""
+        state, link = self._agenda.state[END], self._agenda.link[END]
+        if state < len(self._sentence_states):
+            return SentenceState(self._sentence_states[state])
+        return SentenceState.IN_WORD if self._lattice.speech_end[link] else SentenceState.UNFINISHED
 
     @property
     def extended(self) -> int:
@@ -80,23 +83,25 @@ class HypertimeSearch:
     @property
     def memory(self) -> int:
         """Bytes that are allocated."""
-        parts = (*self._agenda, *self._history, *self._moves, *self._window)
+        parts = (*self._agenda, *self._lattice, *self._moves, *self._window)
         return sum(np.asarray(part).nbytes for part in (*parts, *(reel.scores for reel in self._reels)))
 
-    def advance(self, pieces: Mapping[str, Piece], final: bool = False) -> bool:
-        """Search as far as the streams allow. False if it stopped at an endpoint, or no token is left.
+    def advance(
+        self, pieces: Mapping[str, Piece], final: bool = False, silence_limits: Ints = NO_LIMITS
+    ) -> bool:
+        """Search as far as the streams allow. False if it stopped at a silence limit, or no token is left.
 
-        With the `final` pieces it goes to their end, past any endpoint.
+        With the `final` pieces it goes to their end.
         """
         if self._outcome in (visits.ARRIVED, visits.DIED):
             return False
         self._load(pieces, final)
         horizon = min(reel.horizon for reel in self._reels)
         until = math.inf if final else horizon - self._transducer.lookahead - 1e-9
-        patience = self._patience[:0] if final else self._patience
+        limits = self._beams, self._sentence_states, silence_limits, until
         while True:
-            parts = self._window, self._agenda, self._history, self._moves
-            self._outcome = visits.visit(self._transducer.table, *parts, self._beams, patience, until)
+            parts = self._window, self._agenda, self._lattice, self._moves
+            self._outcome = visits.visit(self._transducer.table, *parts, *limits)
             if self._outcome < visits.MOVES_FULL:
                 return self._outcome in (visits.NEEDS_INPUT, visits.ARRIVED)
             self._make_room()
@@ -105,7 +110,7 @@ class HypertimeSearch:
         """The finished words of the best token."""
         return self._best(self._agenda.link[:1], self._agenda.score[:1], 1)[0]
 
-    def sentences(self, count: int = 1) -> list[Hypothesis]:
+    def nbest(self, count: int = 1) -> list[Hypothesis]:
         """The best different sentences that consume all of every stream. Pruning may have left none."""
         agenda, tokens = self._agenda, []
         token = agenda.head[0] if self._outcome == visits.ARRIVED else END
@@ -123,7 +128,7 @@ class HypertimeSearch:
         return self._best(agenda.link[tokens][complete], totals[complete], count)
 
     def _best(self, links: Ints, scores: Doubles, count: int) -> list[Hypothesis]:
-        rows, costs = best_sentences(self._history, links, -scores, count)
+        rows, costs = best_sentences(self._lattice, links, -scores, count)
         found = []
         for number, cost in enumerate(costs.tolist()):
             words, ends = rows[rows[:, 0] == number, 1:][::-1].T.tolist()
@@ -168,10 +173,10 @@ class HypertimeSearch:
             )
         else:
             # Collecting is enough if it frees half of the history. Otherwise that doubles as well.
-            used, capacity = int(self._history.used[0]), len(self._history.before)
+            used, capacity = int(self._lattice.used[0]), len(self._lattice.before)
             for size in (capacity, 2 * capacity):
-                kept = new_history(size)
-                copy_reachable(self._history, kept, agenda.link[: agenda.status[FRESH]])
-                self._history = kept
+                kept = new_lattice(size)
+                copy_reachable(self._lattice, kept, agenda.link[: agenda.status[FRESH]])
+                self._lattice = kept
                 if 2 * kept.used[0] < used:
                     break

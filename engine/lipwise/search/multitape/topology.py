@@ -9,12 +9,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from lipwise.features.landmarks import WIDEST_GAP
+from lipwise.features.audio.acoustic_landmarks import WIDEST_GAP
 from lipwise.model.hmm import Units
 from lipwise.model.tapes import LANDMARKS, SEGMENTS, Tapes
 from lipwise.search.multitape.predicates import Predicate, in_step, not_ahead, within_reach
 from lipwise.search.multitape.transducer import Arcs, Transducer
-from lipwise.search.network import Network
+from lipwise.search.network import SearchNetwork
 from lipwise.search.word_hmms import SILENCE
 from lipwise.units import Ints, Seconds, frame_to_seconds
 
@@ -31,7 +31,9 @@ class Roles:
     segments: bool = False  # one a phone, from landmark to landmark
 
 
-def interleave(network: Network, units: Units, tapes: Tapes, roles: Roles, asynchrony: Seconds) -> Transducer:
+def interleave(
+    network: SearchNetwork, units: Units, tapes: Tapes, roles: Roles, asynchrony: Seconds
+) -> Transducer:
     """`network` is of one track. Its states keep their numbers, and its transitions go with the frames."""
     layout = _Layout(network, units, tapes, roles, asynchrony)
     arcs = [*(layout.phones() if roles.landmarks else layout.states()), *layout.followers()]
@@ -41,7 +43,9 @@ def interleave(network: Network, units: Units, tapes: Tapes, roles: Roles, async
 
 
 class _Layout:
-    def __init__(self, network: Network, units: Units, tapes: Tapes, roles: Roles, slack: Seconds) -> None:
+    def __init__(
+        self, network: SearchNetwork, units: Units, tapes: Tapes, roles: Roles, slack: Seconds
+    ) -> None:
         self._network, self._units, self._tapes, self._roles, self._slack = (
             network,
             units,
@@ -91,9 +95,9 @@ class _Layout:
             self._target,
         )
         assert tapes.landmarks is not None
-        slot = network.slots[:, 0]
-        phone = self._units.phones[slot]
-        depth = slot - np.searchsorted(self._units.phones, phone)  # of each state into its phone
+        ci_state = network.ci_states[:, 0]
+        phone = self._units.phones[ci_state]
+        depth = ci_state - np.searchsorted(self._units.phones, phone)  # of each state into its phone
         inside = ~self._exits & ~self._entries
         crossing = inside & (source != target) & (depth[np.where(inside, target, 0)] == 0)
         inside &= ~crossing
@@ -115,13 +119,13 @@ class _Layout:
         borders = self.states_in_all + np.arange(len(lasts))  # new states, between the phones of a word
         self.states_in_all += len(lasts)
         opening = stepping + self._stride * bool(roles.frames)
-        for chosen, origin, before in (
+        for selected, origin, before in (
             (crossing, borders[border], phone[source[crossing]]),
             (self._entries, source[self._entries], None),
         ):
-            models = {name: column[target[chosen]] for name, column in roles.frames.items()}
-            models[LANDMARKS] = tapes.landmarks.transitions(phone[target[chosen]], before)
-            yield Arcs(origin, target[chosen], models, opening, weight=self._weight[chosen])
+            models = {name: column[target[selected]] for name, column in roles.frames.items()}
+            models[LANDMARKS] = tapes.landmarks.transitions(phone[target[selected]], before)
+            yield Arcs(origin, target[selected], models, opening, weight=self._weight[selected])
 
         def segment(states: np.ndarray) -> dict[str, Ints]:
             return {SEGMENTS: phone[states]} if roles.segments else {}
@@ -140,10 +144,10 @@ class _Layout:
             silent = own[network.arcs.word[own] == SILENCE]
             yield Arcs(silent, silent, segment(silent), synchronous)
 
-    def _with_frames(self, chosen: np.ndarray) -> Arcs:
-        target = self._target[chosen]
+    def _with_frames(self, selected: np.ndarray) -> Arcs:
+        target = self._target[selected]
         models = {name: column[target] for name, column in self._roles.frames.items()}
-        return Arcs(self._source[chosen], target, models, self._stride, weight=self._weight[chosen])
+        return Arcs(self._source[selected], target, models, self._stride, weight=self._weight[selected])
 
     def _followed_within(self, slack: Seconds) -> Predicate:
         return sum((within_reach(self._lead, name, slack) for name in self._roles.followers), ())

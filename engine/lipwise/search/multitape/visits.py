@@ -6,8 +6,9 @@ import numba
 import numpy as np
 
 from lipwise.compiling import kernel_from
-from lipwise.search.base import MERGE_ROOM, NEVER
-from lipwise.search.history import NONE, ROOT, History, add_word
+from lipwise.search.beam_search import MERGE_ROOM
+from lipwise.search.endpoint import NEVER
+from lipwise.search.lattice import NONE, ROOT, Lattice, add_word
 from lipwise.search.multitape.agenda import (
     ALIVE,
     END,
@@ -32,14 +33,14 @@ from lipwise.search.word_hmms import SILENCE
 from lipwise.units import FRAME_RATE, Ints
 
 _kernel = kernel_from(
-    "search/base.py",
-    "search/history.py",
+    "search/beam_search.py",
+    "search/lattice.py",
     *(f"search/multitape/{name}.py" for name in ("agenda", "moves", "transducer")),
     allocates=False,
 )
 
 # Why the search stopped. The last three ask for more room.
-NEEDS_INPUT, ENDPOINT, ARRIVED, DIED, MOVES_FULL, AGENDA_FULL, HISTORY_FULL = range(7)
+NEEDS_INPUT, ENDPOINT, ARRIVED, DIED, MOVES_FULL, AGENDA_FULL, LATTICE_FULL = range(7)
 _WIDEST = 4.0  # times a beam
 
 
@@ -50,7 +51,7 @@ class Beams(NamedTuple):
     most_within: int = NEVER
     across: float = np.inf
     most_across: int = NEVER
-    rivals: float = 0.0  # how far behind a merging sentence is remembered, for N-best lists
+    lattice_beam: float = 0.0  # how far behind a merging sentence is remembered, for N-best lists
     fewest: int = 0  # tokens that both beams widen to keep, as in token passing
 
 
@@ -74,14 +75,17 @@ def _frame(window: Window, node: int) -> int:
 
 
 @numba.njit(inline="always")
-def _said(history: History, link: int, word: int, frame: int) -> int:
+def _said(lattice: Lattice, link: int, word: int, frame: int) -> int:
     if word == NO_WORD:
         return link
     # One silence after another replaces it, so that waiting for speech takes no memory.
     repeats = (
-        word == SILENCE and link != ROOT and history.rival[link] == NONE and history.word[link] == SILENCE
+        word == SILENCE
+        and link != ROOT
+        and lattice.competitor[link] == NONE
+        and lattice.word[link] == SILENCE
     )
-    return add_word(history, history.before[link] if repeats else link, word, frame)
+    return add_word(lattice, lattice.before[link] if repeats else link, word, frame)
 
 
 @_kernel
@@ -99,12 +103,12 @@ def _prune(agenda: Agenda, at: int, floor: float, seat: bool) -> None:
 
 
 @_kernel
-def _survey(window: Window, agenda: Agenda, history: History, beams: Beams) -> None:
+def _survey(window: Window, agenda: Agenda, lattice: Lattice, beams: Beams) -> None:
     """On reaching a node of the first tape: find its best token, and prune across its hypertimes."""
     at, count, best = agenda.status[WAITING] - 1, 0, -np.inf
     while at >= 0 and agenda.nodes[at, 0] == agenda.status[NODE]:
         start, par = count, _par(window, agenda.nodes, at)
-        count = recombine(agenda, history, at, beams.rivals, len(history.before), count)
+        count = recombine(agenda, lattice, at, beams.lattice_beam, len(lattice.before), count)
         token = agenda.head[at]
         for place in range(start, count):
             agenda.scratch[place] -= par
@@ -123,11 +127,11 @@ def _survey(window: Window, agenda: Agenda, history: History, beams: Beams) -> N
 def _close(
     table: Table,
     agenda: Agenda,
-    history: History,
+    lattice: Lattice,
     moves: Moves,
     head: int,
     frame: int,
-    rivals: float,
+    lattice_beam: float,
     limit: int,
 ) -> int:
     """Follow the arcs that move no tape. By depth, so a token is final before it is passed on."""
@@ -142,13 +146,13 @@ def _close(
                     agenda.status[REFUSED], agenda.status[REFUSED_AT] = table.kind[arc], frame
                     continue
                 target, score = table.target[arc], agenda.score[token] + table.weight[arc]
-                link = _said(history, agenda.link[token], table.word[arc], frame)
+                link = _said(lattice, agenda.link[token], table.word[arc], frame)
                 if agenda.place[target] == END:
                     head = add_token(agenda, head, target, score, link)
                     agenda.place[target] = head
                 else:
-                    remembered = rivals if history.used[0] < limit else 0.0
-                    compete(agenda, history, agenda.place[target], score, link, remembered)
+                    remembered = lattice_beam if lattice.used[0] < limit else 0.0
+                    compete(agenda, lattice, agenda.place[target], score, link, remembered)
             token = agenda.after[token]
     return head
 
@@ -158,7 +162,7 @@ def _extend(
     table: Table,
     window: Window,
     agenda: Agenda,
-    history: History,
+    lattice: Lattice,
     moves: Moves,
     token: int,
     beam: float,
@@ -185,7 +189,7 @@ def _extend(
                     agenda.status[PRUNED] = 1
                     continue
                 moves.floor[move] = max(moves.floor[move], score - beam)
-                said = _said(history, link, table.word[arc], _frame(window, moves.nodes[move, 0]))
+                said = _said(lattice, link, table.word[arc], _frame(window, moves.nodes[move, 0]))
                 added = add_token(agenda, moves.head[move], table.target[arc], score, said)
                 if moves.head[move] == END:
                     moves.tail[move] = added
@@ -203,10 +207,11 @@ def visit(
     table: Table,
     window: Window,
     agenda: Agenda,
-    history: History,
+    lattice: Lattice,
     moves: Moves,
     beams: Beams,
-    patience: Ints,
+    sentence_states: Ints,
+    silence_limits: Ints,
     until: float,
 ) -> int:
     """Visit the hypertimes whose first tape reaches no further than `until`, which is infinite at the end.
@@ -219,12 +224,13 @@ def visit(
         node = agenda.nodes[at, 0]
         frame = _frame(window, node)
         if node != status[NODE]:
-            if beams.rivals and history.used[0] + status[ALIVE] > len(history.before):
-                return HISTORY_FULL
+            if beams.lattice_beam and lattice.used[0] + status[ALIVE] > len(lattice.before):
+                return LATTICE_FULL
             status[NODE] = node
-            _survey(window, agenda, history, beams)
-            leader, spoke = agenda.state[END], history.spoke[agenda.link[END]]
-            if leader < len(patience) and spoke > 0 and frame - spoke >= patience[leader]:
+            _survey(window, agenda, lattice, beams)
+            leader, speech_end = agenda.state[END], lattice.speech_end[agenda.link[END]]
+            limit = silence_limits[sentence_states[leader]] if leader < len(sentence_states) else NEVER
+            if speech_end > 0 and frame - speech_end >= limit:
                 return ENDPOINT
         if agenda.head[at] == END:
             status[WAITING] -= 1
@@ -239,16 +245,16 @@ def visit(
             words += np.int64(moves.first[kind + 1] - moves.first[kind]) * table.census[kind, 1]
         if status[ALIVE] + tokens >= len(agenda.state) or at + len(moves.head) > len(agenda.head):
             return AGENDA_FULL
-        limit = len(history.before) - words
-        if history.used[0] + MERGE_ROOM > limit:
-            return HISTORY_FULL
+        limit = len(lattice.before) - words
+        if lattice.used[0] + MERGE_ROOM > limit:
+            return LATTICE_FULL
 
         last = until == np.inf
         for tape in range(agenda.nodes.shape[1]):
             last = last and agenda.nodes[at, tape] == window.oldest[tape + 1] - 1
-        count = recombine(agenda, history, at, beams.rivals, limit, 0)
+        count = recombine(agenda, lattice, at, beams.lattice_beam, limit, 0)
         _prune(agenda, at, _floor(agenda, count, beams.within, beams.most_within, beams.fewest), True)
-        head = _close(table, agenda, history, moves, agenda.head[at], frame, beams.rivals, limit)
+        head = _close(table, agenda, lattice, moves, agenda.head[at], frame, beams.lattice_beam, limit)
         status[VISITED] += 1
         if last:
             agenda.head[at] = head
@@ -257,5 +263,5 @@ def visit(
         across = agenda.floor[0] if agenda.nodes[0, 0] > node else -np.inf
         status[WAITING] -= 1
         widest = _WIDEST * beams.within if beams.fewest else beams.within
-        _extend(table, window, agenda, history, moves, head, widest, across)
+        _extend(table, window, agenda, lattice, moves, head, widest, across)
     return DIED

@@ -1,0 +1,90 @@
+"""Packing a job so that it means the same on another machine, or fails there for a reason that is named."""
+
+import dataclasses
+import os
+import zlib
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from lipwise.evaluation.conditions import RecognizerSpec
+from lipwise.language.grammar.sources import Grammar
+from lipwise.model.bundle import builtin_names, locate
+
+Seal = tuple[int, int]
+"""A file's size, and a checksum of its two ends. It tells a stale copy without reading hours of video."""
+
+_END = 16_384  # bytes
+
+
+class PackedJob:
+    """A value and the files that it names. This is no dataclass, because Dask would search one for tasks."""
+
+    def __init__(self, value: Any, files: dict[Path, Seal]) -> None:
+        self.value, self.files = value, files
+
+
+def seal(path: Path) -> Seal | None:
+    """None for all but an ordinary file that can be read."""
+    try:
+        if not path.is_file():
+            return None
+        with path.open("rb") as file:
+            size, head = os.fstat(file.fileno()).st_size, file.read(_END)
+            file.seek(max(0, size - _END))
+            return size, zlib.crc32(head + file.read(_END))
+    except OSError:
+        return None
+
+
+class Packer:
+    """Makes every path absolute, since workers have their own working folders.
+
+    Files in `scratch` are not sealed: the workers themselves write them.
+    """
+
+    def __init__(self, scratch: Path | None = None) -> None:
+        self._scratch = scratch
+        self._seals: dict[Path, Seal | None] = {}
+
+    def pack(self, value: Any) -> PackedJob:
+        paths: list[Path] = []
+        value = _anchored(value, paths)
+        paths = [path for path in paths if not (self._scratch and path.is_relative_to(self._scratch))]
+        self._seals |= {path: seal(path) for path in paths if path not in self._seals}
+        return PackedJob(value, {path: found for path in paths if (found := self._seals[path])})
+
+
+def _anchored(value: Any, paths: list[Path]) -> Any:
+    """`value` with absolute paths, which are added to `paths`. What holds none is not copied."""
+    if isinstance(value, Path):
+        paths.append(value.absolute())
+        return paths[-1]
+    if isinstance(value, partial):
+        keywords = {name: _anchored(item, paths) for name, item in value.keywords.items()}
+        return partial(value.func, *_anchored(value.args, paths), **keywords)
+    if isinstance(value, RecognizerSpec):
+        value = _anchored_names(value, paths)
+    before = len(paths)
+    if type(value) in (list, tuple):
+        items = [_anchored(item, paths) for item in value]
+        return type(value)(items) if len(paths) > before else value
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        names = [field.name for field in dataclasses.fields(value) if field.init]
+        fields = {name: _anchored(getattr(value, name), paths) for name in names}
+        return dataclasses.replace(value, **fields) if len(paths) > before else value
+    return value
+
+
+def _anchored_names(spec: RecognizerSpec, paths: list[Path]) -> RecognizerSpec:
+    """A model or a grammar is a path only if it is not built in."""
+    model, grammar = spec.model, spec.grammar
+    if model not in builtin_names():
+        folder = locate(model).absolute()
+        paths += sorted(
+            [*folder.glob("*"), *(p for mdef in folder.glob("*/mdef") for p in mdef.parent.iterdir())]
+        )
+        model = str(folder)
+    if grammar is not None and grammar not in Grammar.builtin_names():
+        grammar = str(_anchored(Path(grammar), paths))
+    return dataclasses.replace(spec, model=model, grammar=grammar)

@@ -1,0 +1,26 @@
+"""Transcribing files on workers."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from pathlib import Path
+
+from lipwise.errors import LipwiseError
+from lipwise.evaluation.conditions import RecognizerSpec
+from lipwise.results import Transcript
+from lipwise.training.workers import Workers
+
+
+def transcribe_all(
+    files: Sequence[str], spec: RecognizerSpec, workers: Workers
+) -> Iterator[Transcript | LipwiseError]:
+    """In order. A bad file gives its error, which names it as it was given."""
+    jobs = [(Path(file), file) for file in files]
+    return workers.map("Transcribing", partial(_transcribe, spec=spec), jobs)
+
+
+def _transcribe(job: tuple[Path, str], spec: RecognizerSpec) -> Transcript | LipwiseError:
+    (path, name), recognizer = job, spec.build()
+    try:
+        return recognizer.transcribe(path, name=name)
+    except LipwiseError as error:
+        return error

@@ -1,0 +1,137 @@
+"""What a `Recognizer` is made of. The server, training and the recipes use it directly; it is not public."""
+
+import os
+from collections.abc import Generator
+from pathlib import Path
+from typing import BinaryIO, TypeAlias
+from weakref import WeakKeyDictionary
+
+from lipwise.adaptation.talker import Talker
+from lipwise.errors import GrammarError, OptionError
+from lipwise.features.sources import extractor_type
+from lipwise.fusion.active_speaker import PosteriorAgreement, SpeakerDetector
+from lipwise.language.grammar.sources import Dictation, Grammar
+from lipwise.language.lexicon.cmudict import PHONES
+from lipwise.language.lexicon.lexicon import Lexicon
+from lipwise.media.pieces import AudioChunk, Piece
+from lipwise.media.recording import Recording
+from lipwise.model.hmm import Model
+from lipwise.model.loading import load_model
+from lipwise.model.profile import Profile, check_profile
+from lipwise.options import Options
+from lipwise.pipeline.config import DecodeConfig, check_streams
+from lipwise.pipeline.final_pass import FinalPass, rescore
+from lipwise.pipeline.online import OnlineRecognizer
+from lipwise.pipeline.steps import PendingFinal, Steps
+from lipwise.results import Result, Transcript
+from lipwise.scoring.devices import choose_backend
+from lipwise.scoring.stream_scorers import StreamScorers
+from lipwise.search.compiled import CompiledGrammar
+from lipwise.search.grammar_cache import GrammarCache
+from lipwise.search.pronunciations import lexicon_of
+from lipwise.units import Device, Seconds
+
+GrammarLike: TypeAlias = Grammar | str | Path | None
+
+
+class Engine:
+    """A model, its compiled grammars, and the implementations of the pipeline's interfaces."""
+
+    def __init__(
+        self,
+        model: str | Path | Model,
+        grammar: GrammarLike = None,
+        lexicon: str | Path | None = None,
+        profile: Profile | str | Path | None = None,
+        device: Device = "cpu",
+        options: Options | None = None,
+    ) -> None:
+        self.model, own_lexicon = (model, None) if isinstance(model, Model) else load_model(model)
+        self.name = "unnamed" if isinstance(model, Model) else Path(os.path.abspath(model)).name  # noqa: PTH100
+        for stream in self.model.audio_streams:
+            extractor_type(self.model.streams[stream].front_end)
+        self.final_pass: FinalPass = rescore
+        self.speaker_detector: SpeakerDetector = PosteriorAgreement()
+        self._grammars = GrammarCache(self.model, _lexicon(self.model, own_lexicon, lexicon))
+        self._scorers: WeakKeyDictionary[CompiledGrammar, StreamScorers] = WeakKeyDictionary()
+        profile = profile if profile is None or isinstance(profile, Profile) else Profile.load(profile)
+        self.backend, self.backend_reason = choose_backend(device)
+        self.options = self._checked(options or Options())
+        self.grammar = None if grammar is None else _as_grammar(grammar)
+        if grammar is None and self.model.grammar is not None:
+            self.grammar = Grammar.parse(self.model.grammar, name=self.name)
+        if self.grammar is not None:
+            self._grammars.pin(self.grammar)
+            # A model's own dictation waits for its first use, since other grammars may be all that is wanted.
+            if grammar is not None or not isinstance(self.grammar, Dictation):
+                self._grammars.get(self.grammar)
+        if profile is not None:
+            check_profile(profile, self.model)
+        self._talker = Talker.of(self.model, profile)
+
+    def config(self, grammar: GrammarLike = None, options: Options | None = None) -> DecodeConfig:
+        """Compiles the grammar, unless the cache has it. None stands for the engine's own."""
+        options = self.options if options is None else self._checked(options)
+        chosen = self.grammar if grammar is None else _as_grammar(grammar)
+        if chosen is None:
+            raise GrammarError(f"The model {self.name} has no grammar of its own. Give one with --grammar.")
+        if options.boost and isinstance(chosen, Dictation):
+            chosen = Dictation(chosen.name, chosen.model, [*chosen.boost, *options.boost])
+        compiled = self._grammars.get(chosen)
+        scorers = self._scorers.setdefault(compiled, StreamScorers(self.model, compiled.states, self.backend))
+        return DecodeConfig(options, compiled, scorers, self.speaker_detector)
+
+    def online(self, grammar: GrammarLike = None, options: Options | None = None) -> OnlineRecognizer:
+        return OnlineRecognizer(self.config(grammar, options), self.final_pass, self._talker)
+
+    def transcription(
+        self,
+        source: str | Path | BinaryIO,
+        grammar: GrammarLike = None,
+        options: Options | None = None,
+        name: str | None = None,
+        max_duration: Seconds | None = None,
+    ) -> Generator[Piece | PendingFinal | Result | Transcript, None, None]:
+        """The one way through a recording: the steps of each piece and then the piece, and last the transcript."""
+        online, finals = self.online(grammar, options), list[Result]()
+
+        def without_partials(steps: Steps) -> Steps:
+            for step in steps:
+                if isinstance(step, PendingFinal):
+                    yield step
+                elif step.is_final:
+                    finals.append(step)
+                    yield step
+
+        video = bool(online.config.video_streams)
+        with Recording(source, video=video, name=name, max_duration=max_duration) as recording:
+            for piece in recording:
+                if isinstance(piece, AudioChunk):
+                    yield from without_partials(online.accept_waveform(piece.samples))
+                else:
+                    yield from without_partials(online.accept_image(piece.image, piece.time))
+                yield piece
+            yield from without_partials(online.flush())
+        warnings = [*recording.warnings, *(warning for final in finals for warning in final.warnings)]
+        if not online.config.audio_streams and not recording.has_video:
+            warnings.append("The recording has no video, so there were no lips to read.")
+        spoken = [final for final in finals if final.no_match != "no_speech"] or finals[-1:]
+        yield Transcript(tuple(spoken), round(recording.duration, 3), tuple(dict.fromkeys(warnings)))
+
+    def _checked(self, options: Options) -> Options:
+        if not isinstance(options, Options):
+            raise OptionError(f"options must be a lipwise.Options, not {type(options).__name__}.")
+        check_streams(self.model, options)
+        return options
+
+
+def _lexicon(model: Model, models_own: Path | None, added: str | Path | None) -> Lexicon:
+    lexicon = Lexicon.load(models_own) if models_own else lexicon_of(model)
+    if added is not None:
+        lexicon = lexicon.extended(Lexicon.load(added))
+        lexicon.check_units({*model.units.names, *(PHONES if model.english else ())})
+    return lexicon
+
+
+def _as_grammar(grammar: Grammar | str | Path) -> Grammar:
+    return grammar if isinstance(grammar, Grammar) else Grammar.load(grammar)

@@ -1,0 +1,1 @@
+"""Accuracy on manifests, clean and in noise."""

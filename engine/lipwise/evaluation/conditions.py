@@ -1,0 +1,113 @@
+"""Accuracy on a manifest, clean and in noise, with each stream and with both."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
+from pathlib import Path
+
+from lipwise.errors import MediaError, TrainingError
+from lipwise.evaluation.accuracy import Estimate, commands_right, word_accuracy
+from lipwise.evaluation.replay import replay
+from lipwise.options import Options, Streams
+from lipwise.recognizer import Recognizer
+from lipwise.results import Transcript
+from lipwise.training.manifest import Clip
+from lipwise.training.noise import Level, add_noise, load_noise
+from lipwise.training.observations import observe
+from lipwise.training.workers import Workers
+from lipwise.units import Decibels, Device
+
+
+@dataclass(frozen=True)
+class RecognizerSpec:
+    """What another process needs to build the same recogniser."""
+
+    model: str = "en-us"
+    grammar: str | None = None
+    lexicon: Path | None = None
+    profile: Path | None = None
+    device: Device = "auto"
+    options: Options = Options()  # noqa: RUF009 - it is frozen
+
+    @lru_cache(maxsize=4)  # noqa: B019 - keeping recent recognisers alive is the purpose
+    def build(self) -> Recognizer:
+        extras = {"lexicon": self.lexicon, "profile": self.profile}
+        return Recognizer(self.model, self.grammar, device=self.device, options=self.options, **extras)
+
+
+@dataclass(frozen=True)
+class Condition:
+    streams: Streams = "both"
+    noise: Path | None = None
+    snr: Decibels = 0.0
+    by: Level = "mean"
+    draws: int = 1  # excerpts of the noise for each clip
+
+
+@dataclass(frozen=True)
+class Score:
+    condition: Condition
+    words: Estimate | None
+    commands: Estimate | None
+    empty: int  # runs that gave no words
+    runs: int
+
+
+def evaluate(
+    clips: Sequence[Clip],
+    spec: RecognizerSpec,
+    conditions: Sequence[Condition],
+    workers: Workers,
+    warn: Callable[[str], None],
+    cache: Path | None = None,
+) -> list[Score]:
+    """Each clip meets a fresh listener, and an unreadable one counts as wrong. `cache` keeps the lips."""
+    if not any(clip.text is not None or clip.slots is not None for clip in clips):
+        raise TrainingError('No clip has "text" or "slots", so there is nothing to score against.')
+    for condition in conditions:  # so that a bad setting fails once, and here
+        spec.build().listen(options=replace(spec.options, streams=condition.streams))
+        if condition.noise is not None:
+            load_noise(condition.noise)
+    job = partial(_recognise, spec=spec, conditions=conditions, count=len(clips), cache=cache)
+    heard: list[list[tuple[Clip, Transcript]]] = [[] for _ in conditions]
+    for clip, outcome in zip(clips, workers.map("Recognising", job, list(enumerate(clips))), strict=True):
+        if isinstance(outcome, str):
+            warn(f"Counted as wrong: {outcome}")
+        for number, condition in enumerate(conditions):
+            blank = [Transcript((), 0.0)] * condition.draws
+            heard[number] += [(clip, got) for got in (blank if isinstance(outcome, str) else outcome[number])]
+    return [
+        Score(
+            condition,
+            word_accuracy([(clip, got.text) for clip, got in runs]),
+            commands_right([(clip, got.slots) for clip, got in runs]),
+            sum(not got.text for _, got in runs),
+            len(runs),
+        )
+        for condition, runs in zip(conditions, heard, strict=True)
+    ]
+
+
+def _recognise(
+    job: tuple[int, Clip],
+    spec: RecognizerSpec,
+    conditions: Sequence[Condition],
+    count: int,
+    cache: Path | None,
+) -> list[list[Transcript]] | str:
+    number, clip = job
+    try:
+        seen = observe(clip.media, any(condition.streams != "audio" for condition in conditions), cache)
+    except MediaError as error:
+        return str(error)
+
+    def once(condition: Condition, draw: int) -> Transcript:
+        samples = seen.samples
+        if condition.noise is not None:
+            samples = add_noise(
+                samples, load_noise(condition.noise), condition.snr, number + draw * count, condition.by
+            )
+        listener = spec.build().listen(options=replace(spec.options, streams=condition.streams))
+        return Transcript(tuple(replay(listener, samples, seen.lips)), listener.time)
+
+    return [[once(condition, draw) for draw in range(condition.draws)] for condition in conditions]

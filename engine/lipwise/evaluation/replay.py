@@ -1,0 +1,25 @@
+"""Recognition from lips that were tracked before, since tracking is most of the work."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from lipwise.features.video.lips import LipFrame
+from lipwise.pipeline.listener import Listener, online_of
+from lipwise.pipeline.steps import results_of
+from lipwise.results import Result
+from lipwise.units import SAMPLE_RATE, Samples
+
+
+def replay(listener: Listener, samples: Samples, lips: Sequence[LipFrame] = ()) -> list[Result]:
+    """The finals of one more clip, which ends with a flush. Its times follow on from the listener's."""
+    start, sent, results = listener.time, 0, []
+    for frame in lips:
+        due = min(int(frame.time * SAMPLE_RATE), len(samples))
+        if due - sent >= SAMPLE_RATE:
+            results += listener.add_audio(samples[sent:due])
+            sent = due
+        results += results_of(
+            online_of(listener).accept_lips(start + frame.time, [replace(frame, time=start + frame.time)])
+        )
+    results += listener.add_audio(samples[sent:])
+    return [result for result in (*results, *listener.flush()) if result.is_final]

@@ -1,0 +1,38 @@
+"""From base features to what a stream's states emit, carrying the variances along."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from lipwise.features.audio.rasta import IMPULSE_RESPONSE
+from lipwise.features.audio.uncertainty import across_bands, across_frames, variance_layer
+from lipwise.features.layers import LayerStack
+from lipwise.model.front_end import RASTA_PLP, FrontEnd, Layer
+from lipwise.units import Features
+
+
+class Projection:
+    """Variances pass through a single linear layer. A network has to learn about noise for itself."""
+
+    def __init__(self, front_end: FrontEnd) -> None:
+        self._means = LayerStack(front_end.layers, front_end.step)
+        layers = _variance_layers(front_end)
+        self._variances = LayerStack(layers, front_end.step) if layers else None
+
+    def push(self, base: Features, final: bool = False) -> Features:
+        frames, variances = base
+        if variances is None or self._variances is None:
+            return self._means.push(frames, final), None
+        return self._means.push(frames, final), self._variances.push(variances, final)
+
+
+@lru_cache(maxsize=32)
+def _variance_layers(front_end: FrontEnd) -> list[Layer]:
+    layer, *more = front_end.layers
+    if more or layer.activation != "linear":
+        return []
+    offsets = np.array(layer.offsets)
+    if front_end.source == RASTA_PLP:
+        in_time = across_frames(offsets, IMPULSE_RESPONSE)
+        return [variance_layer(layer, in_time / in_time[0, 0], np.eye(layer.inputs))]
+    return [variance_layer(layer, across_frames(offsets), across_bands(layer.inputs))]

@@ -1,0 +1,1 @@
+"""Face tracking and lip features."""

@@ -1,0 +1,124 @@
+"""MediaPipe's face mesh, read from its TFLite file and laid out for `convolutions.py`."""
+
+import threading
+import zlib
+from typing import Any, NamedTuple
+
+import numpy as np
+from ai_edge_litert.schema_py_generated import BuiltinOperator, Model
+
+from lipwise.features.video.convolutions import SCRATCH, SIZE, STEM, convolve, read_out
+from lipwise.simd import WIDTH, aligned, halved, panels
+from lipwise.units import Floats, Image
+
+_CHECKSUM = 0xFE66FBA3  # the kernel checks no index, so it is given no other file
+_LONGEST_ROW = 1664  # floats in a row of any plane
+_SHIFT = 3 * _LONGEST_ROW  # a block writes its plane this far before its source, over it
+_LAST_SHARED = 6  # planes up to this side have more than one reader, and are kept apart
+
+
+class _Operation(NamedTuple):
+    code: int
+    inputs: list[int]
+
+
+class _Graph:
+    def __init__(self, content: bytes) -> None:
+        self._model: Any = Model.GetRootAs(content)
+        self._graph = graph = self._model.Subgraphs(0)
+        kinds = map(self._model.OperatorCodes, range(self._model.OperatorCodesLength()))
+        codes = [max(kind.BuiltinCode(), kind.DeprecatedBuiltinCode()) for kind in kinds]
+        self.outputs: list[int] = graph.OutputsAsNumpy().tolist()
+        self.makers = {
+            step.Outputs(0): _Operation(codes[step.OpcodeIndex()], step.InputsAsNumpy().tolist())
+            for step in map(graph.Operators, range(graph.OperatorsLength()))
+        }
+
+    def shape(self, tensor: int) -> list[int]:
+        return self._graph.Tensors(tensor).ShapeAsNumpy().tolist()
+
+    def constant(self, tensor: int) -> Floats:
+        """Weights are stored as float16, behind a step that widens them."""
+        stored = self._graph.Tensors(self.makers[tensor].inputs[0])
+        values = self._model.Buffers(stored.Buffer()).DataAsNumpy().view("<f2")
+        return values.astype(np.float32).reshape(stored.ShapeAsNumpy())
+
+    def affine(self, tensor: int) -> tuple[int, Floats]:
+        """The input of the convolution that makes `tensor`, and its bias above its taps x outputs."""
+        code, (source, weight, bias) = self.makers[tensor]
+        weights, biases = self.constant(weight), self.constant(bias)
+        if code == BuiltinOperator.DEPTHWISE_CONV_2D:
+            return source, np.vstack([biases, weights.reshape(9, -1)])
+        return source, np.vstack([biases, weights.reshape(len(biases), -1).T])
+
+
+class MeshNetwork:
+    """Safe to share between threads. `content` must be that of `face_landmark.tflite`."""
+
+    def __init__(self, content: bytes) -> None:
+        if zlib.crc32(content) != _CHECKSUM:
+            raise ValueError("this is not the face mesh")
+        graph = _Graph(content)
+        stem, *planes = (
+            tensor for tensor, step in graph.makers.items() if step.code == BuiltinOperator.PRELU
+        )
+        tables = [_panels(_convolution(graph, stem)[1])]
+        places = {stem: SCRATCH + _SHIFT * len(planes)}
+        end, blocks = places[stem] + _extent(SIZE // 2, STEM), []
+        for plane in planes:
+            source, mixing = _convolution(graph, plane)
+            if graph.makers[source].code == BuiltinOperator.DEPTHWISE_CONV_2D:
+                source, spatial = graph.affine(source)
+            else:  # a lone 1 x 1 convolution: the middle tap passes each pixel on
+                spatial = np.outer(
+                    np.eye(10, dtype=np.float32)[5], np.ones(graph.shape(source)[3], np.float32)
+                )
+            (_, before, _, inputs), (_, side, _, outputs) = graph.shape(source), graph.shape(plane)
+            if before > _LAST_SHARED:
+                places[plane] = places[source] - _SHIFT
+            else:
+                places[plane], end = end + _LONGEST_ROW, end + _LONGEST_ROW + _extent(side, outputs)
+            tables += [_panels(spatial), _panels(mixing)]
+            rows = [sum(map(len, tables[:last])) // WIDTH for last in (-2, -1)]
+            blocks.append([places[source], places[plane], side, before // side, inputs, outputs, *rows])
+        self._table = aligned(sum(map(len, tables)) // WIDTH)
+        np.concatenate(tables, out=self._table)
+        self._blocks, self._arena_rows = np.array(blocks, np.int64), end // WIDTH + 1
+        self._heads = []  # each is a convolution of a whole 3 x 3 x 32 plane
+        for source, matrix in map(graph.affine, graph.outputs):
+            picks = places[source] + np.arange(3 * 4 * 32).reshape(3, -1)[:, : 3 * 32].ravel()
+            self._heads.append((picks, halved(panels(matrix)), matrix.shape[1]))
+        self._own = threading.local()
+
+    def run(self, pixels: Image) -> list[Floats]:
+        """For 192 x 192 RGB pixels: the 468 x 3 coordinates, flat, and the log-odds of a face."""
+        if pixels.shape != (SIZE, SIZE, 3) or pixels.dtype != np.uint8:
+            raise ValueError(f"The face mesh takes {SIZE} x {SIZE} x 3 bytes, not {pixels.shape}.")
+        if not hasattr(self._own, "arena"):
+            self._own.arena = aligned(self._arena_rows)
+        arena = self._own.arena
+        convolve(np.ascontiguousarray(pixels), self._table, self._blocks, arena)
+        outputs = []
+        for picks, table, count in self._heads:
+            out = np.empty(count + -count % WIDTH, np.float32)
+            read_out(arena, picks, table, out)
+            outputs.append(out[:count])
+        return outputs
+
+
+def _convolution(graph: _Graph, plane: int) -> tuple[int, Floats]:
+    """The input of the last convolution before the PReLU `plane`, and the rows of its panels."""
+    made, slopes = graph.makers[plane].inputs
+    skips = graph.makers[made].code == BuiltinOperator.ADD
+    source, matrix = graph.affine(graph.makers[made].inputs[1] if skips else made)
+    skipped = np.arange(matrix.shape[1]) < (len(matrix) - 1) * skips
+    return source, np.vstack([graph.constant(slopes).ravel(), skipped, matrix])
+
+
+def _panels(matrix: Floats) -> Floats:
+    return panels(np.tile(matrix, max(WIDTH // matrix.shape[1], 1)))
+
+
+def _extent(side: int, channels: int) -> int:
+    """Of a plane and the row below it, and one more that masked loads may touch."""
+    return (side + 2) * (side + 1) * channels

@@ -1,0 +1,83 @@
+"""Lip measurements at the camera's own uneven times, read off at the audio frame rate."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lipwise.features.layers import excerpt
+from lipwise.features.video.lips import LipFrame
+from lipwise.model.front_end import FrontEnd
+from lipwise.units import Doubles, Features, Floats, Frames, Seconds
+
+# Across a gap between frames, trust falls from whole to none.
+_SHORT_GAP: Seconds = 0.11
+LONGEST_GAP: Seconds = 0.3
+_USABLE = 0.05
+_ALL = slice(None)
+
+
+@dataclass(frozen=True)
+class LipTimeline:
+    """One face. Times rise, and there is at least one."""
+
+    times: Doubles
+    features: Frames
+    quality: Floats
+    interpolate: bool = True  # False: only what the camera saw is read, from the nearest frame
+
+    @classmethod
+    def of(cls, frames: Sequence[LipFrame]) -> "LipTimeline":
+        times, quality = np.array([f.time for f in frames]), np.array([f.quality for f in frames], np.float32)
+        return cls(times, np.array([frame.features for frame in frames]), quality)
+
+    def centred(self) -> "LipTimeline":
+        """Less the mean over the good frames, which takes out most of the face and the light."""
+        weights = np.where(self.quality > _USABLE, self.quality, np.float32(1e-9))
+        centred = self.features - weights @ self.features / weights.sum()
+        return replace(self, features=centred * (self.quality > _USABLE)[:, None])
+
+    def at(self, times: Doubles) -> tuple[Frames, Floats]:
+        """Features, and their quality."""
+        before, after = self._neighbours(times)
+        gap = np.maximum(self.times[after] - self.times[before], 1e-9)
+        share = np.clip((times - self.times[before]) / gap, 0, 1).astype(np.float32)[:, None]
+        share = share if self.interpolate else share.round()
+        return self.features[before] + share * (self.features[after] - self.features[before]), self.trust(
+            times
+        )
+
+    def trust(self, times: Doubles) -> Floats:
+        """The quality of the frames either side, less where frames are missing."""
+        before, after = self._neighbours(times)
+        nearest = np.minimum(np.abs(times - self.times[before]), np.abs(self.times[after] - times))
+        present = np.interp(2 * nearest, [_SHORT_GAP, LONGEST_GAP], [1, 0])
+        return (present * np.minimum(self.quality[before], self.quality[after])).astype(np.float32)
+
+    def _neighbours(self, times: Doubles) -> tuple[np.ndarray, np.ndarray]:
+        after = np.searchsorted(self.times, times)
+        return np.maximum(after - 1, 0), np.minimum(after, len(self.times) - 1)
+
+
+def evened(lips: LipTimeline, typical: Floats) -> LipTimeline:
+    """Centred features over this face's own deviations, held back by the `typical` ones.
+
+    People differ in how far they move their lips. The typical share keeps a still face's jitter small.
+    """
+    own = lips.quality @ lips.features**2 / (lips.quality.sum() + np.float32(1e-6))
+    return replace(lips, features=lips.features / np.sqrt(0.8 * own + 0.2 * typical**2))
+
+
+def lip_inputs(front_end: FrontEnd, lips: LipTimeline, times: Doubles) -> tuple[Frames, Floats]:
+    """What the first layer gets from centred lips, and their quality."""
+    return (lips if front_end.typical is None else evened(lips, front_end.typical)).at(times)
+
+
+def project_lips(front_end: FrontEnd, lips: LipTimeline, times: Doubles, cut: slice = _ALL) -> Features:
+    """For that `cut` of `times`; the rest is context. The variance grows with the odds against a frame."""
+    inputs, quality = lip_inputs(front_end, lips, times)
+    features, quality = excerpt(front_end.layers, front_end.step, inputs, cut), quality[cut]
+    if front_end.spread is None:
+        return features, None
+    odds = (1 - quality) / np.maximum(quality, np.float32(0.2))
+    return features, np.outer(odds, front_end.spread).astype(np.float32, copy=False)

@@ -1,0 +1,1 @@
+"""JSGF and phrase lists, compiled to word graphs."""

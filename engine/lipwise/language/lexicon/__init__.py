@@ -1,0 +1,1 @@
+"""Pronunciations: dictionaries, text normalisation and grapheme-to-phoneme conversion."""

@@ -1,0 +1,1 @@
+"""Back-off n-gram models: file formats, estimation and the automaton that the search walks."""

@@ -1,1 +1,0 @@
-"""One live source, from samples and frames to partial and final results."""

@@ -1,1 +1,0 @@
-"""A listener's two passes with the multi-tape decoder."""

@@ -1,0 +1,34 @@
+"""Recognition as a sequence of steps, so that a server can run the slow ones on other threads."""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import TypeAlias
+
+from lipwise.pipeline.final_pass import Final
+from lipwise.results import Result
+
+
+class PendingFinal:
+    """A final pass that is due. Whoever gets it may `run` it, on any thread, before taking the next step."""
+
+    def __init__(self, final_pass: Callable[[], Final]) -> None:
+        self._final_pass = final_pass
+        self._outcome: Final | Exception | None = None
+
+    def run(self) -> Final:
+        """Only the first call does the work. Later ones return, or raise, the same."""
+        if self._outcome is None:
+            try:
+                self._outcome = self._final_pass()
+            except Exception as error:
+                self._outcome = error
+        if isinstance(self._outcome, Exception):
+            raise self._outcome
+        return self._outcome
+
+
+Steps: TypeAlias = Iterator[Result | PendingFinal]
+
+
+def results_of(steps: Iterable[object]) -> list[Result]:
+    """Take every step on this thread."""
+    return [step for step in steps if isinstance(step, Result)]

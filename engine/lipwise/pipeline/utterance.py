@@ -1,0 +1,53 @@
+"""What the first pass is given, a block at a time, and what the final pass is given."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from lipwise.features.video.lip_timeline import LipTimeline
+from lipwise.fusion.stream_weights import ReliabilityFeatures
+from lipwise.units import (
+    Decibels,
+    Doubles,
+    Features,
+    Floats,
+    Frames,
+    Samples,
+    Scores,
+    Seconds,
+    frame_to_seconds,
+)
+
+
+@dataclass(frozen=True)
+class FeatureBlock:
+    start: int
+    features: dict[int, Features]  # by stream; the lips are missing when there is no face
+    reliability: ReliabilityFeatures
+    snr: Decibels | None
+    face: int | None  # the speaker's
+    video_quality: Floats  # in each frame
+    video_times: Doubles  # when the camera saw that face, from the block's start and on the audio's clock
+    still: bool  # that face is in view, and its lips have not moved of late
+
+    @property
+    def end(self) -> int:
+        return self.start + len(self.video_quality)
+
+
+@dataclass(frozen=True)
+class Utterance:
+    """It shares nothing with the listener that cut it. Without audio streams it has no samples or powers."""
+
+    start: Seconds
+    frames: int
+    samples: Samples | None
+    features: Mapping[
+        int, Features
+    ]  # of the online audio streams; base features, unless the stream is causal
+    powers: Frames | None  # frames x (speech, noise)
+    faces: Mapping[int, LipTimeline]  # with times that count from `start`
+    scores: Mapping[int, Scores] = field(default_factory=dict)  # the first pass's, of its audio streams
+
+    def time(self, frame: int) -> Seconds:
+        """On the listener's clock, as results give it."""
+        return round(self.start + frame_to_seconds(frame), 3)

@@ -1,0 +1,30 @@
+"""Running every kernel once, on made-up input."""
+
+import numpy as np
+
+from lipwise.features.video.lips import LipTracker
+from lipwise.pipeline.config import DecodeConfig
+from lipwise.pipeline.decode_result import align, search
+from lipwise.pipeline.scored_utterance import score_clip
+from lipwise.search.lattice import copy_reachable, new_lattice
+from lipwise.units import SAMPLE_RATE
+
+
+def warm_up(config: DecodeConfig) -> None:
+    rng = np.random.default_rng(0)
+    if config.video_streams:
+        LipTracker().push(rng.integers(256, size=(128, 128, 3), dtype=np.uint8), 0.0)
+    for stream in config.video_streams:
+        frames = np.ones((1, config.model.streams[stream].emissions.dimensions), np.float32)
+        for variances in (None, frames):
+            config.scorers.scorer(stream, config.robust).score(frames, variances)
+    scored = score_clip(config, (rng.standard_normal(SAMPLE_RATE) / 10).astype(np.float32))
+    streams = config.searched(live=False, face=False)
+    block = config.score_block(
+        streams, scored.features, scored.scores, scored.reliability, scored.video_quality, np.zeros(0)
+    )
+    decoder = search(config, block)
+    if nbest := decoder.nbest():
+        decoder.word_log_odds(nbest, 1, 1.0)
+    copy_reachable(new_lattice(2), new_lattice(2), np.zeros(1, np.int32))
+    align(config.compiled.phone_loop(streams), block)

@@ -1,0 +1,97 @@
+"""A language model made ready for one acoustic model."""
+
+import copy
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from lipwise.errors import GrammarError
+from lipwise.language.grammar.sources import Dictation
+from lipwise.language.lexicon.lexicon import Lexicon
+from lipwise.model.hmm import Model
+from lipwise.search.beam_search import Pruning
+from lipwise.search.compiled import CompiledGrammar
+from lipwise.search.decoder import LATTICE_LOG_ODDS, Decoder, DecoderConfig, SynchronousDecoder
+from lipwise.search.endpoint import EndpointRule, dictation_rules
+from lipwise.search.hypothesis import Hypothesis
+from lipwise.search.lextree.boosts import Boosts, boost
+from lipwise.search.lextree.kernels import Costs
+from lipwise.search.lextree.lexicon_lm import lexicon_lm, pronounce_word
+from lipwise.search.lextree.tree_search import TreeSearch
+from lipwise.search.lextree.tuning import LIVE_BEAM, WORD_BEAM, dictation_tuning
+from lipwise.search.lextree.unit_hmms import UnitHmms, unit_hmms
+from lipwise.search.word_hmms import Pronunciation
+from lipwise.units import StreamIds
+
+_ARCS_A_STATE = 10  # in memory: how many arcs of a tree equal an HMM state of a grammar
+_LARGEST = 200_000  # so that a big model, which is shared and mapped, leaves the cache room for others
+
+
+class TreeDecoder(SynchronousDecoder):
+    _search: TreeSearch
+
+    def word_log_odds(self, nbest: Sequence[Hypothesis], count: int, scale: float) -> list[list[float]]:
+        """From the lattice, since a few best sentences show only the closest calls of a long one."""
+        return [
+            [-float(np.logaddexp.reduce([-LATTICE_LOG_ODDS, *(-behind * scale)])) for behind in margins]
+            for margins in self._search.margins(nbest[:count])
+        ]
+
+
+class CompiledDictation(CompiledGrammar):
+    """It has no static network: for the token and WFST decoders alike, the search composes one as it goes."""
+
+    rejection = "no_speech"
+    video_adds_weight = True  # or the language model would gain on the audio
+
+    def __init__(self, model: Model, grammar: Dictation, lexicon: Lexicon) -> None:
+        states = [np.unique(stream.pdf_ids) for stream in model.streams]
+        super().__init__(model, grammar, dictation_tuning(model), states)
+        self._pronounce = partial(pronounce_word, lexicon=lexicon, units=model.units)
+        self.lexicon_lm = lexicon_lm(grammar.model, lexicon, model.units)
+        self._boosts, self.warnings = self._boost(()), self.lexicon_lm.warnings
+
+    def boosted(self, grammar: Dictation) -> "CompiledDictation":
+        """With the terms of `grammar`, which has the same language model. All else is shared."""
+        other = copy.copy(self)
+        other.grammar, other._boosts = grammar, self._boost(grammar.boost)
+        other.warnings = self.lexicon_lm.warnings + other._boosts.warnings
+        return other
+
+    @property
+    def size(self) -> int:
+        tree = self._boosts.tree if len(self._boosts.tree.word) else self.lexicon_lm.tree
+        return min(len(tree.leaf) // _ARCS_A_STATE + len(tree.unit), _LARGEST)
+
+    def prepare(self, config: DecoderConfig) -> None:
+        if config.options.decoder == "multitape":
+            raise GrammarError(
+                f"{self.grammar.name}: the multi-tape decoder needs a grammar or a phrase list, and this is "
+                "dictation. Give one with --grammar, or use --decoder token."
+            )
+        self._unit_hmms(config.streams)
+
+    def decoder(self, config: DecoderConfig) -> Decoder:
+        pruning = config.pruning._replace(beam=config.pruning.beam * (LIVE_BEAM if config.live else 1))
+        self.prepare(config)
+        return TreeDecoder(self.search(config.streams, pruning))
+
+    def search(self, streams: StreamIds, pruning: Pruning) -> TreeSearch:
+        costs = Costs(self.tuning.language_weight, self.tuning.word_penalty, WORD_BEAM)
+        trees = self.lexicon_lm.tree, self._boosts.tree
+        return TreeSearch(*trees, self._unit_hmms(streams), self._boosts.symbols, costs, pruning)
+
+    def endpoint_rules(self, end_silence: int, max_length: int) -> tuple[EndpointRule, ...]:
+        return dictation_rules(end_silence, max_length)
+
+    def _pronunciations_of(self, words: Sequence[str]) -> dict[str, list[Pronunciation]]:
+        return {word: self._pronounce(word)[0] for word in words}
+
+    def _unit_hmms(self, streams: StreamIds) -> UnitHmms:
+        own, states = [self.model.streams[n] for n in streams], [self.states[n] for n in streams]
+        return self.networks.get(("units", streams), lambda: unit_hmms(self.model.units, own, states))
+
+    def _boost(self, terms: Sequence[str]) -> Boosts:
+        own = self.lexicon_lm
+        return boost(terms, own.tree, own.words, own.numbers if terms else {}, self._pronounce)

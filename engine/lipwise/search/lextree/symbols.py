@@ -1,0 +1,34 @@
+"""The words of a language model as they are printed, with boosted terms as their user typed them."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+from lipwise.language.text import fold
+
+
+class SymbolTable:
+    def __init__(
+        self,
+        words: Sequence[str],
+        added: Sequence[str] = (),
+        terms: Mapping[tuple[int, ...], Sequence[str]] | None = None,
+    ) -> None:
+        """The `added` words are numbered after `words`. `terms` respells runs of word numbers."""
+        self._words, self._added = words, added
+        self._terms: dict[int, list[tuple[tuple[int, ...], Sequence[str]]]] = defaultdict(list)
+        for run, typed in sorted((terms or {}).items(), key=lambda term: len(term[0])):
+            self._terms[run[0]].append((run, typed))
+
+    def texts(self, numbers: Sequence[int]) -> list[str]:
+        texts = [self._plain(number) for number in numbers]
+        for at in reversed(range(len(numbers))):
+            for run, typed in self._terms.get(numbers[at], ()):
+                if tuple(numbers[at : at + len(run)]) == run:
+                    texts[at : at + len(run)] = typed
+        return texts
+
+    def is_word(self, number: int, text: str) -> bool:
+        return number >= 0 and fold(self._plain(number)) == fold(text)
+
+    def _plain(self, number: int) -> str:
+        return self._words[number] if number < len(self._words) else self._added[number - len(self._words)]

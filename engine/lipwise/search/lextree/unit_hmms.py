@@ -1,0 +1,77 @@
+"""Every unit in every context as a small HMM, for a search that spells words out as it goes."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from lipwise.model.hmm import ALONE, LAST, Stream, Units
+from lipwise.search.network import lay_out_scores
+from lipwise.units import Floats, Ints
+
+
+class UnitHmms(NamedTuple):
+    """The streams move in lockstep. Contexts that they cannot tell apart share an HMM.
+
+    A word's last unit has one form for each HMM that the next word's first unit can give it.
+    """
+
+    columns: Ints  # states x streams: where each is in a row of scores
+    stay: Floats  # of each state: log probabilities
+    move: Floats
+    states: Ints  # HMMs x positions
+    length: Ints  # of each HMM
+    context: Ints  # of each unit, as a neighbour
+    hmm: Ints  # place in the word x unit x left context x right context
+    forms: Ints  # alone in the word or not x unit x left context x (first form, end of the forms)
+    form_hmm: Ints
+    form_first: Ints  # of each form in `followers`, and one more entry for the end
+    followers: Ints  # units
+    silence: int  # the unit
+    silence_hmm: int
+
+
+def unit_hmms(units: Units, streams: Sequence[Stream], states: Sequence[Ints]) -> UnitHmms:
+    """`states` are those that each stream scores."""
+    count, width = len(units.names), int(units.lengths.max())
+    plain = np.array([own + own[-1:] * (width - len(own)) for own in units.ci_states], np.int32)
+    # A row for each unit in any context, and then one for each unit in a context.
+    senone, owner = plain, np.arange(count)
+    table, context = np.broadcast_to(owner[:, None, None], (4, count, 1, 1)), np.zeros(count, np.int32)
+    if units.contexts is not None and units.sequences is not None:
+        pairs, rows = np.unique(units.contexts * np.int64(count) + owner[:, None, None], return_inverse=True)
+        senone, owner = np.vstack([plain, units.sequences[pairs // count]]), np.append(owner, pairs % count)
+        table, context = count + rows.reshape(units.contexts.shape), np.arange(count, dtype=np.int32)
+    pairs, places = np.unique(senone * np.int64(units.ci_state_count) + plain[owner], return_inverse=True)
+    senone, ci_states = np.divmod(pairs, units.ci_state_count)
+    columns = lay_out_scores(units, streams, senone, np.tile(ci_states[:, None], len(streams)), states)[1]
+    distinct, state = np.unique(np.column_stack([ci_states, columns]), axis=0, return_inverse=True)
+    hmms, firsts, number = np.unique(
+        state[places].reshape(-1, width), axis=0, return_index=True, return_inverse=True
+    )
+    stay, hmm = streams[0].stay[distinct[:, 0]], number[table].astype(np.int32)
+
+    endings = hmm[[LAST, ALONE]][..., context]
+    followers = np.argsort(endings, axis=-1, kind="stable")
+    endings = np.take_along_axis(endings, followers, axis=-1)
+    begins = np.diff(endings, axis=-1, prepend=-1) != 0
+    ends = np.cumsum(begins.sum(axis=-1)).reshape(begins.shape[:-1])
+    return UnitHmms(
+        _ints(distinct[:, 1:]),
+        np.log(stay),
+        np.log1p(-stay),
+        _ints(hmms),
+        units.lengths[owner[firsts]],
+        context,
+        _ints(hmm),
+        _ints(np.stack([ends - begins.sum(axis=-1), ends], axis=-1)),
+        endings[begins],
+        _ints(np.append(np.flatnonzero(begins), begins.size)),
+        _ints(followers.ravel()),
+        units.silence,
+        int(number[units.silence]),
+    )
+
+
+def _ints(array: np.ndarray) -> Ints:
+    return np.ascontiguousarray(array, np.int32)

@@ -1,0 +1,1 @@
+"""Grammars expanded beforehand into a network, and token passing over it."""

@@ -1,0 +1,105 @@
+"""A JSGF grammar or a phrase list, expanded into HMM states. Any of the three decoders can search it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from lipwise.errors import GrammarError
+from lipwise.language.grammar.sources import Grammar
+from lipwise.language.lexicon.lexicon import Lexicon
+from lipwise.language.lexicon.vocabulary import pronounce_grammar
+from lipwise.model.hmm import Model
+from lipwise.search.compiled import CompiledGrammar
+from lipwise.search.decoder import Decoder, DecoderConfig, SynchronousDecoder
+from lipwise.search.endpoint import EndpointRule, SentenceState, grammar_rules, sentence_states
+from lipwise.search.multitape.decoder import MultitapeDecoder
+from lipwise.search.multitape.graph import MultitapeGraph, multitape_graph
+from lipwise.search.network import SearchNetwork, couple
+from lipwise.search.pronunciations import to_units
+from lipwise.search.static.token_passing import TokenSearch
+from lipwise.search.static.wfst.build import build_network
+from lipwise.search.static.wfst.parts import Parts
+from lipwise.search.word_hmms import SILENCE, Pronunciation, build_word_hmms
+from lipwise.units import StreamIds
+
+# Times the beam, when an N-best list is asked for: the runners-up of a clear sentence are far outside it.
+_NBEST_WIDENING = 4.0  # set by hand
+
+
+class StaticGrammar(CompiledGrammar):
+    rejection = "out_of_grammar"
+
+    def __init__(self, model: Model, grammar: Grammar, lexicon: Lexicon) -> None:
+        variants, self.warnings = pronounce_grammar(grammar, lexicon)
+        self._pronunciations = to_units(variants, model.units)
+        self._sentence_states = sentence_states(grammar.graph)
+        # Saying nothing is always an answer.
+        self._graph = replace(grammar.graph, finals={0: 0.0, **grammar.graph.finals})
+        self._hmms = build_word_hmms(self._graph, self._pronunciations, model.units)
+        super().__init__(model, grammar, model.tuning, couple(self._hmms, model.units, model.streams).states)
+
+    @property
+    def size(self) -> int:
+        return len(self._hmms.nodes) + len(self._hmms.entries)
+
+    def network(self, streams: StreamIds, asynchrony: int, determinised: bool = False) -> SearchNetwork:
+        """The coupled HMM as it is written out, or composed and `determinised` as a transducer."""
+        if len({self.model.streams[stream].chain for stream in streams}) == 1:
+            asynchrony = 0
+
+        def build() -> SearchNetwork:
+            make = self._compose if determinised else partial(self._couple, self._hmms)
+            network = make(streams, asynchrony)
+            in_silence = network.arcs.word == SILENCE
+            states = np.where(in_silence, self._sentence_states[network.progress], SentenceState.IN_WORD)
+            return replace(network, sentence_states=states.astype(np.int32))
+
+        return self.networks.get((determinised, streams, asynchrony), build)
+
+    def prepare(self, config: DecoderConfig) -> None:
+        self._graph_for(config)
+
+    def decoder(self, config: DecoderConfig) -> Decoder:
+        graph, pruning = self._graph_for(config), config.pruning
+        if isinstance(graph, MultitapeGraph):
+            return MultitapeDecoder(self.model, graph, config)
+        if config.options.alternatives and not config.live:
+            beam = _NBEST_WIDENING * pruning.beam
+            pruning = pruning._replace(beam=beam, lattice_beam=beam)
+        return SynchronousDecoder(TokenSearch(graph, pruning))
+
+    def endpoint_rules(self, end_silence: int, max_length: int) -> tuple[EndpointRule, ...]:
+        return grammar_rules(end_silence, max_length)
+
+    def _graph_for(self, config: DecoderConfig) -> SearchNetwork | MultitapeGraph:
+        if config.options.decoder == "multitape":
+            return multitape_graph(self, config, lambda streams: self.network(streams, 0))
+        return self.network(config.streams, config.asynchrony, config.options.decoder == "wfst")
+
+    def _pronunciations_of(self, words: Sequence[str]) -> Mapping[str, Sequence[Pronunciation]]:
+        return self._pronunciations
+
+    def _compose(self, streams: StreamIds, asynchrony: int) -> SearchNetwork:
+        model = self.model
+        # Determinising may merge silences that endpoint rules treat alike, so one state stands for them all.
+        _, firsts, kinds = np.unique(self._sentence_states, return_index=True, return_inverse=True)
+        own, states = [model.streams[n] for n in streams], [self.states[n] for n in streams]
+        try:
+            parts = Parts(
+                self._graph, firsts[kinds].tolist(), self._pronunciations, model.units, own, asynchrony
+            )
+            return build_network(parts, own, states, self.tuning)
+        except GrammarError as error:
+            raise GrammarError(f"{self.grammar.name}: {error}") from error
+
+
+def transducer_of(compiled: CompiledGrammar, streams: StreamIds, asynchrony: int) -> SearchNetwork:
+    """What the WFST decoder searches, for export."""
+    if not isinstance(compiled, StaticGrammar):
+        raise GrammarError(
+            f"{compiled.grammar.name} is composed while it is searched, so it has no network to show. "
+            "Give JSGF or a phrase list with --grammar."
+        )
+    return compiled.network(streams, asynchrony, determinised=True)

@@ -1,0 +1,225 @@
+"""The four transducers, in OpenFst's text form. Weights are costs: minus log probabilities.
+
+Every word is followed by a mark of its own, which runs through all levels to the input side. Marks tell
+homophones apart, so the composition can be determinised, and they keep each word's end where it was
+spoken, which output labels would not. So G needs no output at all.
+"""
+
+import math
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from itertools import product
+from typing import Generic, NamedTuple, TypeVar
+
+from lipwise.errors import GrammarError
+from lipwise.language.grammar.graph import WordGraph
+from lipwise.model.hmm import ALONE, FIRST, INSIDE, LAST, Stream, Units
+from lipwise.search.network import MAX_STATES, lags_of
+from lipwise.search.word_hmms import Pronunciation
+
+T = TypeVar("T", bound=Hashable)
+
+EMPTY = 0
+SPEECH = -1  # in place of the grammar's state, which only a silence has
+
+
+class Sound(NamedTuple):
+    """A unit in its word. None is the word's edge. The margins are slots that other tracks may be in."""
+
+    unit: int
+    before: int | None
+    after: int | None
+    behind: tuple[int, ...] = ()
+    ahead: tuple[int, ...] = ()
+    progress: int = SPEECH
+
+
+class Hmm(NamedTuple):
+    """A sound whose context is known."""
+
+    senone: tuple[int, ...]
+    chain: tuple[int, ...]  # its slots, with the margins
+    skip: int  # the length of the first margin
+    ends_word: bool
+    progress: int
+
+
+class Coupled(NamedTuple):
+    """An input label: a state of the coupled HMM, as far as scores and transitions can tell."""
+
+    emissions: tuple[int, ...]  # of each stream
+    ci_states: tuple[int, ...]
+    progress: int
+
+
+class Numbering(dict[T, int], Generic[T]):
+    def __init__(self, first: int) -> None:
+        super().__init__()
+        self.first = first
+
+    def __missing__(self, key: T) -> int:
+        self[key] = number = self.first + len(self)
+        return number
+
+
+class Parts:
+    """Marks are labels 1 to `len(words)`, then silence's; the other labels of each level follow.
+
+    `alike` gives each state of the graph one that waits as long at an endpoint: silences differ only in that.
+    """
+
+    def __init__(
+        self,
+        graph: WordGraph,
+        alike: Sequence[int],
+        pronunciations: Mapping[str, Sequence[Pronunciation]],
+        units: Units,
+        streams: Sequence[Stream],
+        asynchrony: int,
+    ) -> None:
+        self._graph, self._alike, self._pronunciations = graph, alike, pronunciations
+        self._units, self._streams, self._asynchrony = units, streams, asynchrony
+        self.words = graph.words
+        self.marks = len(self.words) + 1
+        self._sounds, self._hmms = Numbering[Sound](self.marks + 1), Numbering[Hmm](self.marks + 1)
+        self.labels = Numbering[Coupled](self.marks + 1)
+        chains = sorted({stream.chain for stream in streams})
+        self._track = [chains.index(stream.chain) for stream in streams]
+        self.leaders = [self._track.index(chain) for chain in range(len(chains))]  # whose transitions count
+
+    def texts(self, language_weight: float, word_penalty: float) -> list[str]:
+        """G, L, C and H. Each finds the labels that the next one needs. Self-loops are left for later."""
+        parts = (
+            self._grammar(language_weight, word_penalty),
+            self._lexicon(),
+            self._context(),
+            self._coupling(),
+        )
+        return ["".join(" ".join(map(str, line)) + "\n" for line in part) for part in parts]
+
+    def _grammar(self, language_weight: float, word_penalty: float) -> Iterator[tuple[float, ...]]:
+        """State q has its chance of a silence, and state q + `states` is ready for a word."""
+        graph, ready = self._graph, self._graph.states
+        numbers = {word: number for number, word in enumerate(self.words, 1)}
+        for state in range(graph.states):
+            yield state, ready + state, EMPTY, EMPTY
+            yield state if state else ready, ready + state, self.marks + self._alike[state], EMPTY
+        for source, target, word, weight in graph.arcs:
+            yield ready + source, target, numbers[word], EMPTY, word_penalty - language_weight * weight
+        yield from ((ready + state, -language_weight * weight) for state, weight in graph.finals.items())
+
+    def _lexicon(self) -> Iterator[tuple[float, ...]]:
+        entries = [
+            (self.marks + state, self.marks, [Sound(self._units.silence, None, None, progress=state)])
+            for state in sorted(set(self._alike))
+        ]
+        for number, word in enumerate(self.words, 1):
+            entries += [
+                (number, number, self._sounds_of(pronunciation))
+                for pronunciation in self._pronunciations[word]
+            ]
+        state = 0
+        for output, mark, sounds in entries:
+            for at, sound in enumerate(sounds):
+                state += 1
+                yield state - 1 if at else 0, state, self._sounds[sound], EMPTY if at else output
+            yield state, 0, mark, EMPTY
+        yield (0,)
+
+    def _sounds_of(self, pronunciation: Pronunciation) -> list[Sound]:
+        ci_states, margin = self._units.ci_states, self._asynchrony
+        chain, padded = (
+            tuple(ci_state for unit in pronunciation for ci_state in ci_states[unit]),
+            (None, *pronunciation, None),
+        )
+        sounds, end = [], 0
+        for at, unit in enumerate(pronunciation):
+            start, end = end, end + len(ci_states[unit])
+            margins = chain[max(start - margin, 0) : start], chain[end : end + margin]
+            sounds.append(Sound(unit, padded[at], padded[at + 2], *margins))
+        return sounds
+
+    def _context(self) -> Iterator[tuple[float, ...]]:
+        """Between words a state is the last unit, and a promise of the next."""
+        units, after_silence, before_silence, inside = self._units, 0, 1, 2
+        between = Numbering[tuple[int, int]](3)
+
+        def context(unit: int) -> int:
+            return 0 if units.contexts is None else unit
+
+        spoken = [sound for sound in self._sounds if sound.progress == SPEECH]
+        lefts = sorted({context(sound.unit) for sound in spoken if sound.after is None})
+        rights = sorted({context(sound.unit) for sound in spoken if sound.before is None})
+        for sound, number in self._sounds.items():
+            own, ci_states = context(sound.unit), units.ci_states[sound.unit]
+            if sound.progress != SPEECH:
+                label = self._hmms[Hmm(ci_states, ci_states, 0, True, sound.progress)]
+                yield from (
+                    (state, after_silence, label, number) for state in (after_silence, before_silence)
+                )
+                continue
+            first, last = sound.before is None, sound.after is None
+            place = ALONE if first and last else FIRST if first else LAST if last else INSIDE
+            sources = [
+                (after_silence, units.silence),
+                *((between[left, own], left) for left in lefts if first),
+            ]
+            targets = [(before_silence, units.silence), *((between[own, r], r) for r in rights if last)]
+            for (source, left), (target, right) in product(
+                sources if sound.before is None else [(inside, sound.before)],
+                targets if sound.after is None else [(inside, sound.after)],
+            ):
+                senone = units.in_context(sound.unit, left, right, place)
+                hmm = Hmm(senone, sound.behind + ci_states + sound.ahead, len(sound.behind), last, SPEECH)
+                yield source, target, self._hmms[hmm], number
+        # A word's mark can follow only its own last unit.
+        for state in (after_silence, before_silence):
+            yield from ((state, state, mark, mark) for mark in range(1, self.marks + 1))
+        for mark, word in enumerate(self.words, 1):
+            for left, right in product({context(s[-1]) for s in self._pronunciations[word]}, rights):
+                yield between[left, right], between[left, right], mark, mark
+        yield from [(after_silence,), (before_silence,)]
+
+    def _coupling(self) -> Iterator[tuple[float, ...]]:
+        """A grid of states for each HMM. Between units there is one state for each lag of the tracks."""
+        count = len(self.leaders)
+        lags = sorted(lags_of(count, self._asynchrony), key=any)
+        hubs, ended = {lag: number for number, lag in enumerate(lags)}, len(lags)
+        stays = [self._streams[leader].stay.tolist() for leader in self.leaders]
+        if sum(len(hmm.senone) for hmm in self._hmms) * len(lags) << count > MAX_STATES:
+            raise GrammarError(
+                "The transducer would be too large. Allow less asynchrony, or use --decoder token."
+            )
+        yield ended + 1, 0, EMPTY, EMPTY  # the start
+        used = ended + 2
+        for hmm, output in self._hmms.items():
+            grid = {}
+            for at, lag in product(range(len(hmm.senone)), lags):
+                if hmm.skip + at + min(lag) >= 0 and hmm.skip + at + max(lag) < len(hmm.chain):
+                    ci_states = [hmm.chain[hmm.skip + at + offset] for offset in lag]
+                    grid[at, lag], used = (used, self._label(hmm, at, ci_states), ci_states), used + 1
+            for (at, lag), (state, label, ci_states) in grid.items():
+                if at == 0:
+                    yield hubs[lag], state, label, output
+                staying = [stay[ci_state] for stay, ci_state in zip(stays, ci_states, strict=True)]
+                for moves in list(product((0, 1), repeat=count))[1:]:
+                    after = tuple(offset + move - moves[0] for offset, move in zip(lag, moves, strict=True))
+                    cost = -math.log(
+                        math.prod(1 - p if m else p for p, m in zip(staying, moves, strict=True))
+                    )
+                    if following := grid.get((at + moves[0], after)):
+                        yield state, following[0], following[1], EMPTY, cost
+                    elif at + moves[0] == len(hmm.senone) and after in hubs:
+                        if not hmm.ends_word:
+                            yield state, hubs[after], EMPTY, EMPTY, cost
+                        elif all(moves) and not any(lag):
+                            yield state, ended, EMPTY, EMPTY, cost
+        yield from ((ended, 0, mark, mark) for mark in range(1, self.marks + 1))
+        yield (0,)
+
+    def _label(self, hmm: Hmm, at: int, of_tracks: Sequence[int]) -> int:
+        ci_states, plain = tuple(of_tracks[chain] for chain in self._track), self._units.ci_state_count
+        emissions = tuple(
+            int(stream.pdf_ids[hmm.senone[at] if len(stream.pdf_ids) > plain else ci_state])
+            for stream, ci_state in zip(self._streams, ci_states, strict=True)
+        )
+        return self.labels[Coupled(emissions, ci_states, hmm.progress)]

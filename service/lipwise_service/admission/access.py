@@ -1,0 +1,52 @@
+"""Who may call: API keys, and the origins of web pages."""
+
+import hmac
+import ipaddress
+from urllib.parse import urlsplit
+
+from starlette.requests import HTTPConnection
+
+from lipwise_service.errors import ApiError
+from lipwise_service.settings import Settings
+
+
+class Access:
+    def __init__(self, settings: Settings) -> None:
+        self.origins = settings.origins()
+        self._keys = [key.encode() for key in settings.api_keys()]
+        self._only_local = not self._keys and not settings.allow_anonymous
+
+    def check_key(self, connection: HTTPConnection, other: str | None = None) -> None:
+        """`other` is a key that came some other way than in the Authorization header."""
+        if not self._keys:
+            return
+        scheme, _, bearer = connection.headers.get("authorization", "").partition(" ")
+        given = other or (bearer.strip() if scheme.lower() == "bearer" else "")
+        if not given:
+            raise ApiError("unauthorized", "This server needs an API key.")
+        offered = given.encode(errors="replace")
+        if not sum(hmac.compare_digest(offered, key) for key in self._keys):
+            raise ApiError("unauthorized", "The API key is wrong.")
+
+    def check_origin(self, connection: HTTPConnection) -> None:
+        """Browsers let any page open a websocket or post a form, and say only where it came from."""
+        origin = connection.headers.get("origin")
+        if origin is None or "*" in self.origins or origin.lower() in self.origins:
+            return
+        if not self._is_own(origin.lower(), connection.headers.get("host", "").lower()):
+            raise ApiError("forbidden", "Pages from this origin may not call the server. See --allow-origin.")
+
+    def _is_own(self, origin: str, host: str) -> bool:
+        try:
+            url = urlsplit(origin)
+        except ValueError:
+            return False
+        # Anybody can point a name of theirs at 127.0.0.1, and so pass for our own page.
+        return bool(host) and url.netloc == host and (not self._only_local or is_loopback(url.hostname or ""))
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost" or host.endswith(".localhost")

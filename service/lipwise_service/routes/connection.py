@@ -1,0 +1,192 @@
+"""The life of a websocket, whichever protocol it speaks."""
+
+import asyncio
+import json
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import AsyncExitStack, suppress
+from typing import Any, ClassVar, TypeAlias
+
+from starlette.websockets import WebSocket, WebSocketDisconnect
+
+from lipwise import Grammar, Options, Result
+from lipwise.units import Seconds
+from lipwise_service.admission.capacity import Kind, Reservation, restarting
+from lipwise_service.admission.lag import LagTracker
+from lipwise_service.errors import ApiError, ClientDisconnected
+from lipwise_service.routes.inbox import Inbox, Media
+from lipwise_service.routes.responses import error_response
+from lipwise_service.routes.session import PcmFormat, Session, Steps
+from lipwise_service.server.scheduler import Pause
+from lipwise_service.server.service import Service
+
+Message: TypeAlias = dict[str, Any]
+Replies: TypeAlias = Iterator[Message | Pause]
+"""Messages to send, between the pauses of the work. Advanced on a recognition thread."""
+
+_LAST_WORDS: Seconds = 1.0  # while stopping, how long a client in mid-sentence may send nothing
+_SPARE_TEXT = 65_536  # characters that a text message may have besides its grammar
+
+
+class Connection(ABC):
+    route: ClassVar[str]
+
+    def __init__(self, socket: WebSocket) -> None:
+        self.socket, self.service = socket, Service.of(socket)
+        self.session: Session | None = None
+        self.ended = False  # by the client, in good order
+        self._reservation: Reservation | None = None
+        self._inbox = Inbox(socket)
+        self._held = AsyncExitStack()
+        self._usage = self.service.usage(self.route, socket)
+
+    def on_open(self) -> None:  # noqa: B027
+        """Before the first message."""
+
+    @abstractmethod
+    async def on_text(self, text: str) -> None: ...
+
+    @abstractmethod
+    async def on_media(self, batch: list[Media]) -> None: ...
+
+    @abstractmethod
+    def parting(self, steps: Steps) -> Replies:
+        """The messages for the last results of a connection that the server ends."""
+
+    def describe(self, api_error: ApiError) -> Message | None:
+        """The message, if any, that goes before the close frame."""
+        return None
+
+    async def run(self) -> None:
+        outcome = "internal"
+        try:
+            outcome = await self._run()
+        except (ClientDisconnected, WebSocketDisconnect):
+            outcome = "gone"
+        finally:
+            self._usage.close(outcome)
+
+    def admit(self, kind: Kind) -> None:
+        self._reservation = self._held.enter_context(self.service.capacity.admit(kind))
+
+    async def begin(self, pcm: PcmFormat, grammar: Grammar | None, options: Options, live: bool) -> Session:
+        service = self.service
+
+        def make() -> Session:
+            return Session(service.engine.online(grammar, options), pcm, LagTracker(live), self._usage)
+
+        self.session = await service.scheduler.run(make)
+        self._held.push_async_callback(service.scheduler.run, self.session.close)
+        return self.session
+
+    def check_size(self, text: str) -> None:
+        """Text is parsed on the event loop, so it has a tighter limit than media. JSON's escapes get room."""
+        limit = 3000 * self.service.settings.max_grammar_kb + _SPARE_TEXT
+        if len(text) > limit:
+            raise ApiError("too_large", f"A text message may have at most {limit:,} characters.")
+
+    async def set_grammar(self, grammar: Grammar | None) -> None:
+        assert self.session is not None
+        online, engine = self.session.online, self.service.engine
+        await self.service.scheduler.run(lambda: online.switch(engine.config(grammar, online.config.options)))
+
+    async def work(self, replies: Replies, *, interruptible: bool = True) -> None:
+        """Runs `replies` to its end in turns, sending what it gives."""
+        assert self.session is not None and self._reservation is not None
+        session, reservation, lag_tracker = self.session, self._reservation, self.session.lag_tracker
+        while True:
+            before = lag_tracker.media
+            turn = await self.service.scheduler.advance(replies, urgent=lag_tracker.is_urgent)
+            if session.filmed and reservation.kind != "video":
+                reservation.become("video")
+            typical = lag_tracker.is_urgent and not (session.filmed and lag_tracker.is_behind)
+            reservation.spend(turn.cpu, lag_tracker.media - before, typical=typical)
+            for message in turn.items:
+                await self.send(message)
+            if turn.error is not None:
+                raise turn.error
+            if turn.done:
+                return
+            if self._inbox.closed:
+                raise ClientDisconnected
+            if interruptible and self.service.capacity.is_overdue:
+                raise restarting()
+
+    async def send(self, message: Message) -> None:
+        await self._transmit({"type": "websocket.send", "text": json.dumps(message, separators=(",", ":"))})
+
+    async def _transmit(self, event: Message) -> None:
+        if self._inbox.closed:
+            raise ClientDisconnected
+        try:
+            async with asyncio.timeout(self.service.settings.patience):
+                await self.socket.send(event)
+        except (TimeoutError, OSError, RuntimeError) as error:  # the last: closed under us by uvicorn
+            raise ClientDisconnected from error
+
+    async def _run(self) -> str:
+        try:
+            self.service.access.check_origin(self.socket)
+        except ApiError as refusal:
+            await self.socket.send_denial_response(error_response(refusal))
+            return refusal.code
+        await self.socket.accept()
+        reader = asyncio.create_task(self._inbox.fill())
+        self.service.capacity.on_drain.add(self._inbox.wake)
+        try:
+            async with self._held:  # given back before the close frame, so that a successor finds room
+                api_error = await self._converse()
+            if api_error is not None and (message := self.describe(api_error)):
+                await self.send(message)
+            code, reason = (api_error.close_code, api_error.close_reason) if api_error else (1000, "")
+            with suppress(ClientDisconnected):  # many clients leave as soon as they have their last result
+                await self._transmit({"type": "websocket.close", "code": code, "reason": reason})
+            return api_error.code if api_error else "ok"
+        finally:
+            self.service.capacity.on_drain.discard(self._inbox.wake)
+            reader.cancel()
+
+    async def _converse(self) -> ApiError | None:
+        try:
+            self.on_open()
+            while not self.ended:
+                await self._wait()
+                taken = self._inbox.take()
+                await (self.on_text(taken) if isinstance(taken, str) else self.on_media(taken))
+        except ClientDisconnected:
+            raise
+        except Exception as error:
+            api_error = ApiError.of(error)
+            if self.session is not None and api_error.code != "internal":
+                await self.work(self.parting(_with_words(self.session.salvage())), interruptible=False)
+            return api_error
+        return None
+
+    async def _wait(self) -> None:
+        """Returns when there is a message, or raises the reason to wait no longer."""
+        capacity, settings, since = self.service.capacity, self.service.settings, time.monotonic()
+        limit = settings.idle_timeout if self._reservation is not None else settings.patience
+        while True:
+            waited = time.monotonic() - since
+            if self._inbox.closed:
+                raise ClientDisconnected
+            if capacity.is_overdue:
+                raise restarting()
+            if self._inbox:
+                break
+            if capacity.deadline is not None:
+                if self.session is None or not self.session.speaking or waited >= _LAST_WORDS:
+                    raise restarting()
+                await self._inbox.wait(min(_LAST_WORDS - waited, capacity.deadline - time.monotonic()))
+            elif waited >= limit:
+                raise ApiError("idle", f"No message came for {limit:g} s.")
+            else:
+                await self._inbox.wait(limit - waited)
+        if self.session is not None:
+            self.session.lag_tracker.rest(waited)
+
+
+def _with_words(steps: Steps) -> Steps:
+    """An empty final would tell the client that the audio is dealt with, when it may open a sentence."""
+    return (step for step in steps if not isinstance(step, Result) or (step.is_final and step.text))

@@ -1,0 +1,156 @@
+"""One live connection's media decoder and recogniser. Its steps run on a recognition thread, one at a time."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from time import monotonic
+from typing import TypeAlias
+
+from lipwise import MediaError, Result
+from lipwise.media.images import decode_image
+from lipwise.media.live import ByteDecoder, RateCheck
+from lipwise.media.pcm import WIDTHS
+from lipwise.media.pieces import AudioChunk, Piece, warn_once
+from lipwise.pipeline.online import JITTER, OnlineRecognizer
+from lipwise.pipeline.steps import PendingFinal
+from lipwise.units import BLOCK, HOP, SAMPLE_RATE, Image, Seconds
+from lipwise_service.admission.lag import LagTracker
+from lipwise_service.server.metrics import ConnectionMetrics
+from lipwise_service.server.scheduler import Pause
+
+Steps: TypeAlias = Iterator[Result | Pause]
+
+VIDEO_DROPPED = "The server fell behind, so it dropped video frames. All the audio was used."
+
+_BYTES_A_STEP = 1 << 16
+_SAMPLES_A_STEP = 2 * BLOCK * HOP
+
+_BACKLOG: Seconds = 0.25  # audio that waited longer came at our pace, not its own
+
+
+@dataclass(frozen=True)
+class PcmFormat:
+    rate: int
+    encoding: str = "s16le"
+    channels: int = 1
+
+    def seconds(self, size: int) -> Seconds:
+        return size / (self.rate * self.channels * WIDTHS[self.encoding])
+
+
+class Session:
+    def __init__(
+        self, online: OnlineRecognizer, pcm: PcmFormat, lag_tracker: LagTracker, usage: ConnectionMetrics
+    ) -> None:
+        self.online, self.lag_tracker = online, lag_tracker
+        self.speaking = False  # whether the last result was a partial with words
+        self.filmed = False
+        self._usage, self._video = usage, bool(online.config.video_streams)
+        self._warnings: list[str] = []  # for the next final
+        self._declare(pcm)
+
+    def add_bytes(self, data: bytes, time: Seconds | None, arrived: float) -> Steps:
+        """PCM, whose `time` is that of its first sample, or the next bytes of a container."""
+        self.lag_tracker.arrive(arrived)
+        backlog = not self.lag_tracker.live or monotonic() - arrived > _BACKLOG
+        if time is not None and self._is_timed() and abs(time - self._expected) > JITTER:
+            yield from self._jump(time)
+        for at in range(0, len(data), _BYTES_A_STEP):
+            yield from self._take(self._decoder.feed(data[at : at + _BYTES_A_STEP]))
+            yield None
+        self._expected += self._pcm.seconds(len(data))
+        warning = self._rate_check.observe(self._decoder.time, arrived, backlog=backlog)
+        if warning and self._decoder.format == "pcm":
+            self._warnings.append(warning)
+
+    def add_image(self, data: bytes, time: Seconds, arrived: float) -> Steps:
+        self.lag_tracker.arrive(arrived)
+        yield from self._show(data, time)
+
+    def flush(self, *, end_of_container: bool = False) -> Steps:
+        yield from self._take(self._decoder.flush() if end_of_container else self._decoder.drain())
+        yield from self._report(self.online.flush())
+
+    def salvage(self) -> Steps:
+        """The final of what came before a failure, which may have closed the decoder."""
+        try:
+            pieces = self._decoder.drain()
+        except MediaError:
+            pieces = []
+        yield from self._take(pieces)
+        yield from self._report(self.online.flush())
+
+    def redeclare(self, pcm: PcmFormat) -> Steps:
+        if pcm != self._pcm:
+            yield from self._take(self._decoder.flush())
+            self._collect_warnings()
+            self._decoder.close()
+            self._declare(pcm)
+
+    def close(self) -> None:
+        self._decoder.close()
+
+    def _declare(self, pcm: PcmFormat) -> None:
+        self._decoder = ByteDecoder(pcm.rate, pcm.encoding, pcm.channels, video=self._video)
+        self._pcm, self._rate_check = pcm, RateCheck(pcm.rate)
+        self._origin = self._expected = self.online.time  # where the decoder's clock starts, and stands
+
+    def _is_timed(self) -> bool:
+        """A container keeps its own time, so only its first bytes are placed by their timestamp."""
+        return self._decoder.format == "pcm" or (
+            self._decoder.format is None and self._expected == self._origin
+        )
+
+    def _jump(self, time: Seconds) -> Steps:
+        """The recogniser fills a gap with silence. Audio that is too early it appends, with a warning."""
+        if time > self._expected:
+            yield from self._take(self._decoder.drain())
+            self._expected, self._origin = time, time - self._decoder.time
+        yield from self._report(self.online.seek(time))
+
+    def _take(self, pieces: Iterable[Piece]) -> Steps:
+        for piece in pieces:
+            if not isinstance(piece, AudioChunk):
+                yield from self._show(piece.image, self._origin + piece.time)
+                continue
+            for at in range(0, len(piece.samples), _SAMPLES_A_STEP):
+                samples = piece.samples[at : at + _SAMPLES_A_STEP]
+                self._usage.audio(len(samples) / SAMPLE_RATE)
+                yield from self._report(self.online.accept_waveform(samples))
+                self.lag_tracker.reach("audio", self.online.time)
+                yield None
+
+    def _show(self, picture: Image | bytes, time: Seconds) -> Steps:
+        """Bytes are decoded only if the frame is used, since that is part of its cost."""
+        if not self._video:
+            return
+        self.filmed = True
+        used = self.lag_tracker.admits_frame(time)
+        if used:
+            image = decode_image(picture) if isinstance(picture, bytes) else picture
+            yield from self._report(self.online.accept_image(image, time))
+        else:
+            warn_once(self._warnings, VIDEO_DROPPED)
+        self._usage.frame(used)
+        self.lag_tracker.reach("video", time)
+        yield None
+
+    def _report(self, steps: Iterable[Result | PendingFinal]) -> Steps:
+        for result in steps:
+            if isinstance(result, PendingFinal):
+                yield result
+                continue
+            self._usage.result(
+                result,
+                self.lag_tracker.lag if self.lag_tracker.is_urgent and self.lag_tracker.media else None,
+            )
+            self.speaking = not result.is_final and bool(result.text)
+            if result.is_final:
+                self._collect_warnings()
+                result = replace(result, warnings=(*self._warnings, *result.warnings))
+                self._warnings.clear()
+            yield result
+
+    def _collect_warnings(self) -> None:
+        for warning in self._decoder.warnings:
+            warn_once(self._warnings, warning)
+        self._decoder.warnings.clear()

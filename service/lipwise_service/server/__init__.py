@@ -1,0 +1,1 @@
+"""The processes, threads and sockets of the server."""

@@ -1,0 +1,49 @@
+"""The FastAPI application of one worker."""
+
+from importlib.metadata import version
+
+from fastapi import FastAPI, Request, Response
+from starlette.exceptions import HTTPException
+from starlette.middleware.cors import CORSMiddleware
+
+from lipwise_service.errors import ApiError
+from lipwise_service.routes import pages, status, stream, transcriptions, vosk
+from lipwise_service.routes.responses import AsciiJson, error_body, error_response
+from lipwise_service.server.service import Service
+
+_DESCRIPTION = (
+    "Audiovisual speech recognition. Besides these routes there are two websockets: /v1/stream for live "
+    "audio and video, and /vosk for clients of vosk-server."
+)
+
+
+def create_app(service: Service) -> FastAPI:
+    app = FastAPI(
+        title="Lipwise", version=version("lipwise"), description=_DESCRIPTION, docs_url=None, redoc_url=None
+    )
+    app.state.service = service
+    for module in (stream, vosk, transcriptions, status, pages):
+        app.include_router(module.router)
+    app.mount("/client", pages.Files(directory=pages.WEB))
+    if service.settings.site is not None:
+        app.mount("/site", pages.Files(directory=service.settings.site, html=True))
+    if service.access.origins:
+        app.add_middleware(
+            CORSMiddleware,
+            allow_origins=service.access.origins,
+            allow_methods=["GET", "POST"],
+            allow_headers=["*"],
+            expose_headers=["Retry-After"],
+        )
+
+    @app.exception_handler(ApiError)
+    async def on_problem(_: Request, api_error: ApiError) -> Response:
+        return error_response(api_error)
+
+    @app.exception_handler(HTTPException)
+    async def on_wrong_route(_: Request, error: HTTPException) -> Response:
+        body = error_body(error.status_code, "bad_route", f"{error.detail}. The routes are listed at /docs.")
+        return AsciiJson(body, error.status_code, error.headers)
+
+    app.openapi()["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
+    return app

@@ -1,0 +1,137 @@
+"""The threads that recognise. First passes come in short turns, live ones first; final passes run apart."""
+
+import asyncio
+import itertools
+import math
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
+from queue import PriorityQueue
+from typing import Any, Generic, TypeAlias, TypeVar
+
+from lipwise.pipeline.steps import PendingFinal
+from lipwise.units import Seconds
+
+T = TypeVar("T")
+Pause: TypeAlias = PendingFinal | None
+"""In a sequence of steps: a final pass that is due, or None where the work can be interrupted."""
+
+
+_SLICE: Seconds = 0.02
+_DEFERRAL: Seconds = 2.0  # how long work that is not urgent lets urgent work pass
+_MEMORY: Seconds = 2.0  # of the mean wait
+# A final pass cannot be cut into turns, so each gets a thread, and the system shares the core out. There are
+# enough that a short one does not queue behind a few long ones, and few enough to bound their memory.
+_LIVE_FINALS, _BULK_FINALS = 6, 2
+
+
+@dataclass
+class Turn(Generic[T]):
+    """What an iterator gave in one turn. What came before an error still counts."""
+
+    items: list[T] = field(default_factory=list)
+    done: bool = False
+    error: Exception | None = None
+    cpu: Seconds = 0.0
+    final: PendingFinal | None = None  # the one that ended the turn
+
+
+class Scheduler:
+    def __init__(self, threads: int) -> None:
+        self._queue: PriorityQueue[tuple[float, int, Callable[[], Any] | None, Future[Any]]] = PriorityQueue()
+        self._order = itertools.count()
+        self._wait: Seconds = 0.0
+        self._waited_at = time.monotonic()
+        self._finals = {
+            True: ThreadPoolExecutor(_LIVE_FINALS, "lipwise-final"),
+            False: ThreadPoolExecutor(_BULK_FINALS, "lipwise-bulk-final"),
+        }
+        self._threads = [
+            threading.Thread(target=self._work, name="lipwise-recognition", daemon=True)
+            for _ in range(threads)
+        ]
+        for thread in self._threads:
+            thread.start()
+
+    @property
+    def wait(self) -> Seconds:
+        """How long work has lately stood in the queue when it was due."""
+        return self._wait * math.exp((self._waited_at - time.monotonic()) / _MEMORY)
+
+    async def run(self, work: Callable[[], T], *, urgent: bool = True) -> T:
+        future: Future[T] = Future()
+        self._queue.put((time.monotonic() + (0 if urgent else _DEFERRAL), next(self._order), work, future))
+        return await asyncio.wrap_future(future)
+
+    async def advance(self, steps: Iterator[T | Pause], *, urgent: bool) -> Turn[T]:
+        """One turn of `steps`. It ends only at a None, or at their end: never between a final pass and its result."""
+        whole: Turn[T] = Turn()
+        budget = _SLICE
+        while True:
+            turn = await self.run(partial(_take_turn, steps, budget), urgent=urgent)
+            whole = Turn(whole.items + turn.items, turn.done, turn.error, whole.cpu + turn.cpu)
+            if turn.final is None:
+                return whole
+            whole.cpu += await asyncio.wrap_future(self._finals[urgent].submit(_run_final, turn.final))
+            budget = 0.0  # its result goes out at once
+
+    def close(self) -> None:
+        for pool in self._finals.values():
+            pool.shutdown(wait=False, cancel_futures=True)
+        for _ in self._threads:
+            self._queue.put((math.inf, next(self._order), None, Future()))
+        for thread in self._threads:
+            thread.join(timeout=1)
+
+    def _work(self) -> None:
+        while self._do_next():
+            pass
+
+    def _do_next(self) -> bool:
+        """A call of its own, so that an idle thread holds on to nobody's listener."""
+        due, _, work, future = self._queue.get()
+        if work is None:
+            return False
+        now = time.monotonic()
+        share = 1 - math.exp((self._waited_at - now) / _MEMORY)
+        # Clipped, so that one stall is not taken for lasting overload.
+        self._wait += share * (min(max(now - due, 0), 1) - self._wait)
+        self._waited_at = now
+        if future.set_running_or_notify_cancel():
+            try:
+                future.set_result(work())
+            except Exception as error:
+                future.set_exception(error)
+        return True
+
+
+def _run_final(final: PendingFinal) -> Seconds:
+    """Returns its CPU time."""
+    cpu = time.thread_time()
+    with suppress(Exception):  # the next step raises it again, where the connection deals with errors
+        final.run()
+    return time.thread_time() - cpu
+
+
+def _take_turn(steps: Iterator[T | Pause], budget: Seconds) -> Turn[T]:
+    turn: Turn[T] = Turn()
+    end, cpu = time.monotonic() + budget, time.thread_time()
+    try:
+        for item in steps:
+            if isinstance(item, PendingFinal):
+                turn.final = item
+                break
+            if item is not None:
+                turn.items.append(item)
+            elif time.monotonic() >= end:
+                break
+        else:
+            turn.done = True
+    except Exception as error:
+        turn.error = error
+    turn.cpu = time.thread_time() - cpu
+    return turn

@@ -1,0 +1,170 @@
+"""Running the server: in this process, or in one process a core that this one looks after."""
+
+import gc
+import logging
+import multiprocessing
+import os
+import signal
+import socket
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from multiprocessing.connection import Connection, wait
+from multiprocessing.process import BaseProcess
+from typing import TYPE_CHECKING, Any
+
+from lipwise.cores import usable_cores
+from lipwise.errors import LipwiseError
+from lipwise.units import Seconds
+from lipwise_service.admission.worker_loads import WorkerLoads
+from lipwise_service.server.logs import log_event, start_logging
+from lipwise_service.server.sockets import allow_many_sockets, listen, tls_context, url_of
+from lipwise_service.settings import Settings
+
+if TYPE_CHECKING:
+    from lipwise import Recognizer
+
+Load = Callable[[], "Recognizer"]
+
+_GRACE: Seconds = 6.0  # past the drain timeout, before a worker is killed
+_RESTART_PAUSE: Seconds = 1.0
+# Recognition gives up the GIL at each kernel. With the usual 5 ms, it would wait that long each time
+# for a thread that is compiling a grammar.
+_SWITCH_INTERVAL: Seconds = 0.0002
+
+
+def serve(load: Load, settings: Settings) -> None:
+    """Returns after SIGTERM or Ctrl-C. Each worker calls `load`, so it must be importable."""
+    start_logging(settings)
+    settings.origins()  # these two only so that a fault is found before anything is started
+    tls_context(settings)
+    allow_many_sockets()
+    workers = settings.workers or usable_cores()
+    with listen(settings) as listening:
+        url = url_of(listening, settings)
+        log_event("starting", workers=workers)
+
+        def announce() -> None:
+            log_event("listening", url=url, workers=workers)
+
+        if workers == 1:
+            _work(load, settings, listening, WorkerLoads.of(1), on_ready=announce)
+        else:
+            with tempfile.TemporaryDirectory(prefix="lipwise-metrics-") as folder:
+                os.environ["PROMETHEUS_MULTIPROC_DIR"] = folder
+                _Supervisor(load, settings, listening, WorkerLoads.of(workers)).run(announce)
+    log_event("stopped")
+
+
+def _work(load: Load, settings: Settings, listening: socket.socket, loads: WorkerLoads, **hooks: Any) -> None:
+    from lipwise_service.server.worker import Worker
+
+    recognizer = load()
+    warnings = recognizer.prepare(None)  # an error if the model has no grammar and none was given
+    recognizer.warm_up()
+    worker = Worker(recognizer, settings, listening, tls_context(settings), loads, **hooks)
+    if loads.row == 0:
+        log_event(
+            "loaded", model=recognizer.model_name, device=recognizer.device, why=recognizer.device_reason
+        )
+        for warning in warnings:
+            log_event("grammar_warning", logging.WARNING, warning=warning)
+    gc.collect()
+    gc.freeze()  # or each full collection would walk the model and numba's types while speech waits
+    sys.setswitchinterval(_SWITCH_INTERVAL)
+    worker.work()
+
+
+def _child(
+    load: Load, settings: Settings, listening: socket.socket, loads: WorkerLoads, pipe: Connection
+) -> None:
+    """Sends nothing but one message: empty when it serves, or else why it cannot."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # while loading; the supervisor passes it on
+    start_logging(settings)
+    parent = multiprocessing.parent_process()
+    assert parent is not None
+    try:
+        _work(
+            load, settings, listening, loads, on_ready=lambda: pipe.send_bytes(b""), is_wanted=parent.is_alive
+        )
+    except LipwiseError as error:
+        pipe.send_bytes(str(error).encode(errors="replace"))
+
+
+@dataclass
+class _Child:
+    process: BaseProcess
+    pipe: Any
+    serving: bool = False
+
+
+class _Supervisor:
+    def __init__(self, load: Load, settings: Settings, listening: socket.socket, loads: WorkerLoads) -> None:
+        self._load, self._settings, self._listening, self._loads = load, settings, listening, loads
+        self._children: dict[int, _Child] = {}
+        self._stopping = False
+
+    def run(self, announce: Callable[[], None]) -> None:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, self._on_signal)
+        try:
+            for row in range(self._loads.workers):
+                self._start(row)
+            announced = False
+            while not self._stopping:
+                children = self._children.values()
+                wait([child.process.sentinel if child.serving else child.pipe for child in children], 0.1)
+                for row in self._children:
+                    self._look_after(row, announced)
+                if not announced and all(child.serving for child in children):
+                    announced = True
+                    announce()
+        finally:
+            self._stop()
+
+    def _on_signal(self, *_: object) -> None:
+        self._stopping = True
+
+    def _start(self, row: int) -> None:
+        context = multiprocessing.get_context("spawn")
+        ours, theirs = context.Pipe(duplex=False)
+        arguments = self._load, self._settings, self._listening, self._loads.seen_by(row), theirs
+        process = context.Process(target=_child, args=arguments, name="lipwise-worker")
+        process.start()
+        theirs.close()
+        self._children[row] = _Child(process, ours)
+
+    def _look_after(self, row: int, announced: bool) -> None:
+        """A worker that fails at the first start would fail again. One that dies later is replaced."""
+        from prometheus_client.multiprocess import mark_process_dead
+
+        child, cause = self._children[row], "A worker died while it was starting."
+        if not child.serving and child.pipe.poll():
+            with suppress(EOFError):
+                cause = child.pipe.recv_bytes().decode()
+            child.serving = not cause
+            if cause:
+                if not announced and not self._stopping:
+                    raise LipwiseError(cause)
+                child.process.join()
+        if child.process.exitcode is None or self._stopping:
+            return
+        log_event("worker_died", logging.ERROR, worker=child.process.pid, status=child.process.exitcode)
+        mark_process_dead(child.process.pid)
+        self._loads.seen_by(row).clear()
+        child.pipe.close()
+        time.sleep(0 if child.serving else _RESTART_PAUSE)
+        self._start(row)
+
+    def _stop(self) -> None:
+        processes = [child.process for child in self._children.values()]
+        for process in processes:
+            process.terminate()
+        end = time.monotonic() + self._settings.drain_timeout + _GRACE
+        for process in processes:
+            process.join(max(0.0, end - time.monotonic()))
+            process.kill()
+            process.join()

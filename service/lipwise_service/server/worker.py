@@ -1,0 +1,166 @@
+"""One serving process: uvicorn, with our own way of accepting connections and of stopping."""
+
+import asyncio
+import select
+import signal
+import socket
+import ssl
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from types import FrameType
+from typing import Any
+
+import uvicorn
+
+from lipwise import Recognizer
+from lipwise.units import Seconds
+from lipwise_service.admission.worker_loads import WorkerLoads
+from lipwise_service.server.app import create_app
+from lipwise_service.server.service import Service
+from lipwise_service.settings import Settings
+
+_DEFERENCE: Seconds = 0.25  # for a less busy worker to take a connection, before we take it after all
+_WINDING_UP: Seconds = 3.0  # after the drain timeout, for the last finals to be made and sent
+
+
+class Worker(uvicorn.Server):
+    """`on_ready` is called once it serves, and `is_wanted` ten times a second."""
+
+    def __init__(
+        self,
+        recognizer: Recognizer,
+        settings: Settings,
+        listening: socket.socket,
+        tls: ssl.SSLContext | None = None,
+        loads: WorkerLoads | None = None,
+        on_ready: Callable[[], None] = lambda: None,
+        is_wanted: Callable[[], bool] = lambda: True,
+    ) -> None:
+        self._loads = loads or WorkerLoads.of(1)
+        self.service = Service(recognizer, settings, self._loads)
+        self._listening, self._tls = listening, tls
+        self._on_ready, self._is_wanted = on_ready, is_wanted
+        self._greetings: set[asyncio.Task[None]] = set()
+        self._suspects: dict[Any, float] = {}
+        self._interrupted = False
+        config = uvicorn.Config(
+            create_app(self.service),
+            http="h11",
+            ws="websockets-sansio",
+            ws_max_size=round(settings.max_message_mb * 1e6),
+            ws_per_message_deflate=False,  # media does not compress
+            ws_ping_timeout=None,  # a pong may rightly wait behind media that we are holding back
+            lifespan="off",
+            log_config=None,
+            access_log=False,
+            server_header=False,
+            timeout_graceful_shutdown=1,
+        )
+        super().__init__(config)
+
+    def work(self) -> None:
+        try:
+            with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+                runner.run(self.serve(sockets=[]))
+        finally:
+            self._loads.clear()
+            self.service.close()
+
+    async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+        await super().startup(sockets)
+        self._listening.setblocking(False)
+        self._post()
+        self._accepting = asyncio.create_task(self._accept())
+        self._on_ready()
+
+    async def on_tick(self, counter: int) -> bool:
+        self._post()
+        if counter % 10 == 0:
+            self.service.metrics.load.set(self.service.capacity.load)
+            self._cut_off_stragglers()
+        return await super().on_tick(counter) or not self._is_wanted()
+
+    def handle_exit(self, sig: int, frame: FrameType | None) -> None:
+        """An orderly stop is a success, so the signal is not raised again. A second Ctrl-C hurries it."""
+        self.force_exit = self._interrupted and sig == signal.SIGINT
+        self._interrupted |= sig == signal.SIGINT
+        self.should_exit = True
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        """uvicorn would close every websocket at once. Meanwhile, newcomers are told to retry."""
+        self.service.capacity.drain()
+        end = time.monotonic() + self.service.settings.drain_timeout + _WINDING_UP
+        while self._is_serving() and time.monotonic() < end and not self.force_exit:
+            await asyncio.sleep(0.02)
+        self._accepting.cancel()
+        for greeting in self._greetings:
+            greeting.cancel()
+        await super().shutdown(sockets)
+
+    def _is_serving(self) -> bool:
+        """A websocket that is closed before its client has answered can lose what it last sent."""
+        closing = any(
+            getattr(connection, "close_sent", False) for connection in self.server_state.connections
+        )
+        return closing or bool(self.server_state.tasks)
+
+    def _post(self) -> None:
+        sockets = len(self.server_state.connections) + len(self._greetings)
+        self._loads.post_pressure(sockets, full=not self.service.capacity.has_room("audio"))
+
+    async def _accept(self) -> None:
+        """Left to race for the socket, one worker takes a whole burst of connections that last for hours."""
+        while True:
+            await self._caller_waits()
+            end = time.monotonic() + _DEFERENCE
+            while not self._loads.is_my_turn and time.monotonic() < end and self._has_caller():
+                await asyncio.sleep(0.005)
+            if not self._loads.is_my_turn and time.monotonic() < end:
+                continue
+            try:
+                connection, _ = self._listening.accept()
+            except (BlockingIOError, ConnectionError):
+                continue
+            except OSError:  # out of file descriptors, until some connection ends
+                await asyncio.sleep(0.1)
+                continue
+            greeting = asyncio.create_task(self._greet(connection))
+            self._greetings.add(greeting)
+            greeting.add_done_callback(self._greetings.discard)
+            self._post()
+
+    def _has_caller(self) -> bool:
+        return bool(select.select([self._listening], [], [], 0)[0])
+
+    async def _caller_waits(self) -> None:
+        loop, readable = asyncio.get_running_loop(), asyncio.Event()
+        loop.add_reader(self._listening, readable.set)
+        try:
+            await readable.wait()
+        finally:
+            loop.remove_reader(self._listening)
+
+    async def _greet(self, connection: socket.socket) -> None:
+        http: Any = self.config.http_protocol_class
+        with suppress(OSError):  # the caller has left, or does not speak TLS
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        with suppress(OSError):
+            await asyncio.get_running_loop().connect_accepted_socket(
+                lambda: http(config=self.config, server_state=self.server_state, app_state={}),
+                connection,
+                ssl=self._tls,
+            )
+
+    def _cut_off_stragglers(self) -> None:
+        """uvicorn waits for ever for a request's head, and for a closed socket's last bytes to be read."""
+        now, patience = time.monotonic(), self.service.settings.patience
+        suspects = {}
+        for connection in self.server_state.connections:
+            cycle: Any = getattr(connection, "cycle", False)  # the present request; a websocket has none
+            if connection.transport.is_closing() or cycle is None or (cycle and cycle.response_complete):
+                key = connection, cycle
+                suspects[key] = self._suspects.get(key, now)
+                if now - suspects[key] > patience:
+                    connection.transport.abort()
+        self._suspects = suspects
