@@ -29,6 +29,7 @@ from lipwise.scoring.stream_scorers import StreamScorers
 from lipwise.search.compiled import CompiledGrammar
 from lipwise.search.grammar_cache import GrammarCache
 from lipwise.search.pronunciations import lexicon_of
+from lipwise.transcripts import assemble
 from lipwise.units import Device, Seconds
 
 GrammarLike: TypeAlias = Grammar | str | Path | None
@@ -112,11 +113,7 @@ class Engine:
                     yield from without_partials(online.accept_image(piece.image, piece.time))
                 yield piece
             yield from without_partials(online.flush())
-        warnings = [*recording.warnings, *(warning for final in finals for warning in final.warnings)]
-        if not online.config.audio_streams and not recording.has_video:
-            warnings.append("The recording has no video, so there were no lips to read.")
-        spoken = [final for final in finals if final.no_match != "no_speech"] or finals[-1:]
-        yield Transcript(tuple(spoken), round(recording.duration, 3), tuple(dict.fromkeys(warnings)))
+        yield assemble(finals, recording, online.config.options)
 
     def _checked(self, options: Options) -> Options:
         if not isinstance(options, Options):

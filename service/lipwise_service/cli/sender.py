@@ -18,11 +18,11 @@ from lipwise.media.devices import Capture, Input
 from lipwise.media.images import encode_jpeg
 from lipwise.media.pieces import AudioChunk, Piece
 from lipwise.media.recording import Recording
+from lipwise.transcripts import assemble
 from lipwise.units import HOP, SAMPLE_RATE, Image
 from lipwise_service.cli.flags import OptionFlags
 from lipwise_service.cli.output import complain, say, show_progress
 from lipwise_service.threads import limit_opencv_threads
-from lipwise_service.transcripts import assemble
 
 _CAMERA_QUALITY = 85
 _CHUNK = 10 * HOP
