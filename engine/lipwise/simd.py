@@ -18,15 +18,15 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 from lipwise.units import Floats
 
 Vector: TypeAlias = Any
-Rows: TypeAlias = Any  # a pointer to Lanes, aligned to their size
+Rows: TypeAlias = Any  # a pointer to vectors, aligned to their size
 Pointer: TypeAlias = Any  # a pointer into an array
 
 _FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
 WIDTH = 32 if "+avx512f" in _FEATURES else 16
-"""Two AVX-512 or AVX2 registers, or four of NEON's: four sums and their operands never spill."""
+"""Lanes in a vector: two AVX-512 or AVX2 registers, or four of NEON's, so that four sums never spill."""
 
 SUMS = 8 if WIDTH == 32 else 4
-"""How many sums a matrix product can keep in registers."""
+"""How many accumulators a matrix product can keep in registers."""
 
 SLAB = 8
 """How many rows `transpose` moves at once."""
@@ -37,7 +37,7 @@ inner = njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True
 _FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
 _INT = ir.IntType(32)
 _INTS = ir.VectorType(_INT, WIDTH)
-_FUSE = ("contract",)  # allows fused multiply-adds, and no other liberty
+_FUSE = ("contract",)  # allows fused multiply-adds, and no other fast-math
 
 # Minimax fits: 2^f - 1 on [-1/2, 1/2] to 3e-6 relative, and log(1 + f) on [-0.29, 0.41] to 2e-6.
 _EXP2 = (0.693124193, 0.240240986, 0.0559064249, 0.00958285287)
@@ -54,7 +54,7 @@ def aligned(count: int) -> Floats:
 
 
 def panels(matrix: Floats) -> Floats:
-    """Flat and aligned: every row of the first WIDTH columns, then of the next, with zeros to fill."""
+    """`matrix` as flat, aligned panels of WIDTH columns each. The last is padded with zeros."""
     height, width = matrix.shape
     table = aligned(-(-width // WIDTH) * height)
     for panel, first in zip(table.reshape(-1, height, WIDTH), range(0, width, WIDTH), strict=True):
@@ -63,19 +63,19 @@ def panels(matrix: Floats) -> Floats:
 
 
 def halved(table: Floats) -> np.ndarray:
-    """Values that came from float16, back in half the memory if the machine can widen them as it loads."""
+    """`table`, whose values came from float16, as float16 again if the CPU can widen them as it loads."""
     return table.astype(np.float16).view(np.uint16) if "+f16c" in _FEATURES else table
 
 
-class _LanesType(types.Type):  # type: ignore[misc]
+class _VectorType(types.Type):  # type: ignore[misc]
     pass
 
 
-_LANES = _LanesType("lipwise.Lanes")
+_VECTOR = _VectorType("lipwise.Vector")
 
 
-@register_model(_LanesType)
-class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
+@register_model(_VectorType)
+class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, kind: Any) -> None:
         super().__init__(manager, kind, _FLOATS)
 
@@ -89,19 +89,19 @@ def _shuffle(builder: Any, a: Any, b: Any, picks: Sequence[int]) -> Any:
 
 
 def _widen(context: Any, builder: Any, value: Any, kind: Any) -> Any:
-    if kind == _LANES:
+    if kind == _VECTOR:
         return value
     first = builder.insert_element(_all(0), context.cast(builder, value, kind, types.float32), _INT(0))
     return _shuffle(builder, first, first, [0] * WIDTH)
 
 
 def _define(function: Any, emit: Callable[..., Any]) -> None:
-    """Make a binary function work on Lanes, and on Lanes and a number."""
-    pairs = (_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType)
+    """Make a binary function work on two vectors, and on a vector and a number."""
+    pairs = (_VectorType, _VectorType), (_VectorType, types.Number), (types.Number, _VectorType)
 
     @type_callable(function)
     def infer(_context: Any) -> Any:
-        return lambda a, b: _LANES if _LANES in (a, b) else None
+        return lambda a, b: _VECTOR if _VECTOR in (a, b) else None
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return emit(
@@ -114,7 +114,7 @@ def _define(function: Any, emit: Callable[..., Any]) -> None:
 
 def maximum(a: Vector, b: Vector) -> Vector:
     """The larger in each lane, and `b` where `a` is NaN."""
-    raise TypeError("Lanes exist only in compiled code")
+    raise TypeError("Vectors exist only in compiled code")
 
 
 _define(maximum, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
@@ -131,7 +131,7 @@ for _plain, _in_place, _name in (
 @intrinsic
 def splat(_typing: Any, value: Any) -> Any:
     """A number in every lane."""
-    return _LANES(value), lambda context, builder, _, values: _widen(context, builder, values[0], value)
+    return _VECTOR(value), lambda context, builder, _, values: _widen(context, builder, values[0], value)
 
 
 def _polynomial(builder: Any, x: Any, coefficients: Sequence[float], constant: Any) -> Any:
@@ -153,7 +153,7 @@ def exp(_typing: Any, x: Any) -> Any:
         exponent = builder.shl(builder.bitcast(rounded, _INTS), _all(23, _INTS))
         return builder.bitcast(builder.add(power, exponent), _FLOATS)
 
-    return _LANES(_LANES), emit
+    return _VECTOR(_VECTOR), emit
 
 
 def _split(builder: Any, x: Any) -> tuple[Any, Any]:
@@ -170,7 +170,7 @@ def split(_typing: Any, x: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return context.make_tuple(builder, signature.return_type, _split(builder, values[0]))
 
-    return types.UniTuple(_LANES, 2)(_LANES), emit
+    return types.UniTuple(_VECTOR, 2)(_VECTOR), emit
 
 
 @intrinsic
@@ -182,7 +182,7 @@ def log(_typing: Any, x: Any) -> Any:
         whole = builder.fmul(exponent, _all(math.log(2)))
         return _polynomial(builder, builder.fsub(mantissa, _all(1)), _LOG1P, whole)
 
-    return _LANES(_LANES), emit
+    return _VECTOR(_VECTOR), emit
 
 
 @intrinsic
@@ -208,12 +208,12 @@ def rows(_typing: Any, scratch: Any) -> Any:
         aligned = builder.and_(builder.add(address, cgutils.intp_t(size - 1)), cgutils.intp_t(-size))
         return builder.inttoptr(aligned, _FLOATS.as_pointer())
 
-    return types.CPointer(_LANES)(scratch), emit
+    return types.CPointer(_VECTOR)(scratch), emit
 
 
 @intrinsic
 def floats(_typing: Any, source: Any) -> Any:
-    """Rows as a pointer to their numbers."""
+    """Rows as a pointer to float32."""
 
     def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         return builder.bitcast(values[0], ir.FloatType().as_pointer())
@@ -242,7 +242,7 @@ prefetch, prefetch_far = _prefetcher(3), _prefetcher(2)
 
 @intrinsic
 def load(_typing: Any, source: Any) -> Any:
-    """The Lanes at a pointer to float32, or into a table that was `halved`. It need not be aligned."""
+    """The vector at a pointer to float32, or into a table that was `halved`. It need not be aligned."""
 
     def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         if source.dtype == types.uint16:
@@ -250,7 +250,7 @@ def load(_typing: Any, source: Any) -> Any:
             return builder.fpext(builder.load(builder.bitcast(values[0], halves), align=2), _FLOATS)
         return builder.load(builder.bitcast(values[0], _FLOATS.as_pointer()), align=4)
 
-    return _LANES(source), emit
+    return _VECTOR(source), emit
 
 
 @intrinsic
@@ -262,7 +262,7 @@ def load_halves(_typing: Any, first: Any, second: Any) -> Any:
         low, high = (builder.load(builder.bitcast(value, half), align=4) for value in values)
         return _shuffle(builder, low, high, range(WIDTH))
 
-    return _LANES(first, second), emit
+    return _VECTOR(first, second), emit
 
 
 @intrinsic
@@ -273,24 +273,24 @@ def splat_halves(_typing: Any, first: Any, second: Any) -> Any:
         low, high = (_widen(context, builder, value, types.float32) for value in values)
         return _shuffle(builder, low, high, [0] * (WIDTH // 2) + [WIDTH] * (WIDTH // 2))
 
-    return _LANES(types.float32, types.float32), emit
+    return _VECTOR(types.float32, types.float32), emit
 
 
 @intrinsic
 def store(_typing: Any, target: Any, value: Any) -> Any:
-    """Write Lanes at a pointer to float32, aligned or not."""
+    """Write a vector at a pointer to float32, aligned or not."""
 
     def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         builder.store(values[1], builder.bitcast(values[0], _FLOATS.as_pointer()), align=4)
         return context.get_dummy_value()
 
-    return types.none(target, _LANES), emit
+    return types.none(target, _VECTOR), emit
 
 
 @intrinsic
 def lane(_typing: Any, value: Any, index: Any) -> Any:
-    """One of the numbers."""
-    return types.float32(_LANES, types.intp), lambda _, builder, __, values: builder.extract_element(*values)
+    """The number in lane `index`."""
+    return types.float32(_VECTOR, types.intp), lambda _, builder, __, values: builder.extract_element(*values)
 
 
 @intrinsic
@@ -301,7 +301,7 @@ def all_below(_typing: Any, x: Any, limit: Any) -> Any:
         below = builder.fcmp_ordered("<", values[0], _widen(context, builder, values[1], limit))
         return builder.icmp_signed("==", builder.bitcast(below, ir.IntType(WIDTH)), ir.IntType(WIDTH)(-1))
 
-    return types.boolean(_LANES, limit), emit
+    return types.boolean(_VECTOR, limit), emit
 
 
 @intrinsic
@@ -312,7 +312,7 @@ def where_below(_typing: Any, x: Any, limit: Any, then: Any, otherwise: Any) -> 
         below = builder.fcmp_ordered("<", values[0], _widen(context, builder, values[1], limit))
         return builder.select(below, *values[2:])
 
-    return _LANES(_LANES, limit, _LANES, _LANES), emit
+    return _VECTOR(_VECTOR, limit, _VECTOR, _VECTOR), emit
 
 
 @intrinsic

@@ -1,4 +1,4 @@
-"""Scoring on the CPU: lists what the kernels are to visit for a set of states, and calls them."""
+"""Scoring on the CPU: builds the kernels' index lists for a set of states, and calls them."""
 
 from typing import Any
 
@@ -59,7 +59,7 @@ class CpuScorer:
             picks = _padded(np.arange(len(packed.bias), dtype=np.int32))
             self._kernel, working = kernels.score_softmax, 0
             self._arguments = (packed.weights, packed.bias, packed.bounds, packed.log_priors, picks)
-        # Beyond what each kernel states: the overhang of partial tiles, and one row for alignment.
+        # Beyond each kernel's own rows: the overhang of partial tiles, and one row for alignment.
         self._scratch = (2 * self._dimensions + working + len(states) + 2 * TILE) * WIDTH
 
     def _use(self, gaussians: Gaussians) -> int:

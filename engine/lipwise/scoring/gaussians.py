@@ -20,13 +20,13 @@ from lipwise.simd import (
     where_below,
 )
 
-_RUN = 13  # dimensions that share a denominator
+_RUN = 13  # dimensions that share a denominator; set by hand
 _FINITE = 1e37
 
 
 @inner
 def _plain(table: Pointer, picks: Pointer, count: int, width: int, x: Rows, out: Rows) -> None:
-    """Two fused multiply-adds a dimension, for four Gaussians at once."""
+    """Plain scoring: two fused multiply-adds a dimension, for four Gaussians at once."""
     size = 1 + 2 * width
     for i in range(0, count, 4):
         g0, g1 = at(table, picks[i] * size), at(table, picks[i + 1] * size)
@@ -55,8 +55,10 @@ def _robust(
     v: Rows,
     out: Rows,
 ) -> None:
-    """With z the scaled error and t = 1 + v / variance, a dimension costs (z / t)^2 under modified
-    imputation and z^2 / t + log(t) / 2 under uncertainty decoding.
+    """Modified imputation, or uncertainty decoding.
+
+    With z the scaled error and t = 1 + v / variance, a dimension costs (z / t)^2 under the first and
+    z^2 / t + log(t) / 2 under the second.
 
     Division is what is slow, so four dimensions share one: 1 / (t0 t1) = t2 t3 / (t0 t1 t2 t3).
     Likewise a Gaussian takes one logarithm, of the product of its t, kept as mantissa and exponent.
@@ -121,11 +123,14 @@ def _uncertain(
             prefetch(at(g_ahead, 2 * first + _RUN))
             prefetch(at(p_ahead, first))
             z = x[first] * g[2 * first] + g[2 * first + 1]
-            over, under = z * z, v[first] * p[first] + 1
+            numerator, denominator = z * z, v[first] * p[first] + 1
             for d in range(first + 1, first + _RUN if first + _RUN < width else width):
                 t, z = v[d] * p[d] + 1, x[d] * g[2 * d] + g[2 * d + 1]
-                over, under = over * t + z * z * under, under * t
-            total, size = total - over / under - log(under) * 0.5, size + over + under
+                numerator, denominator = numerator * t + z * z * denominator, denominator * t
+            total, size = (
+                total - numerator / denominator - log(denominator) * 0.5,
+                size + numerator + denominator,
+            )
         total = maximum(total, FLOOR)
         if not all_below(size, _FINITE):
             _robust(np.intp(UNCERTAIN), table, precisions, at(picks, i), np.intp(1), width, x, v, at(out, i))

@@ -1,4 +1,4 @@
-"""The CPU kernels, in store-based block order. `reference.py` is their plain twin.
+"""The CPU kernels, in store-based block order. `reference.py` is their test oracle.
 
 A block of frames is transposed so that frames are the vector lanes. It stays in the first-level
 cache while the parameters stream past, each loaded once a block. Lanes never mix, so a frame's
@@ -128,7 +128,10 @@ def score_diagonal(
     states: int,
     components: int,
 ) -> None:
-    """`picks` lists the Gaussians of the chosen states. Scratch rows: the input's + 4 M + states."""
+    """Diagonal mixtures. `picks` lists the chosen states' Gaussians.
+
+    Scratch rows: the input's + 4 M + states.
+    """
     count, width = frames.shape
     x, tables = rows(scratch), (at(table, 0), at(spreads, 0), at(places, 0))
     for t in range(0, count, WIDTH):
@@ -168,8 +171,9 @@ def score_tied(
     states: Ints,
     bounds: Ints,
 ) -> None:
-    """Codebook b of those in use has the Gaussians picks[b] and serves states[bounds[b]:bounds[b + 1]].
+    """Tied mixtures.
 
+    Codebook b of those in use has the Gaussians picks[b] and serves states[bounds[b]:bounds[b + 1]].
     Its densities are exponentiated once, after which all its mixtures are one matrix product.
     Scratch rows: the input's + K + 2 len(states).
     """
@@ -217,7 +221,10 @@ def score_full(
     starts: Ints,
     components: int,
 ) -> None:
-    """`offsets` and `layouts` are those of the chosen states. Scratch rows: 2 D + M + states."""
+    """Full or block-diagonal covariances. `offsets` and `layouts` are those of the chosen states.
+
+    Scratch rows: 2 D + M + states.
+    """
     count, dimensions = frames.shape
     size = orders.shape[1]
     block = rows(scratch)
@@ -263,7 +270,7 @@ def score_softmax(
     log_priors: Floats,
     picks: Ints,
 ) -> None:
-    """Every class is needed for the normaliser, whichever are chosen. Scratch rows: D + C + G."""
+    """A softmax layer. The normaliser needs every class, whichever are chosen. Scratch rows: D + C + G."""
     count, dimensions = frames.shape
     classes, groups = len(bias), len(bounds) - 1
     x = rows(scratch)

@@ -27,15 +27,18 @@ from lipwise.units import Doubles, Floats, Ints
 PLAIN, IMPUTED, UNCERTAIN, LOOKED_UP = range(4)  # the last is imputation with tied variances
 RULES = {"none": PLAIN, "mi": IMPUTED, "ud": UNCERTAIN}
 
-# Tied Gaussians are mixed as plain numbers between e^-40 and e^80. The lower end keeps their
-# products with the smallest weights normal.
+# Tied Gaussians are mixed as likelihoods, not logarithms, scaled to between e^-40 and e^80. The lower
+# end keeps their products with the smallest weights from being denormal.
 LIFT, DEPTH = 80.0, -40.0
 
 TILE = 4
 """How many Gaussians, rows of V or weight vectors share each load of a frame."""
 
 LEVELS = 16
-"""The most distinct variances in a dimension for which imputation looks its divisions up."""
+"""The most distinct variances in a dimension for which imputation looks its divisions up.
+
+Tying to 16 costs no accuracy on `s1-dev` (docs/speed.md).
+"""
 
 _TRIANGLE = np.tril_indices(TILE)
 _MOST_UNCERTAIN = 1e6  # times a dimension's mean variance; there a feature has long stopped counting
@@ -80,7 +83,7 @@ class Gaussians:
 
     @cached_property
     def levels(self) -> Levels | None:
-        """None unless the variances are tied, and shared widely enough to repay a table."""
+        """Imputation's look-up tables. None unless the variances are tied, and many enough to repay them."""
         values = np.ones((len(self.ceilings), LEVELS), np.float32)
         if self._variances.size < 2 * values.size or values.size > 2**16:
             return None
@@ -176,7 +179,7 @@ def _single(values: Doubles | Floats) -> Floats:
 
 
 def _shared(weights: Floats) -> Floats:
-    """Tied weights are the bulk of a model, so they are copied only if they must be."""
+    """A read-only float32 view. Tied weights are most of a model, so they are copied only if need be."""
     if ((weights > 0) & (weights < TINY)).any():
         weights = _single(weights)
     view = np.require(weights, np.float32, ["C", "A", "E"]).view()

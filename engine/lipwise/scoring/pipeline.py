@@ -47,8 +47,8 @@ def score_blocks(
             if ahead is not None and pool is _pool:
                 ahead.cancel()
             raise
-        # If every worker is busy, the caller does the work itself rather than queue. So it does
-        # after a fork, which leaves the worker behind.
+        # If every worker is busy, the caller does the work itself rather than queue. It does so
+        # after a fork too, since the child has no worker threads.
         alone = ahead is None or pool is not _pool or ahead.cancel()
         scores = _score(scorers, block) if ahead is None or alone else ahead.result()
     yield scores

@@ -42,7 +42,7 @@ def chosen_states(emissions: Emissions, states: Ints | None) -> Ints:
 
 
 def rule_for(emissions: Emissions, robust: Robust) -> Robust:
-    """Only diagonal Gaussians have robust rules."""
+    """The rule that applies to `emissions`. Only diagonal Gaussians have robust ones."""
     return robust if isinstance(emissions, DiagonalMixtures | TiedMixtures) else "none"
 
 
@@ -72,7 +72,7 @@ def _clipped(values: Frames, lowest: float) -> Frames:
 
 @njit(nogil=True, cache=True)
 def _clip(values: Floats, lowest: np.float32, highest: np.float32) -> int:
-    """In place. Returns how many are NaN."""
+    """Clip in place. Returns how many are NaN."""
     broken = 0
     for i in range(len(values)):
         value = values[i]

@@ -10,7 +10,7 @@ from lipwise.units import Ints
 
 @dataclass(frozen=True, eq=False)
 class Selection:
-    """Kernels score each distinct state once, into a row; `columns` restores the caller's order."""
+    """The distinct states to score, each into one row. `columns` restores the caller's order."""
 
     states: Ints  # the state of each row. A softmax fills all its rows, whichever states are chosen.
     columns: Ints  # the row of each column

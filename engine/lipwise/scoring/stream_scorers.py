@@ -12,7 +12,7 @@ from lipwise.units import Features, Ints, Robust, Scores, StreamIds
 
 
 class StreamScorers:
-    """Safe to share between threads. It holds at most one scorer for each stream and rule."""
+    """One scorer for each stream and rule, made on first use. Safe to share between threads."""
 
     def __init__(self, model: Model, states: Sequence[Ints], backend: Backend) -> None:
         self._model, self._states, self.backend = model, states, backend

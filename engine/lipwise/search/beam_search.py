@@ -1,4 +1,4 @@
-"""What the frame-synchronous searches share: pruning, the upkeep of the lattice, and reading it out."""
+"""What the frame-synchronous searches share: pruning, lattice garbage collection and N-best lists."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ from lipwise.search.lattice import NONE, ROOT, best_sentences, copy_reachable, n
 from lipwise.search.word_hmms import SILENCE
 from lipwise.units import Doubles, Floats, Ints, Scores
 
-MERGE_ROOM = 4096  # records that a frame's merges can count on
+MERGE_ROOM = 4096  # lattice records kept free for a frame's merges
 BINS = 256
 
 
@@ -45,7 +45,7 @@ def histogram_beam(scores: Floats, counts: Ints, best: float, beam: float, most:
 
 
 class BeamSearch(ABC):
-    """One utterance. Its memory follows the words that live tokens remember, not the frames seen."""
+    """The search of one utterance. Memory grows with the words on live paths, not with the frames."""
 
     def __init__(self, pruning: Pruning, exits: int) -> None:
         """`exits` is the most words that can end in one frame."""
@@ -93,7 +93,7 @@ class BeamSearch(ABC):
 
     @abstractmethod
     def sentence_state(self) -> SentenceState:
-        """The best token's."""
+        """Where the best token stands in its sentence."""
 
     def nbest(self, count: int = 1) -> list[Hypothesis]:
         """The best different sentences that are complete by now. There may be none."""

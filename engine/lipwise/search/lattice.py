@@ -1,4 +1,4 @@
-"""What tokens remember: a graph of word ends and of the places where rival sentences merged."""
+"""The lattice: a graph of word ends, and of the merges at which a competing path lost."""
 
 from typing import Any, NamedTuple
 
@@ -18,7 +18,10 @@ HASH_BASE = 1_000_003
 
 
 class Lattice(NamedTuple):
-    """Records point only to earlier ones. A merge has a `competitor`, which scored `gap` less than `before`."""
+    """Arrays of records, each a word end or a merge. Records point only to earlier ones.
+
+    A merge has a `competitor`, which scored `gap` less than `before`.
+    """
 
     before: Ints
     competitor: Ints
@@ -27,7 +30,7 @@ class Lattice(NamedTuple):
     end: Ints  # the frame after the word
     speech_end: Ints  # the frame after the last word that is not silence; 0 if there is none
     sentence: NDArray[np.int64]  # a hash of the words, silence aside
-    used: Ints  # one number
+    used: Ints  # one number: the records in use
 
 
 def new_lattice(capacity: int) -> Lattice:
@@ -106,15 +109,15 @@ def copy_reachable(old: Lattice, new: Lattice, links: Ints) -> None:
 def best_sentences(lattice: Lattice, links: Ints, costs: Doubles, count: int) -> tuple[Ints, Doubles]:
     """The `count` cheapest different sentences that end in `links`, cheapest first.
 
-    Returns rows of (sentence, word, end frame), last word first, and each sentence's cost. Walking one
-    sentence back to the root offers each rival on the way, followed by the words walked so far.
+    Returns rows of (sentence, word, end frame), last word first, and each sentence's cost. Tracing one
+    sentence back to the root makes a candidate of each competitor on the way, with the words that follow it.
     """
-    # An offer: its cost, where its beginning ends, its sentence's hash, and the rows that finish it.
-    offers = [(costs[n], np.int64(links[n]), lattice.sentence[links[n]], 0, 0) for n in range(len(links))]
+    # A candidate: its cost, the last record of its prefix, its sentence's hash, and the rows of its suffix.
+    candidates = [(costs[n], np.int64(links[n]), lattice.sentence[links[n]], 0, 0) for n in range(len(links))]
     rows: list[tuple[int, Any, Any]] = [(0, 0, 0) for _ in range(0)]
     found, seen = [0.0 for _ in range(0)], [0 for _ in range(0)]
-    while len(offers) and len(found) < count:
-        cost, record, sentence, first, last = min(offers)
+    while len(candidates) and len(found) < count:
+        cost, record, sentence, first, last = min(candidates)
         seen.append(sentence)
         start, suffix, power = len(rows), 0, 1
         for row in range(first, last):
@@ -126,13 +129,13 @@ def best_sentences(lattice: Lattice, links: Ints, costs: Doubles, count: int) ->
             word: Any = np.int64(lattice.word[record])
             if competitor != NONE:
                 other = lattice.sentence[competitor] * power + suffix
-                offers.append((cost + lattice.gap[record], np.int64(competitor), other, start, len(rows)))
+                candidates.append((cost + lattice.gap[record], np.int64(competitor), other, start, len(rows)))
             else:
                 rows.append((len(found), word, np.int64(lattice.end[record])))
                 if word != SILENCE:
                     suffix, power = suffix + power * (word + 1), power * HASH_BASE
             record = lattice.before[record]
-        offers = [offer for offer in offers if offer[2] not in seen]
+        candidates = [candidate for candidate in candidates if candidate[2] not in seen]
         found.append(cost)
     table = np.empty((len(rows), 3), np.int32)
     for row in range(len(rows)):
@@ -142,7 +145,10 @@ def best_sentences(lattice: Lattice, links: Ints, costs: Doubles, count: int) ->
 
 @_kernel
 def word_slacks(lattice: Lattice, links: Ints, costs: Doubles) -> tuple[Ints, Doubles]:
-    """Rows of (word, start, end) for all that `links` remember, and what the best path through each loses."""
+    """Rows of (word, start, end) for every word that `links` lead back to, and the slack of each.
+
+    A word's slack is how much more the best path through it costs than the best path of all.
+    """
     used = lattice.used[0]
     slack, edge = np.full(used, np.inf), np.zeros(used, np.int32)
     for at in range(len(links)):

@@ -1,7 +1,7 @@
 """The coupled HMM: the product of the streams' state sequences, as flat arrays for the search.
 
-The first track walks the marginal graph. Each other track is a few states ahead of it or behind it in
-the same word, so a product state is a node and those lags. The tracks meet again at each word's end.
+The first chain follows the marginal graph. Each other chain is a few states ahead of it or behind it in
+the same word, so a product state is a node and those lags. The chains meet again at each word's end.
 """
 
 from collections.abc import Sequence
@@ -23,10 +23,10 @@ MAX_STATES = 4_000_000
 
 
 class Arcs(NamedTuple):
-    """States below `len(columns)` emit, and the rest are junctions. The first junction is the start.
+    """A network's arcs. States below `len(columns)` emit. The rest are null states; the first is the start.
 
     A state's arcs run from `first[state]` to `first[state + 1]`. Those from `leaving[state]` on end the
-    word and lead to junctions; no arc joins two junctions.
+    word and lead to null states; no arc joins two null states.
     """
 
     first: Ints
@@ -35,7 +35,7 @@ class Arcs(NamedTuple):
     weight: Floats
     columns: Ints  # emitting states x streams: where its marginal state is in a row of scores
     word: Ints  # of each emitting state
-    final: Floats  # of each junction; minus infinity where a sentence cannot end
+    final: Floats  # of each null state; minus infinity where a sentence cannot end
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,9 +44,8 @@ class SearchNetwork:
     words: tuple[str, ...]
     states: tuple[Ints, ...]  # for each stream, the emission states to score; side by side, a row of scores
     ci_states: Ints  # emitting states x streams
-    senone: Ints  # of each emitting state, on the first track
+    senone: Ints  # of each emitting state, on the first chain
     progress: Ints  # of each emitting state: the state of the word graph that it leads to
-
     sentence_states: Ints  # of each emitting state, as a `SentenceState`
 
     @property
@@ -68,14 +67,14 @@ def couple(
     word_penalty: float = 0.0,
     states: Sequence[Ints] | None = None,
 ) -> SearchNetwork:
-    """With `states`, the network reads the rows of scores of a larger one, whose `states` they are."""
+    """The coupled network of `streams`. With `states`, a larger network's, it reads that one's scores."""
     chains = sorted({stream.chain for stream in streams})
     stays = [next(s.stay for s in streams if s.chain == chain) for chain in chains]
-    senone, place, position, length, word, progress = np.array(hmms.nodes, np.int32).T
+    senones, place, position, length, word, progress = np.array(hmms.nodes, np.int32).T
     ci_sequences = np.array(hmms.ci_sequences, np.int32)
 
     lags = lags_of(len(chains), asynchrony)
-    if len(lags) * len(senone) > MAX_STATES:
+    if len(lags) * len(senones) > MAX_STATES:
         raise GrammarError(
             f"The grammar needs more than {MAX_STATES:,} coupled states. "
             "Make it smaller, or allow less asynchrony."
@@ -84,12 +83,13 @@ def couple(
     number = np.where(fits, np.cumsum(fits).reshape(fits.shape) - 1, -1)
     node_of, lag_of = np.nonzero(fits)
     ci_states = ci_sequences[place[node_of, None] + np.array(lags)[lag_of]]
-    emitting, level = len(node_of), lags.index((0,) * len(chains))
+    emitting, in_step = len(node_of), lags.index((0,) * len(chains))
 
-    # Equation 1 of Kolossa et al. (docs/design.md): each track stays or moves on by its own probability, and the two multiply.
+    # Equation 1 of Kolossa et al., "Efficient Manycore CHMM Speech Recognition": each chain stays or
+    # moves on by its own probability, and these multiply.
     staying = np.stack([stay[ci_states[:, chain]] for chain, stay in enumerate(stays)], axis=1)
     log_moves = np.log(np.stack([staying, 1 - staying]))
-    edges = (np.tile(np.arange(len(senone)), (2, 1)), np.array(hmms.steps, np.int64).reshape(-1, 2).T)
+    edges = (np.tile(np.arange(len(senones)), (2, 1)), np.array(hmms.steps, np.int64).reshape(-1, 2).T)
     pieces = []
     for moves in product((0, 1), repeat=len(chains)):
         weights = log_moves[list(moves), :, np.arange(len(chains))].sum(axis=0)
@@ -102,22 +102,28 @@ def couple(
                 pieces.append((sources[valid], targets[valid], weights[sources[valid]]))
     nodes, null_states = np.array(hmms.exits).T
     pieces.append(
-        (number[nodes, level], emitting + null_states, log_moves[1, number[nodes, level]].sum(axis=1))
+        (number[nodes, in_step], emitting + null_states, log_moves[1, number[nodes, in_step]].sum(axis=1))
     )
-    entries = np.array(hmms.entries)
-    null_states, nodes = entries[:, :2].astype(np.int64).T
-    entering = language_weight * entries[:, 2] - word_penalty * (word[nodes] != SILENCE)
-    pieces.append((emitting + null_states, number[nodes, level], entering))
+    entry_arcs = np.array(hmms.entries)
+    null_states, nodes = entry_arcs[:, :2].astype(np.int64).T
+    entering = language_weight * entry_arcs[:, 2] - word_penalty * (word[nodes] != SILENCE)
+    pieces.append((emitting + null_states, number[nodes, in_step], entering))
 
     final = np.full(hmms.null_states, -np.inf, np.float32)
     final[list(hmms.finals)] = language_weight * np.array(list(hmms.finals.values()))
 
     stream_ci_states = ci_states[:, [chains.index(stream.chain) for stream in streams]]
-    layout, columns = lay_out_scores(units, streams, senone[node_of], stream_ci_states, states)
+    layout, columns = lay_out_scores(units, streams, senones[node_of], stream_ci_states, states)
     arcs = Arcs(*sorted_arcs(pieces, emitting, hmms.null_states), columns, word[node_of], final)
     sentence_states = unfinished_states(arcs)
     return SearchNetwork(
-        arcs, tuple(hmms.words), layout, stream_ci_states, senone[node_of], progress[node_of], sentence_states
+        arcs,
+        tuple(hmms.words),
+        layout,
+        stream_ci_states,
+        senones[node_of],
+        progress[node_of],
+        sentence_states,
     )
 
 
@@ -127,19 +133,19 @@ def unfinished_states(arcs: Arcs) -> Ints:
 
 
 def lags_of(chains: int, asynchrony: int) -> list[tuple[int, ...]]:
-    """How far each track may be ahead of the first."""
+    """Every allowed tuple of lags: how many states each chain is ahead of the first."""
     spans = product(range(-asynchrony, asynchrony + 1), repeat=chains - 1)
     return [lag for lag in ((0, *rest) for rest in spans) if max(lag) - min(lag) <= asynchrony]
 
 
 def sorted_arcs(
-    pieces: Sequence[Sequence[ArrayLike]], emitting: int, null_states: int
+    pieces: Sequence[Sequence[ArrayLike]], emitting: int, null_state_count: int
 ) -> tuple[Ints, Ints, Ints, Floats]:
     """The first four fields of `Arcs`, from pieces of (sources, targets, weights)."""
     source, target, weight = (np.concatenate(column) for column in zip(*pieces, strict=True))
     key = 2 * source + (target >= emitting)
     order = np.argsort(key, kind="stable")
-    bounds = np.searchsorted(key[order], np.arange(2 * (emitting + null_states) + 1)).astype(np.int32)
+    bounds = np.searchsorted(key[order], np.arange(2 * (emitting + null_state_count) + 1)).astype(np.int32)
     return (
         bounds[::2].copy(),
         bounds[1::2].copy(),
@@ -149,12 +155,15 @@ def sorted_arcs(
 
 
 def lay_out_scores(
-    units: Units, streams: Sequence[Stream], senone: Ints, ci_states: Ints, given: Sequence[Ints] | None
+    units: Units, streams: Sequence[Stream], senones: Ints, ci_states: Ints, given: Sequence[Ints] | None
 ) -> tuple[tuple[Ints, ...], Ints]:
-    """Only the states that the grammar can reach are scored, with those of the context-free units."""
+    """The pdf ids that each stream scores, and each emitting state's columns in a row of scores.
+
+    Only those that the grammar can reach are scored, and those of the context-independent states.
+    """
     states, columns, offset = [], [], 0
     for number, stream in enumerate(streams):
-        used = stream.pdf_ids[senone if len(stream.pdf_ids) > units.ci_state_count else ci_states[:, number]]
+        used = stream.pdf_ids[senones if len(stream.pdf_ids) > units.ci_state_count else ci_states[:, number]]
         states.append(given[number] if given else np.union1d(used, stream.pdf_ids[: units.ci_state_count]))
         columns.append(offset + np.searchsorted(states[-1], used))
         offset += len(states[-1])

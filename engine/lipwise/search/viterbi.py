@@ -10,12 +10,15 @@ from lipwise.units import Doubles, Floats, Ints, Scores
 _kernel = kernel_from("search/network.py", allocates=False)
 
 _NEVER = -1e30
-_NEGLIGIBLE = 18.0  # log odds
+_NEGLIGIBLE = 18.0  # log odds; e^-18 is below float32's precision
 
 
 @numba.njit(inline="always")
 def combined(columns: Ints, state: int, scores: Scores, weights: Floats, t: int) -> np.float32:
-    """The weighted sum of the streams' scores: equation 3 of Kolossa et al. (docs/design.md), in logarithms."""
+    """The weighted sum of the streams' scores.
+
+    This is the logarithm of equation 3 of Kolossa et al., "Efficient Manycore CHMM Speech Recognition".
+    """
     total = np.float32(0)
     for stream in range(weights.shape[1]):
         total += weights[t, stream] * scores[t, columns[state, stream]]

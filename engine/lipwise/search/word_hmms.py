@@ -1,4 +1,4 @@
-"""A word graph spelled out in HMM states, with context across words: the marginal graph."""
+"""A word graph expanded into HMM states, with context across words: the marginal graph."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -11,27 +11,27 @@ from lipwise.model.hmm import ALONE, FIRST, INSIDE, LAST, Units
 SILENCE = -1  # in place of a word's number
 MAX_NODES = 1_500_000
 
-Pronunciation = tuple[int, ...]  # a pronunciation, as numbers of units
+Pronunciation = tuple[int, ...]  # numbers of units
 _Endings = tuple[tuple[tuple[int, ...], tuple[int, ...]], ...]
 
 
 @dataclass
 class WordHmms:
-    """Words meet at junctions, which emit nothing. Junction 0 is the start.
+    """The HMM states of all words, as nodes. Words meet at null states, of which 0 is the start.
 
     Inside a word, a first unit has a copy for each left context that changes its states, and a last
     unit one for each right context. All copies of a node have the same position in the word.
     """
 
     words: list[str] = field(default_factory=list)
-    ci_sequences: list[int] = field(default_factory=list)  # the slots of each spelling, end to end
-    # A row a node: tied state, its own place in `ci_sequences`, position in the word, the word's length,
+    ci_sequences: list[int] = field(default_factory=list)  # the CI states of each pronunciation, end to end
+    # A row a node: senone, its own place in `ci_sequences`, position in the word, the word's length,
     # the word, the state of the word graph that it leads to.
     nodes: list[tuple[int, int, int, int, int, int]] = field(default_factory=list)
     steps: list[tuple[int, int]] = field(default_factory=list)  # node -> next node
-    entries: list[tuple[int, int, float]] = field(default_factory=list)  # junction -> node, log probability
-    exits: list[tuple[int, int]] = field(default_factory=list)  # node -> junction
-    null_states: int = 0
+    entries: list[tuple[int, int, float]] = field(default_factory=list)  # null state -> node, log weight
+    exits: list[tuple[int, int]] = field(default_factory=list)  # node -> null state
+    null_states: int = 0  # how many
     finals: dict[int, float] = field(default_factory=dict)
 
 
@@ -41,7 +41,7 @@ def build_word_hmms(
     units: Units,
     context: bool = True,
 ) -> WordHmms:
-    """Silence may come before, between and after the words."""
+    """Expand `graph`. Silence may come before, between and after the words."""
     return _Builder(graph, pronunciations, units, context and units.contexts is not None).hmms
 
 
@@ -82,7 +82,7 @@ class _Builder:
         return unit if self._context else 0
 
     def _null_state(self, state: int, left: int | None, right: int | None) -> int:
-        """None is silence, which has one junction before it and one after, whatever the other side is."""
+        """The null state between two contexts. None is silence, which ignores the other context."""
         key = (
             (state, None, 0) if left is None else (state, 0, None) if right is None else (state, left, right)
         )
@@ -137,7 +137,7 @@ class _Builder:
         rights = (None, *sorted(self._rights[target]))
 
         def endings(left: int | None) -> _Endings:
-            """Each distinct form of the last unit, with the junctions that it leads to."""
+            """Each distinct form of the last unit, with the null states that it leads to."""
             forms = defaultdict(list)
             for right in rights:
                 forms[self._states(pronunciation, end, left, right)].append(

@@ -29,7 +29,7 @@ class Job:
 
 
 class Gpu:
-    """Nothing waits for a batch to fill: a batch is whatever arrived while both buffers were busy."""
+    """The device and its job queue. A batch is whatever arrived while both buffers were busy."""
 
     def __init__(self) -> None:
         self.runtime = Runtime()
@@ -63,7 +63,7 @@ class Gpu:
             self.waiting += jobs
         while True:
             with self._changed:
-                # A program's jobs finish in order, so the last one speaks for all.
+                # A program's jobs finish in order, so all are done when the last one is.
                 self._changed.wait_for(lambda: jobs[-1].done or self._fault or not self._driven)
                 if jobs[-1].done:
                     return True

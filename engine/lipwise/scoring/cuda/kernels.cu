@@ -1,4 +1,4 @@
-// The GPU kernels. reference.py is their plain twin, and packing.py describes the tables.
+// The GPU kernels. reference.py is their test oracle, and packing.py describes the tables.
 //
 // A warp is one block of 32 frames (threadIdx.x), so every parameter read is a broadcast and no
 // warp diverges. The warps of a thread block (threadIdx.y) take different states. blockIdx.y is the

@@ -51,7 +51,7 @@ class Launch:
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """What turns a block of frames into the scores of one set of states, under one rule."""
+    """The kernel launches that score a block of frames for one set of states, under one rule."""
 
     launches: tuple[Launch, ...]
     dimensions: int
@@ -77,7 +77,7 @@ class Runtime:
         return self.cupy.cuda.Device(0)
 
     def upload(self, array: NDArray[Any]) -> DeviceArray:
-        """Blocks, because the streams that will read the copy do not wait for the one that makes it."""
+        """Copy to the device. It blocks, because the streams that will read the copy do not wait for it."""
         with self.current():
             return self.cupy.asarray(array, order="C", blocking=True)
 
@@ -99,7 +99,7 @@ class Buffer:
             self._finished = runtime.cupy.cuda.Event(block=True, disable_timing=True)
 
     def _reserve(self, name: str, size: int, pinned: bool = False) -> Any:
-        """Memory only grows, so that steady traffic allocates nothing."""
+        """`size` floats of the named buffer. It only grows, so that steady traffic allocates nothing."""
         if name not in self._memory or self._memory[name].size < size:
             allocate = self._runtime.cupyx.empty_pinned if pinned else self._runtime.cupy.empty
             self._memory[name] = allocate((1 << (size - 1).bit_length(),), np.float32)

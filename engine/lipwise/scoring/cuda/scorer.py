@@ -1,4 +1,4 @@
-"""A scorer on the GPU, with one on the CPU behind it."""
+"""A scorer on the GPU, which falls back to the CPU."""
 
 from typing import Any
 
@@ -33,7 +33,7 @@ class CudaScorer:
         self._gpu = gpu
         self._dimensions = emissions.dimensions
         self._robust = rule_for(emissions, robust)
-        self._spare = CpuScorer(emissions, states, robust)
+        self._fallback = CpuScorer(emissions, states, robust)
         packed = pack(emissions)
         selection = select(packed, chosen_states(emissions, states))
         self._ceilings = (
@@ -58,11 +58,11 @@ class CudaScorer:
         turn = 2 * MOST_BLOCKS
         if all(self._gpu.run(jobs[i : i + turn]) for i in range(0, len(jobs), turn)):
             return scores
-        return self._spare.score(frames, variances)
+        return self._fallback.score(frames, variances)
 
 
 def block_starts(frames: int) -> list[int]:
-    """The last block is moved back to end with the input, so that every block is whole."""
+    """Each block's first frame. The last block is moved back to end with the input, so that it is full."""
     return [max(0, min(start, frames - BLOCK)) for start in range(0, frames, BLOCK)]
 
 

@@ -17,9 +17,10 @@ from lipwise.search.lextree.lexical_tree import LexicalTree, grow_tree
 from lipwise.search.lextree.symbols import SymbolTable
 from lipwise.search.word_hmms import Pronunciation
 
-_CHANCE = 1e-3  # of a term where the history says nothing; about that of "people"
-_ALL_TERMS = 0.05  # the most chance that the terms have between them
-_COMMON = math.log(2e-4)  # a word as likely as this needs no help, and keeps its spelling
+# All set by hand.
+_TERM_PROBABILITY = 1e-3  # of a term as a unigram; about that of "people"
+_ALL_TERMS = 0.05  # the most probability that the terms have between them
+_COMMON = math.log(2e-4)  # a word as likely as this is not boosted, and is printed as the model has it
 _GOING_ON = math.log(0.9)  # of a phrase that has begun
 _BREAKING_OFF = math.log(0.1)
 
@@ -38,7 +39,10 @@ def boost(
     numbers: Mapping[str, int],
     to_units: Callable[[str], tuple[Sequence[Pronunciation], str | None]],
 ) -> Boosts:
-    """`numbers` finds a folded word in `words`. `to_units` gives a word's spellings, and perhaps a warning."""
+    """The tree of the boosted `terms`.
+
+    `numbers` finds a folded word in `words`. `to_units` gives a word's pronunciations, and perhaps a warning.
+    """
     known: dict[str, tuple[int, Sequence[Pronunciation]]] = {}
     added: list[str] = []
     runs: dict[tuple[int, ...], list[str]] = {}
@@ -77,7 +81,7 @@ def _automaton(
 ) -> Backoff:
     """A trie of the runs. Its words are places in `numbered`, and its states count on from `main`'s."""
     offset, places = len(main.shorter), {number: place for place, number in enumerate(numbered)}
-    entering, whole = math.log(min(_CHANCE, _ALL_TERMS / max(len(runs), 1))), set(runs)
+    entering, complete = math.log(min(_TERM_PROBABILITY, _ALL_TERMS / max(len(runs), 1))), set(runs)
     beginnings = list(dict.fromkeys([(), *(run[:end] for run in runs for end in range(len(run)))]))
     states = {beginning: state for state, beginning in enumerate(beginnings)}
     steps = dict.fromkeys(step for run in runs for step in pairwise(run[:n] for n in range(len(run) + 1)))
@@ -87,6 +91,6 @@ def _automaton(
     ]
     source, word, to = np.array(arcs, np.int32).reshape(-1, 3).T
     shorter = np.array([NOWHERE, *(target[run[-1]] for run in beginnings[1:])], np.int32)
-    backoff = np.array([0 if run in whole else _BREAKING_OFF for run in beginnings], np.float32)
+    backoff = np.array([0 if run in complete else _BREAKING_OFF for run in beginnings], np.float32)
     weight = np.where(source == 0, entering, _GOING_ON).astype(np.float32)
     return Backoff(0, source, word, weight, to, shorter, backoff, backoff + main.final[shorter.clip(0)])

@@ -49,7 +49,7 @@ def fetch(key: str) -> tuple[Any, list[np.ndarray]] | None:
 
 
 def store(key: str, notes: Any, arrays: Sequence[np.ndarray]) -> None:
-    """JSON and flat 32-bit arrays. A reader sees the whole file or none. Raises OSError if it cannot."""
+    """Write JSON `notes` and flat 32-bit arrays atomically. Raises OSError if it cannot."""
     folder = cache_folder()
     folder.mkdir(parents=True, exist_ok=True)
     header = json.dumps([notes, [(_KINDS.index(array.dtype.str), len(array)) for array in arrays]]).encode()

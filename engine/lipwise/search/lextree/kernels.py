@@ -1,8 +1,8 @@
 """The kernel that composes HMMs, context, lexical tree and n-gram model while it searches them.
 
 A token is a whole unit's HMM. A unit's HMM depends on the next unit, so a token that has reached a node
-of the tree is still sounding the node's parent. Backing off is a choice made between words, as with the
-empty arcs of a static network, so all histories share one copy of the unigrams' tree.
+of the tree is still in the HMM of the node's parent. Backing off is a choice made between words, as with
+the epsilon arcs of a static network, so all n-gram histories share one copy of the unigrams' tree.
 """
 
 from typing import NamedTuple, cast
@@ -33,14 +33,12 @@ DEAD = cast(float, np.float32(-1e30))
 INNER = 0  # a run of arcs from A to B, and the node
 ENDING = 1  # the word, the form of its last unit, and that unit
 PAUSE = 2  # nothing
-NULL_STATE = (
-    3  # as INNER, at a root. It lives within one frame, and has the unit before it in place of an HMM.
-)
+NULL_STATE = 3  # as INNER, at a root. It lasts one frame, and its HMM field holds the unit before it.
 KIND, HMM, STATE, A, B, C, BUCKET, FIELDS = range(8)
 
 _long = cast(type[int], np.int64)  # widens an index, since numba gives each variable one type
 _MIX = 0x2545F4914F6CDD1D
-_SHORT_RUN = 6  # arcs that are quicker to read than to look up
+_SHORT_RUN = 6  # arcs that are scanned rather than looked up; set by hand
 
 
 class Costs(NamedTuple):
@@ -52,11 +50,11 @@ class Costs(NamedTuple):
 class TreeTokens(NamedTuple):
     fields: Ints  # tokens x FIELDS
     key: NDArray[np.int64]
-    score: Floats  # tokens x (the way in, then each state), with the look-ahead included
+    score: Floats  # tokens x (the entry state, then each emitting one), with the look-ahead included
     link: Ints
     lookahead: Floats
     top: Floats  # each token's best score
-    buckets: Ints  # a hash table of tokens. An entry counts only if its token names that slot.
+    buckets: Ints  # a hash table of tokens. An entry counts only if its token names that bucket.
     state_scores: Floats  # each state's score in this frame
     histogram: Ints
     run_key: NDArray[np.int64]  # a memo of `_run`
@@ -111,7 +109,7 @@ def _run(
 
 @numba.njit(inline="always")
 def _find(tokens: TreeTokens, key: int, count: int) -> tuple[int, int]:
-    """The token with this key, or `count` if there is none yet; and its slot."""
+    """The token with this key, or `count` if there is none yet; and its bucket."""
     mask = len(tokens.buckets) - 1
     bucket = (key >> 36) & mask
     while True:
@@ -134,7 +132,7 @@ def _enter(
     score: float,
     link: int,
 ) -> int:
-    """Offer a path to a token's way in, which keeps the better one. Returns the new number of tokens."""
+    """Offer a path to a token's entry state, which keeps the better one. Returns the new number of tokens."""
     kind, hmm, state, a, b, c = fields
     key = ((((state << 32) + a) * _MIX ^ ((b << 32) + c)) * _MIX ^ (4 * hmm + kind)) * _MIX
     token, bucket = _find(tokens, key, count)
@@ -240,13 +238,13 @@ def expand(
         tree, begins = extra if side else main, kind == NULL_STATE
         unit, left = tree.unit[node], hmms.context[hmm if begins else tree.before[node]]
         while a < b and tree.leaf[a] < tree.leaves[node + 1]:
-            paid = score + costs.language_weight * tree.peaks[len(tree.leaf) + a]
-            if paid >= word_floor:
+            word_score = score + costs.language_weight * tree.peaks[len(tree.leaf) + a]
+            if word_score >= word_floor:
                 alone = _long(begins)
                 for form in range(hmms.forms[alone, unit, left, 0], hmms.forms[alone, unit, left, 1]):
                     word = tree.word[tree.leaf[a]]
                     ending = _fields(ENDING, hmms.form_hmm[form], tree.target[a], word, form, unit)
-                    count = _enter(tokens, lattice, merging, count, ending, 0.0, paid, link)
+                    count = _enter(tokens, lattice, merging, count, ending, 0.0, word_score, link)
             a += 1
         child = node + 1
         while a < b:
@@ -255,8 +253,8 @@ def expand(
             _, stop, peak = _run(tree, tokens, side, a, b, child)
             lookahead = costs.language_weight * peak
             if score + lookahead >= floor:
-                sounding = hmms.hmm[FIRST if begins else INSIDE, unit, left, hmms.context[tree.unit[child]]]
-                inner = _fields(INNER, sounding, state, a, stop, child)
+                unit_hmm = hmms.hmm[FIRST if begins else INSIDE, unit, left, hmms.context[tree.unit[child]]]
+                inner = _fields(INNER, unit_hmm, state, a, stop, child)
                 count = _enter(tokens, lattice, merging, count, inner, lookahead, score + lookahead, link)
             a = stop
     tokens.status[1] = count
@@ -317,7 +315,7 @@ def advance(
     scores: Scores,
     weights: Floats,
 ) -> int:
-    """Returns the frames consumed, which are fewer than all if the history is full."""
+    """Returns the frames consumed, which are fewer than all if the lattice is full."""
     for t in range(len(scores)):
         if lattice.used[0] + MERGE_ROOM + len(tokens.key) >= len(lattice.before):
             return t

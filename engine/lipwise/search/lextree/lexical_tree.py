@@ -1,8 +1,8 @@
 """A lexicon as a tree of units, with a back-off automaton's arcs laid along its leaves.
 
 Leaves are numbered depth first and each state's arcs are sorted by leaf. So the words that go on from a
-node after some history are one run of arcs, and the best weight in that run is the look-ahead. That is all
-it takes to compose the lexicon with the language model during the search.
+node after an n-gram history are one run of arcs, and the best weight in that run is the LM look-ahead.
+That is all it takes to compose the lexicon with the language model during the search.
 """
 
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ from lipwise.units import Floats, Ints
 
 
 class LexicalTree(NamedTuple):
-    """Nodes are in depth-first order, so a node's first child follows it."""
+    """The tree and automaton as arrays. Nodes are depth first, so a node's first child follows it."""
 
     roots: Ints  # of each unit: the node of the words that begin with it, or -1
     unit: Ints  # of each node
@@ -38,7 +38,7 @@ class LexicalTree(NamedTuple):
 def grow_tree(
     automaton: Backoff, pronunciations: Sequence[Sequence[Pronunciation]], units: int
 ) -> LexicalTree:
-    """`pronunciations` has an entry for each word. A word without any loses its arcs."""
+    """The tree for `automaton`, given each word's `pronunciations`. A word without any loses its arcs."""
     entries = sorted(
         (pronunciation, word) for word, own in enumerate(pronunciations) for pronunciation in own
     )
@@ -78,7 +78,7 @@ def grow_tree(
 
 
 def _nodes(pronunciations: Sequence[Pronunciation]) -> list[list[int]]:
-    """Rows of unit, the parent's unit, after and first leaf, from sorted spellings."""
+    """Rows of unit, the parent's unit, after and first leaf, from sorted pronunciations."""
     nodes: list[list[int]] = []
     path: list[list[int]] = []
     for leaf, (last, pronunciation) in enumerate(pairwise([(), *pronunciations, ()])):

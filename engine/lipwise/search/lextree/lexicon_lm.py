@@ -26,7 +26,7 @@ from lipwise.search.word_hmms import Pronunciation
 
 _VERSION = 1  # of what is cached: raise it when the tree, or the way it is built, changes
 _MARKER = re.compile(r"<.*>|\[.*\]|\+\+.*\+\+|!SIL")  # <s>, <unk>, [noise] and the like
-_LEAST_SAYABLE = 0.5  # of the unigrams' probability
+_LEAST_SAYABLE = 0.5  # the share of the unigrams' probability that must have pronunciations; set by hand
 _EXAMPLES = 5
 
 _log = logging.getLogger("lipwise.progress")
@@ -41,7 +41,7 @@ class LexiconLm:
 
     @cached_property
     def numbers(self) -> dict[str, int]:
-        """Of each folded word."""
+        """The number of each folded word."""
         return {fold(word): number for number, word in enumerate(self.words)}
 
 
@@ -49,7 +49,7 @@ _in_use: weakref.WeakValueDictionary[str, LexiconLm] = weakref.WeakValueDictiona
 
 
 def lexicon_lm(source: LanguageModel, lexicon: Lexicon, units: Units) -> LexiconLm:
-    """Only large files are cached, so nothing that a caller uploads is ever stored."""
+    """Build it, or find it in the cache. Only large files are cached, so an upload is never stored."""
     if not isinstance(source.content, Path):
         return _build(source, lexicon, units, lambda _: None)
     key = hashlib.sha256(ascii((_VERSION, source.digest, lexicon.digest(), units.names)).encode()).hexdigest()
@@ -61,7 +61,7 @@ def lexicon_lm(source: LanguageModel, lexicon: Lexicon, units: Units) -> Lexicon
 
 
 def pronounce_word(word: str, lexicon: Lexicon, units: Units) -> tuple[list[Pronunciation], str | None]:
-    """With a warning if it is a guess."""
+    """A word's pronunciations in `units`, with a warning if they come from G2P."""
     variants, warning = lexicon.pronounce(word)
     return to_units({word: tuple(dict.fromkeys(variants + lexicon.lookup(word)))}, units)[word], warning
 
@@ -105,11 +105,11 @@ def _build(source: LanguageModel, lexicon: Lexicon, units: Units, report: Callab
 def _pronounce_all(
     ngrams: Ngrams, name: str, lexicon: Lexicon, units: Units
 ) -> tuple[list[list[Pronunciation]], tuple[str, ...]]:
-    """The likeliest words come first, since only so many are guessed."""
+    """Each word's pronunciations, and warnings. G2P has a budget, so it goes to the likeliest words."""
     pronunciations: list[list[Pronunciation]] = [[] for _ in ngrams.words]
     guessed, dropped, letters = [], [], 0
-    chances = np.exp(ngrams.tables[0].weights.astype(np.float64))
-    for number in np.argsort(-chances, kind="stable").tolist():
+    probabilities = np.exp(ngrams.tables[0].weights.astype(np.float64))
+    for number in np.argsort(-probabilities, kind="stable").tolist():
         if _MARKER.fullmatch(word := ngrams.words[number]):
             continue
         variants, warning = lexicon.lookup(word), None
@@ -129,8 +129,8 @@ def _pronounce_all(
         rest = f" and {len(numbers) - _EXAMPLES:,} more" if numbers[_EXAMPLES:] else ""
         return ", ".join(quote(ngrams.words[number]) for number in numbers[:_EXAMPLES]) + rest
 
-    said = chances[[bool(own) for own in pronunciations]].sum()
-    if said <= _LEAST_SAYABLE * (said + chances[dropped].sum()):
+    said = probabilities[[bool(own) for own in pronunciations]].sum()
+    if said <= _LEAST_SAYABLE * (said + probabilities[dropped].sum()):
         cause = f"the acoustic model cannot say {some(dropped)}" if dropped else "it has no words"
         raise GrammarError(f"{name}: {cause}. Use another model or grammar, or add them with --lexicon.")
     kinds = (("not in the lexicon, and guessed", guessed), ("left out for want of a pronunciation", dropped))

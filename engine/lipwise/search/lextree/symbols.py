@@ -13,7 +13,7 @@ class SymbolTable:
         added: Sequence[str] = (),
         terms: Mapping[tuple[int, ...], Sequence[str]] | None = None,
     ) -> None:
-        """The `added` words are numbered after `words`. `terms` respells runs of word numbers."""
+        """The `added` words are numbered after `words`. `terms` gives the text of runs of word numbers."""
         self._words, self._added = words, added
         self._terms: dict[int, list[tuple[tuple[int, ...], Sequence[str]]]] = defaultdict(list)
         for run, typed in sorted((terms or {}).items(), key=lambda term: len(term[0])):

@@ -26,13 +26,16 @@ from lipwise.search.lextree.unit_hmms import UnitHmms
 from lipwise.units import Doubles, Floats, Ints, Scores
 
 _MOST_TOKENS = 200_000
-_ROOM = 4  # for the tokens that a frame adds before the next one prunes them, as a multiple
+_ROOM = 4  # times `max_tokens`, for those that a frame adds before the next prunes them; set by hand
 _MEMO = 1 << 16
-_WIDEST = 1e6  # a beam that still tells the living from the dead
+_WIDEST = 1e6  # the widest beam, which still prunes scores of `DEAD`
 
 
 class TreeSearch(BeamSearch):
-    """`extra` holds the boosted words. It ignores silence limits, since any pause could be an endpoint."""
+    """The search of one utterance. `extra` holds the boosted words.
+
+    It ignores silence limits, since any pause could be an endpoint.
+    """
 
     def __init__(
         self,
@@ -67,7 +70,7 @@ class TreeSearch(BeamSearch):
             np.zeros(1, np.float32),
         )
         self._hmms, self._costs = hmms, Costs(*map(float, costs))
-        # The first token is a pause, which may also be over before it begins.
+        # The first token is a pause, which may be skipped.
         hmm = hmms.silence_hmm
         last = hmms.length[hmm]
         tokens.fields[0, [KIND, HMM, STATE]], self._status[1] = (PAUSE, hmm, main.start[0]), 1
@@ -76,7 +79,7 @@ class TreeSearch(BeamSearch):
         tokens.score[0, last] = DEAD
 
     def margins(self, sentences: Sequence[Hypothesis]) -> list[list[Doubles]]:
-        """For each word of each sentence: how far behind it the other words of its time are."""
+        """For each word of each sentence: how far behind it the competing words at its midpoint score."""
         links, totals = self._endings()
         rows, slacks = word_slacks(self._lattice, links, -totals)
         order = np.argsort(slacks, kind="stable")

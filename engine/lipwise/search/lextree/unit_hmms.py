@@ -1,4 +1,4 @@
-"""Every unit in every context as a small HMM, for a search that spells words out as it goes."""
+"""Every unit in every context as a small HMM, for a search that expands words on the fly."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from lipwise.units import Floats, Ints
 
 
 class UnitHmms(NamedTuple):
-    """The streams move in lockstep. Contexts that they cannot tell apart share an HMM.
+    """The HMMs, as arrays. The streams move in lockstep. Contexts that they cannot tell apart share an HMM.
 
     A word's last unit has one form for each HMM that the next word's first unit can give it.
     """
@@ -32,19 +32,19 @@ class UnitHmms(NamedTuple):
 
 
 def unit_hmms(units: Units, streams: Sequence[Stream], states: Sequence[Ints]) -> UnitHmms:
-    """`states` are those that each stream scores."""
+    """The HMMs of `units`. `states` are the pdf ids that each stream scores."""
     count, width = len(units.names), int(units.lengths.max())
     plain = np.array([own + own[-1:] * (width - len(own)) for own in units.ci_states], np.int32)
     # A row for each unit in any context, and then one for each unit in a context.
-    senone, owner = plain, np.arange(count)
+    senones, owner = plain, np.arange(count)
     table, context = np.broadcast_to(owner[:, None, None], (4, count, 1, 1)), np.zeros(count, np.int32)
     if units.contexts is not None and units.sequences is not None:
         pairs, rows = np.unique(units.contexts * np.int64(count) + owner[:, None, None], return_inverse=True)
-        senone, owner = np.vstack([plain, units.sequences[pairs // count]]), np.append(owner, pairs % count)
+        senones, owner = np.vstack([plain, units.sequences[pairs // count]]), np.append(owner, pairs % count)
         table, context = count + rows.reshape(units.contexts.shape), np.arange(count, dtype=np.int32)
-    pairs, places = np.unique(senone * np.int64(units.ci_state_count) + plain[owner], return_inverse=True)
-    senone, ci_states = np.divmod(pairs, units.ci_state_count)
-    columns = lay_out_scores(units, streams, senone, np.tile(ci_states[:, None], len(streams)), states)[1]
+    pairs, places = np.unique(senones * np.int64(units.ci_state_count) + plain[owner], return_inverse=True)
+    senones, ci_states = np.divmod(pairs, units.ci_state_count)
+    columns = lay_out_scores(units, streams, senones, np.tile(ci_states[:, None], len(streams)), states)[1]
     distinct, state = np.unique(np.column_stack([ci_states, columns]), axis=0, return_inverse=True)
     hmms, firsts, number = np.unique(
         state[places].reshape(-1, width), axis=0, return_index=True, return_inverse=True

@@ -17,18 +17,18 @@ WAITING, FREE, FRESH, ALIVE, NODE, VISITED, EXTENDED, PRUNED, REFUSED, REFUSED_A
 
 
 class Agenda(NamedTuple):
-    """Tokens are linked lists in one pool. Hypertimes are in falling order, so the next is the last."""
+    """Linked lists of tokens in one pool, a list a hypertime. The next hypertime to visit is the last."""
 
     state: Ints
     score: Doubles
-    link: Ints  # into the history; the root in a token that is free
+    link: Ints  # into the lattice; the root in a token that is free
     after: Ints
     scratch: Doubles  # as long as the pool
     nodes: Ints  # hypertimes x tapes
     head: Ints  # of each hypertime's list
     place: Ints  # of each state: its token in the hypertime being visited
     status: np.ndarray
-    floor: Doubles  # one number: the least score, less the par, that is kept at the first tape's node
+    floor: Doubles  # one number: the least score, less the upper bound, that is kept at the first tape's node
 
 
 def new_agenda(states: int, tapes: int, tokens: int, hypertimes: int) -> Agenda:
@@ -44,7 +44,7 @@ def new_agenda(states: int, tapes: int, tokens: int, hypertimes: int) -> Agenda:
 
 @numba.njit(inline="always")
 def add_token(agenda: Agenda, head: int, state: int, score: float, link: int) -> int:
-    """Puts it before `head`, and returns it."""
+    """Put a new token before `head`, and return it."""
     token = agenda.status[FREE]
     if token == END:
         token = agenda.status[FRESH]
@@ -59,7 +59,7 @@ def add_token(agenda: Agenda, head: int, state: int, score: float, link: int) ->
 
 @numba.njit(inline="always")
 def free_token(agenda: Agenda, token: int) -> int:
-    """Returns the token that came after it."""
+    """Return `token` to the pool. Returns the token that came after it."""
     following = agenda.after[token]
     agenda.after[token], agenda.link[token] = agenda.status[FREE], 0
     agenda.status[FREE] = token
@@ -71,7 +71,7 @@ def free_token(agenda: Agenda, token: int) -> int:
 def compete(
     agenda: Agenda, lattice: Lattice, held: int, score: float, link: int, lattice_beam: float
 ) -> None:
-    """The better score keeps the state. A different sentence within `lattice_beam` of it is remembered."""
+    """Keep the better path. The loser goes in the lattice if it is another sentence within `lattice_beam`."""
     winner, loser, gap = agenda.link[held], link, agenda.score[held] - score
     if gap < 0:
         winner, loser, gap = link, agenda.link[held], -gap
@@ -85,7 +85,7 @@ def compete(
 def recombine(
     agenda: Agenda, lattice: Lattice, at: int, lattice_beam: float, merge_limit: int, filled: int
 ) -> int:
-    """Leaves hypertime `at` one token a state. Its scores follow the `filled` ones in the scratch."""
+    """Keep one token a state in hypertime `at`, and append their scores to the `filled` in the scratch."""
     token, kept = agenda.head[at], END
     while token != END:
         held = agenda.place[agenda.state[token]]
@@ -94,8 +94,8 @@ def recombine(
             following, agenda.after[token] = agenda.after[token], kept
             kept, token = token, following
         else:
-            remembered = lattice_beam if lattice.used[0] < merge_limit else 0.0
-            compete(agenda, lattice, held, agenda.score[token], agenda.link[token], remembered)
+            merge_beam = lattice_beam if lattice.used[0] < merge_limit else 0.0
+            compete(agenda, lattice, held, agenda.score[token], agenda.link[token], merge_beam)
             token = free_token(agenda, token)
     agenda.head[at] = kept
     while kept != END:

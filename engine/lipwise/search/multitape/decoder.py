@@ -10,14 +10,13 @@ from lipwise.search.multitape.tape_builder import TapeBuilder
 from lipwise.search.multitape.visits import Beams
 from lipwise.units import BLOCK, Ints
 
-_ACROSS = (
-    1.5  # times the beam, since tokens that have consumed different frames compare only roughly; by hand
-)
+# Times the beam, across hypertimes, whose tokens compare only roughly. Set by hand.
+_ACROSS = 1.5
 _STRIDE = 8 * BLOCK  # frames whose segments are held at once
 
 
 class MultitapeDecoder(Decoder):
-    """It accepts all that it is given, and searches a little behind that."""
+    """A decoder that accepts every frame, while its search lags by the transducer's look-ahead."""
 
     def __init__(self, model: Model, graph: MultitapeGraph, config: DecoderConfig) -> None:
         beam, most, lattice_beam, fewest = config.pruning

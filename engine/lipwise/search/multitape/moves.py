@@ -7,7 +7,7 @@ import numba
 import numpy as np
 
 from lipwise.compiling import kernel_from
-from lipwise.search.multitape.streams import Reel
+from lipwise.search.multitape.streams import TapeBuffer
 from lipwise.search.multitape.transducer import Table
 from lipwise.units import Doubles, Floats, Ints
 
@@ -15,38 +15,38 @@ _kernel = kernel_from("search/multitape/transducer.py", allocates=False)
 
 
 class Window(NamedTuple):
-    """The reels end to end: one numbering of all nodes, and one of all edges, by their sources."""
+    """The tapes' buffers end to end: one numbering of all nodes, and one of all edges, by their sources."""
 
     oldest: Ints  # each tape's first node, then the number of nodes
     time: Doubles
     reach: Doubles
-    par: Doubles
+    upper_bound: Doubles  # as in `TapeBuffer`
     first: Ints  # edge of each node
     target: Ints
     row: np.ndarray  # where an edge's scores begin
     scores: Floats
 
 
-def window_of(reels: Sequence[Reel], finished: bool) -> Window:
-    oldest = np.cumsum([0, *(len(reel.times) for reel in reels)], dtype=np.int32)
-    stored = np.cumsum([0, *(reel.scores.size for reel in reels)])
+def window_of(buffers: Sequence[TapeBuffer], finished: bool) -> Window:
+    oldest = np.cumsum([0, *(len(buffer.times) for buffer in buffers)], dtype=np.int32)
+    stored = np.cumsum([0, *(buffer.scores.size for buffer in buffers)])
     parts = [
         (
-            reel.times,
-            reel.reach(finished),
-            reel.par,
-            node + reel.sources,
-            node + reel.targets,
-            at + reel.scores.shape[1] * np.arange(len(reel.scores)),
-            reel.scores.ravel(),
+            buffer.times,
+            buffer.reach(finished),
+            buffer.upper_bound,
+            node + buffer.sources,
+            node + buffer.targets,
+            at + buffer.scores.shape[1] * np.arange(len(buffer.scores)),
+            buffer.scores.ravel(),
         )
-        for reel, node, at in zip(reels, oldest, stored, strict=False)
+        for buffer, node, at in zip(buffers, oldest, stored, strict=False)
     ]
-    time, reach, par, sources, targets, rows, scores = map(np.concatenate, zip(*parts, strict=True))
+    time, reach, upper_bound, sources, targets, rows, scores = map(np.concatenate, zip(*parts, strict=True))
     order = np.argsort(sources, kind="stable")
     first = np.searchsorted(sources[order], np.arange(oldest[-1] + 1)).astype(np.int32)
     targets, scores = targets[order].astype(np.int32), scores.astype(np.float32, copy=False)
-    return Window(oldest, time, reach, par, first, targets, rows[order], scores)
+    return Window(oldest, time, reach, upper_bound, first, targets, rows[order], scores)
 
 
 class Moves(NamedTuple):
@@ -81,7 +81,7 @@ def _holds(table: Table, window: Window, kind: int, nodes: Ints, move: int) -> b
 
 @_kernel
 def list_moves(table: Table, window: Window, moves: Moves, nodes: Ints, at: int) -> bool:
-    """From the hypertime `nodes[at]`. False if there is no room for them all."""
+    """List the moves from the hypertime `nodes[at]`. False if there is no room for them all."""
     kinds, tapes = table.moved.shape
     count = 0
     for kind in range(kinds):

@@ -19,7 +19,7 @@ class Limit(NamedTuple):
 
 
 Predicate: TypeAlias = tuple[Limit, ...]
-"""It holds if all its limits do, so predicates are joined by adding them."""
+"""A conjunction of limits, so predicates are joined by adding them."""
 
 
 def not_ahead(one: str, other: str, slack: Seconds) -> Predicate:

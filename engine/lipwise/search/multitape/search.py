@@ -25,7 +25,7 @@ from lipwise.search.multitape.agenda import (
     new_agenda,
 )
 from lipwise.search.multitape.moves import new_moves, window_of
-from lipwise.search.multitape.streams import Piece, Reel
+from lipwise.search.multitape.streams import Piece, TapeBuffer
 from lipwise.search.multitape.transducer import Transducer
 from lipwise.search.multitape.visits import Beams
 from lipwise.search.word_hmms import SILENCE
@@ -35,17 +35,17 @@ _MOVES = 32  # room to begin with
 
 
 class HypertimeSearch:
-    """It keeps the nodes and the words that live tokens can still use, however long the input is."""
+    """The search of one utterance. It keeps only the nodes and words that live tokens can still use."""
 
     def __init__(self, transducer: Transducer, beams: Beams, sentence_states: Ints | None = None) -> None:
         """`sentence_states` are those of the transducer's first states, for endpoints."""
         self._transducer, table, tapes = transducer, transducer.table, len(transducer.tapes)
         self._beams = Beams._make(type(like)(own) for like, own in zip(Beams(), beams, strict=True))
         self._sentence_states = np.zeros(0, np.int32) if sentence_states is None else sentence_states
-        self._reels = [Reel(width) for width in transducer.widths]
-        self._window = window_of(self._reels, False)
+        self._buffers = [TapeBuffer(width) for width in transducer.widths]
+        self._window = window_of(self._buffers, False)
         self._moves = new_moves(len(table.moved), tapes, _MOVES)
-        self._lattice = new_lattice(int(table.census[:, 1].sum()) + 8 * MERGE_ROOM)
+        self._lattice = new_lattice(int(table.arc_counts[:, 1].sum()) + 8 * MERGE_ROOM)
         self._agenda = agenda = new_agenda(
             len(transducer.final), tapes, 2 * len(table.target) + 2, 4 * _MOVES
         )
@@ -64,7 +64,7 @@ class HypertimeSearch:
         return self._outcome != visits.DIED
 
     def sentence_state(self) -> SentenceState:
-        """The best token's. States beyond the emitting ones lie between phones, or before the first word."""
+        """Where the best token stands. Null states lie between phones, or before the first word."""
         state, link = self._agenda.state[END], self._agenda.link[END]
         if state < len(self._sentence_states):
             return SentenceState(self._sentence_states[state])
@@ -77,14 +77,14 @@ class HypertimeSearch:
 
     @property
     def visited(self) -> int:
-        """Hypertimes, so far."""
+        """Hypertimes visited so far."""
         return int(self._agenda.status[VISITED])
 
     @property
     def memory(self) -> int:
         """Bytes that are allocated."""
         parts = (*self._agenda, *self._lattice, *self._moves, *self._window)
-        return sum(np.asarray(part).nbytes for part in (*parts, *(reel.scores for reel in self._reels)))
+        return sum(np.asarray(part).nbytes for part in (*parts, *(buffer.scores for buffer in self._buffers)))
 
     def advance(
         self, pieces: Mapping[str, Piece], final: bool = False, silence_limits: Ints = NO_LIMITS
@@ -96,7 +96,7 @@ class HypertimeSearch:
         if self._outcome in (visits.ARRIVED, visits.DIED):
             return False
         self._load(pieces, final)
-        horizon = min(reel.horizon for reel in self._reels)
+        horizon = min(buffer.horizon for buffer in self._buffers)
         until = math.inf if final else horizon - self._transducer.lookahead - 1e-9
         limits = self._beams, self._sentence_states, silence_limits, until
         while True:
@@ -138,7 +138,7 @@ class HypertimeSearch:
         return found
 
     def _load(self, pieces: Mapping[str, Piece], final: bool) -> None:
-        """Wind each reel past what all tokens have left behind, and on to its new piece."""
+        """Drop the nodes that all tokens have passed from each tape's buffer, and append its new piece."""
         transducer, agenda = self._transducer, self._agenda
         for tape, width in zip(transducer.tapes, transducer.widths, strict=True):
             if tape not in pieces:
@@ -151,12 +151,12 @@ class HypertimeSearch:
                 )
         waiting = agenda.nodes[: agenda.status[WAITING]]
         oldest = waiting.min(axis=0)
-        for tape, reel, passed in zip(
-            transducer.tapes, self._reels, oldest - self._window.oldest[:-1], strict=True
+        for tape, buffer, passed in zip(
+            transducer.tapes, self._buffers, oldest - self._window.oldest[:-1], strict=True
         ):
-            reel.drop(passed)
-            reel.add(pieces[tape])
-        self._window = window_of(self._reels, final)
+            buffer.drop(passed)
+            buffer.add(pieces[tape])
+        self._window = window_of(self._buffers, final)
         waiting += self._window.oldest[:-1] - oldest
         agenda.status[NODE] -= oldest[0]
 
@@ -172,7 +172,7 @@ class HypertimeSearch:
                 **{n: np.concatenate([old, np.zeros_like(old)]) for n, old in olds.items()}
             )
         else:
-            # Collecting is enough if it frees half of the history. Otherwise that doubles as well.
+            # Collecting is enough if it frees half of the lattice. Otherwise that doubles as well.
             used, capacity = int(self._lattice.used[0]), len(self._lattice.before)
             for size in (capacity, 2 * capacity):
                 kept = new_lattice(size)

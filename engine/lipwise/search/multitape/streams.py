@@ -1,6 +1,6 @@
 """Streams as the search sees them: nodes in time, joined by edges that hold every model's score.
 
-Frames are a chain of edges, and segments an acyclic graph. Node 0 is at time 0.
+Frames are a linear sequence of edges, and segments an acyclic graph. Node 0 is at time 0.
 """
 
 import math
@@ -14,7 +14,7 @@ from lipwise.units import FRAME_RATE, Doubles, Ints, Scores, Seconds
 
 @dataclass(frozen=True)
 class Piece:
-    """More of a stream: some new nodes, and all the edges that end in them."""
+    """The next part of a stream: some new nodes, and all the edges that end in them."""
 
     times: Doubles  # of the nodes, never falling
     ends: Ints  # of each edge: which of these nodes, never falling
@@ -43,7 +43,7 @@ def fixed_rate(first: int, scores: Scores, rate: float = FRAME_RATE) -> Piece:
     return variable_rate(times[:-1], scores, float(times[-1]))
 
 
-class Reel:
+class TapeBuffer:
     """The part of a stream that the search has not yet left behind. Nodes count from its oldest."""
 
     def __init__(self, models: int) -> None:
@@ -51,7 +51,7 @@ class Reel:
         self.times = np.zeros(1)
         # The most that any path can have scored by each node. Measured against it, tokens that have
         # consumed different amounts of the stream can be compared.
-        self.par = np.zeros(1)
+        self.upper_bound = np.zeros(1)
         self.sources = self.targets = np.zeros(0, np.int32)
         self.scores: Scores = np.zeros((0, models), np.float32)
         self.horizon: Seconds = 0.0
@@ -64,18 +64,22 @@ class Reel:
         wanted = targets >= piece.lengths
         sources, targets = (targets - piece.lengths)[wanted], targets[wanted]
         scores = piece.scores[wanted, : self.scores.shape[1]]
-        par = self.par.tolist() + [-math.inf] * len(piece.times)
+        upper_bound = self.upper_bound.tolist() + [-math.inf] * len(piece.times)
         bests = scores.max(axis=1).tolist()
         for source, target, best in zip(sources.tolist(), targets.tolist(), bests, strict=True):
-            par[target] = max(par[target], par[source] + best)
-        self.times, self.par = np.append(self.times, piece.times), np.array(par)
+            upper_bound[target] = max(upper_bound[target], upper_bound[source] + best)
+        self.times, self.upper_bound = np.append(self.times, piece.times), np.array(upper_bound)
         self.sources, self.targets = np.append(self.sources, sources), np.append(self.targets, targets)
         self.scores = np.concatenate([self.scores, scores])
         self.horizon, self._longest = piece.horizon, piece.longest
 
     def drop(self, nodes: int) -> None:
         kept = self.sources >= nodes
-        self.times, self.par, self.scores = self.times[nodes:], self.par[nodes:], self.scores[kept]
+        self.times, self.upper_bound, self.scores = (
+            self.times[nodes:],
+            self.upper_bound[nodes:],
+            self.scores[kept],
+        )
         self.sources, self.targets = self.sources[kept] - nodes, self.targets[kept] - nodes
 
     def reach(self, finished: bool) -> Doubles:

@@ -10,7 +10,7 @@ from lipwise.search.multitape.graph import ANTI_PHONE, CLOCK, MultitapeGraph
 from lipwise.search.multitape.streams import Piece, fixed_rate, variable_rate
 from lipwise.units import FRAME_RATE, Doubles, Features, Floats, Scores, frame_centres
 
-_MOST_COVER = 4.0  # audio frames, on each side, that one video frame can stand for: 12.5 frames a second
+_MOST_COVER = 4.0  # audio frames, on each side, that one video frame can stand for: 12.5 fps; set by hand
 _CENTRE = float(frame_centres(0, 1)[0]) * FRAME_RATE - 0.5  # a frame's window is centred this late in it
 
 
@@ -26,7 +26,7 @@ class TapeBuilder:
         self.frames = 0
 
     def push(self, block: ScoreBlock | None, final: bool = False) -> dict[str, Piece]:
-        """Without a block, it gives only what it has held back."""
+        """Each tape's next piece. Without a block, that is only what was held back."""
         graph, first = self._graph, self.frames
         if block is None:
             nothing = np.zeros((0, len(graph.streams)), np.float32)

@@ -34,7 +34,7 @@ class Roles:
 def interleave(
     network: SearchNetwork, units: Units, tapes: Tapes, roles: Roles, asynchrony: Seconds
 ) -> Transducer:
-    """`network` is of one track. Its states keep their numbers, and its transitions go with the frames."""
+    """The transducer for a one-chain `network`. States keep their numbers, and transitions go with frames."""
     layout = _Layout(network, units, tapes, roles, asynchrony)
     arcs = [*(layout.phones() if roles.landmarks else layout.states()), *layout.followers()]
     final = np.full(layout.states_in_all, -np.inf, np.float32)

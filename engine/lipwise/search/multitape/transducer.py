@@ -29,8 +29,9 @@ class Arcs:
 
 
 class Table(NamedTuple):
-    """A state's arcs run from `first[state]` to `first[state + 1]`; those from `moving[state]` on move tapes.
+    """The arcs, sorted by state.
 
+    A state's arcs run from `first[state]` to `first[state + 1]`; those from `moving[state]` on move tapes.
     Arcs of one kind move the same tapes under the same predicate, so a hypertime tests each kind once.
     """
 
@@ -44,14 +45,17 @@ class Table(NamedTuple):
     kind: Ints
     models: Ints  # arcs x tapes
     moved: Ints  # kinds x tapes, as flags
-    census: Ints  # kinds x 2: how many arcs, and how many of them have a word
+    arc_counts: Ints  # kinds x 2: how many arcs, and how many of them have a word
     first_limit: Ints  # of each kind
     limits: Ints  # rows of (tape ahead, tape behind, whether by its reach)
     slack: Doubles  # of each limit
 
 
 class Transducer:
-    """Put the tape with the finest steps first: the search moves along it, and words get its times."""
+    """A multi-tape transducer, as arrays for the search.
+
+    Put the tape with the finest steps first: the search moves along it, and words get its times.
+    """
 
     def __init__(
         self,
@@ -92,7 +96,7 @@ class Transducer:
         order = np.argsort(2 * source + moves, kind="stable")
         bounds = np.searchsorted((2 * source + moves)[order], np.arange(2 * len(final) + 1)).astype(np.int32)
         depth = _depths(len(final), source[~moves], target[~moves])
-        census = [np.bincount(own, minlength=len(kinds)) for own in (kind_of, kind_of[word != NO_WORD])]
+        arc_counts = [np.bincount(own, minlength=len(kinds)) for own in (kind_of, kind_of[word != NO_WORD])]
         limits = [limit for predicate in self.predicates for limit in predicate]
         rows = [(self.tapes.index(one.ahead), self.tapes.index(one.behind), one.reach) for one in limits]
         self.table = Table(
@@ -106,7 +110,7 @@ class Transducer:
             kind_of[order],
             np.stack(models, axis=1)[order],
             moved,
-            np.stack(census, axis=1).astype(np.int32),
+            np.stack(arc_counts, axis=1).astype(np.int32),
             np.cumsum([0, *map(len, self.predicates)], dtype=np.int32),
             np.array(rows, np.int32).reshape(-1, 3),
             np.array([limit.slack + _TOLERANCE for limit in limits], np.float64),

@@ -41,17 +41,17 @@ _kernel = kernel_from(
 
 # Why the search stopped. The last three ask for more room.
 NEEDS_INPUT, ENDPOINT, ARRIVED, DIED, MOVES_FULL, AGENDA_FULL, LATTICE_FULL = range(7)
-_WIDEST = 4.0  # times a beam
+_WIDEST = 4.0  # times a beam: how far it widens to keep `fewest`, as in token passing
 
 
 class Beams(NamedTuple):
-    """Within a hypertime, and across the hypertimes that share the first tape's node."""
+    """Pruning within a hypertime, and across the hypertimes that share the first tape's node."""
 
     within: float = np.inf
     most_within: int = NEVER
     across: float = np.inf
     most_across: int = NEVER
-    lattice_beam: float = 0.0  # how far behind a merging sentence is remembered, for N-best lists
+    lattice_beam: float = 0.0  # how far behind a competing path is kept in the lattice, for N-best lists
     fewest: int = 0  # tokens that both beams widen to keep, as in token passing
 
 
@@ -62,10 +62,10 @@ def _floor(agenda: Agenda, count: int, beam: float, most: int, fewest: int) -> f
 
 
 @numba.njit(inline="always")
-def _par(window: Window, nodes: Ints, at: int) -> float:
+def _upper_bound(window: Window, nodes: Ints, at: int) -> float:
     total = 0.0
     for tape in range(nodes.shape[1]):
-        total += window.par[nodes[at, tape]]
+        total += window.upper_bound[nodes[at, tape]]
     return total
 
 
@@ -75,7 +75,7 @@ def _frame(window: Window, node: int) -> int:
 
 
 @numba.njit(inline="always")
-def _said(lattice: Lattice, link: int, word: int, frame: int) -> int:
+def _with_word(lattice: Lattice, link: int, word: int, frame: int) -> int:
     if word == NO_WORD:
         return link
     # One silence after another replaces it, so that waiting for speech takes no memory.
@@ -89,29 +89,29 @@ def _said(lattice: Lattice, link: int, word: int, frame: int) -> int:
 
 
 @_kernel
-def _prune(agenda: Agenda, at: int, floor: float, seat: bool) -> None:
-    """With `seat`, each survivor of hypertime `at` takes its state's place."""
+def _prune(agenda: Agenda, at: int, floor: float, index: bool) -> None:
+    """Drop the tokens of hypertime `at` below `floor`. With `index`, enter the rest in `agenda.place`."""
     token, kept = agenda.head[at], END
     while token != END:
         if agenda.score[token] < floor:
             token, agenda.status[PRUNED] = free_token(agenda, token), 1
         else:
-            agenda.place[agenda.state[token]] = token if seat else END
+            agenda.place[agenda.state[token]] = token if index else END
             following, agenda.after[token] = agenda.after[token], kept
             kept, token = token, following
     agenda.head[at] = kept
 
 
 @_kernel
-def _survey(window: Window, agenda: Agenda, lattice: Lattice, beams: Beams) -> None:
+def _prune_across(window: Window, agenda: Agenda, lattice: Lattice, beams: Beams) -> None:
     """On reaching a node of the first tape: find its best token, and prune across its hypertimes."""
     at, count, best = agenda.status[WAITING] - 1, 0, -np.inf
     while at >= 0 and agenda.nodes[at, 0] == agenda.status[NODE]:
-        start, par = count, _par(window, agenda.nodes, at)
+        start, upper_bound = count, _upper_bound(window, agenda.nodes, at)
         count = recombine(agenda, lattice, at, beams.lattice_beam, len(lattice.before), count)
         token = agenda.head[at]
         for place in range(start, count):
-            agenda.scratch[place] -= par
+            agenda.scratch[place] -= upper_bound
             if agenda.scratch[place] > best:
                 best = agenda.scratch[place]
                 agenda.state[END], agenda.link[END] = agenda.state[token], agenda.link[token]
@@ -120,11 +120,11 @@ def _survey(window: Window, agenda: Agenda, lattice: Lattice, beams: Beams) -> N
         at -= 1
     agenda.floor[0] = _floor(agenda, count, beams.across, beams.most_across, beams.fewest)
     for own in range(at + 1, agenda.status[WAITING]):
-        _prune(agenda, own, agenda.floor[0] + _par(window, agenda.nodes, own), False)
+        _prune(agenda, own, agenda.floor[0] + _upper_bound(window, agenda.nodes, own), False)
 
 
 @_kernel
-def _close(
+def _epsilon_closure(
     table: Table,
     agenda: Agenda,
     lattice: Lattice,
@@ -146,13 +146,13 @@ def _close(
                     agenda.status[REFUSED], agenda.status[REFUSED_AT] = table.kind[arc], frame
                     continue
                 target, score = table.target[arc], agenda.score[token] + table.weight[arc]
-                link = _said(lattice, agenda.link[token], table.word[arc], frame)
+                link = _with_word(lattice, agenda.link[token], table.word[arc], frame)
                 if agenda.place[target] == END:
                     head = add_token(agenda, head, target, score, link)
                     agenda.place[target] = head
                 else:
-                    remembered = lattice_beam if lattice.used[0] < limit else 0.0
-                    compete(agenda, lattice, agenda.place[target], score, link, remembered)
+                    merge_beam = lattice_beam if lattice.used[0] < limit else 0.0
+                    compete(agenda, lattice, agenda.place[target], score, link, merge_beam)
             token = agenda.after[token]
     return head
 
@@ -173,7 +173,7 @@ def _extend(
     for move in range(count):
         moves.head[move], moves.floor[move] = END, -np.inf
         if moves.nodes[move, 0] == node:
-            moves.floor[move] = floor + _par(window, moves.nodes, move)
+            moves.floor[move] = floor + _upper_bound(window, moves.nodes, move)
     while token != END:
         state, link = agenda.state[token], agenda.link[token]
         for arc in range(table.moving[state], table.first[state + 1]):
@@ -189,8 +189,8 @@ def _extend(
                     agenda.status[PRUNED] = 1
                     continue
                 moves.floor[move] = max(moves.floor[move], score - beam)
-                said = _said(lattice, link, table.word[arc], _frame(window, moves.nodes[move, 0]))
-                added = add_token(agenda, moves.head[move], table.target[arc], score, said)
+                new_link = _with_word(lattice, link, table.word[arc], _frame(window, moves.nodes[move, 0]))
+                added = add_token(agenda, moves.head[move], table.target[arc], score, new_link)
                 if moves.head[move] == END:
                     moves.tail[move] = added
                 moves.head[move] = added
@@ -227,7 +227,7 @@ def visit(
             if beams.lattice_beam and lattice.used[0] + status[ALIVE] > len(lattice.before):
                 return LATTICE_FULL
             status[NODE] = node
-            _survey(window, agenda, lattice, beams)
+            _prune_across(window, agenda, lattice, beams)
             leader, speech_end = agenda.state[END], lattice.speech_end[agenda.link[END]]
             limit = silence_limits[sentence_states[leader]] if leader < len(sentence_states) else NEVER
             if speech_end > 0 and frame - speech_end >= limit:
@@ -241,8 +241,8 @@ def visit(
             return MOVES_FULL
         tokens, words = 0, 0
         for kind in range(len(moves.barred)):
-            tokens += np.int64(moves.first[kind + 1] - moves.first[kind]) * table.census[kind, 0]
-            words += np.int64(moves.first[kind + 1] - moves.first[kind]) * table.census[kind, 1]
+            tokens += np.int64(moves.first[kind + 1] - moves.first[kind]) * table.arc_counts[kind, 0]
+            words += np.int64(moves.first[kind + 1] - moves.first[kind]) * table.arc_counts[kind, 1]
         if status[ALIVE] + tokens >= len(agenda.state) or at + len(moves.head) > len(agenda.head):
             return AGENDA_FULL
         limit = len(lattice.before) - words
@@ -254,7 +254,9 @@ def visit(
             last = last and agenda.nodes[at, tape] == window.oldest[tape + 1] - 1
         count = recombine(agenda, lattice, at, beams.lattice_beam, limit, 0)
         _prune(agenda, at, _floor(agenda, count, beams.within, beams.most_within, beams.fewest), True)
-        head = _close(table, agenda, lattice, moves, agenda.head[at], frame, beams.lattice_beam, limit)
+        head = _epsilon_closure(
+            table, agenda, lattice, moves, agenda.head[at], frame, beams.lattice_beam, limit
+        )
         status[VISITED] += 1
         if last:
             agenda.head[at] = head

@@ -20,7 +20,7 @@ _kernel = kernel_from(
 
 
 class _Tokens(NamedTuple):
-    """Two lists, of which frame t writes number t % 2. Scores are relative to the frame's best."""
+    """Two lists of tokens; frame t writes list t % 2. Scores are relative to the frame's best."""
 
     state: Ints
     score: Floats
@@ -142,7 +142,7 @@ def _advance(
 
 
 class TokenSearch(BeamSearch):
-    """Over a network that is all there beforehand: the coupled HMM as written out, or as a transducer."""
+    """Token passing over a static network: the coupled HMM as expanded, or as a determinised transducer."""
 
     def __init__(self, network: SearchNetwork, pruning: Pruning) -> None:
         super().__init__(pruning, network.exits)

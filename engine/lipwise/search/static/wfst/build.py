@@ -1,4 +1,4 @@
-"""From the four transducers to the arrays that the token search walks."""
+"""From the four transducers to the arrays that token passing searches."""
 
 from collections.abc import Sequence
 
@@ -25,9 +25,10 @@ def optimise(texts: Sequence[str], max_states: int = MAX_STATES // 2) -> tuple[n
 def build_network(
     parts: Parts, streams: Sequence[Stream], states: Sequence[Ints], tuning: Tuning
 ) -> SearchNetwork:
-    """A transducer emits on arcs and the search in states, so a state is split by the label that enters it.
+    """The optimised transducer as a search network.
 
-    It is split again for each word that ends in it. A mark's target is a junction.
+    A transducer emits on arcs and the search in states, so a state is split by the label that enters it,
+    and again for each word that ends in it. The target of a mark is a null state.
     """
     rows, finals = optimise(parts.texts(tuning.language_weight, tuning.word_penalty))
     start, rows = int(rows[0, 0]), rows[np.argsort(rows[:, 0], kind="stable")]
@@ -43,7 +44,7 @@ def build_network(
     null_state_of = np.full(int(rows[:, :2].max()) + 1, -1)
     null_state_of[null_states] = np.arange(len(null_states))
 
-    emissions, ci_states, progress = (
+    pdf_ids, ci_states, progress = (
         np.array(column, np.int32)[label] for column in zip(*parts.labels, strict=True)
     )
     loops = sum(np.log(streams[leader].stay[ci_states[:, leader]]) for leader in parts.leaders)
@@ -65,11 +66,12 @@ def build_network(
     final = np.full(len(null_states), -np.inf, np.float32)
     final[null_state_of[finals[:, 0].astype(np.int64)]] = -finals[:, 1]
     offsets = np.cumsum([0, *map(len, states)])
-    columns = [offsets[n] + np.searchsorted(own, emissions[:, n]) for n, own in enumerate(states)]
+    columns = [offsets[n] + np.searchsorted(own, pdf_ids[:, n]) for n, own in enumerate(states)]
     arcs = Arcs(
         *sorted_arcs(pieces, emitting, len(null_states)), np.stack(columns, 1).astype(np.int32), word, final
     )
-    # States that differed only in a context that these streams ignore are one now, so slots stand for them.
+    # States that differed only in a context that these streams ignore are merged, so CI states stand in
+    # for the senones.
     return SearchNetwork(
         arcs,
         parts.words,
@@ -88,6 +90,6 @@ def _runs(arcs: np.ndarray, sources: np.ndarray) -> tuple[np.ndarray, np.ndarray
 
 
 def _spread(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each index as often as its count, and which time that is."""
+    """Each index repeated by its count, and the number of each repeat."""
     owner = np.repeat(np.arange(len(counts)), counts)
     return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]

@@ -1,4 +1,4 @@
-"""A program of its own, and the only code that touches kaldifst, which exits the process on a fault.
+"""The child process: the only code that touches kaldifst, which exits the process on a fault.
 
 It reads one request as JSON from standard input, and writes the answer to standard output.
 """
@@ -15,16 +15,16 @@ _DELTA = 1e-4  # weights that differ by less are the same
 
 def optimise(texts: list[str], max_states: int) -> str:
     """The composition of the last with all before it, determinised and minimised."""
-    whole = kaldifst.compile(texts[0])
+    composed = kaldifst.compile(texts[0])
     for text in texts[1:]:
         part = kaldifst.compile(text)
         kaldifst.arcsort(part, "olabel")
-        kaldifst.arcsort(whole, "ilabel")
-        whole = kaldifst.StdVectorFst(kaldifst.compose(part, whole))
-    if kaldifst.determinize_star(whole, _DELTA, max_states):
+        kaldifst.arcsort(composed, "ilabel")
+        composed = kaldifst.StdVectorFst(kaldifst.compose(part, composed))
+    if kaldifst.determinize_star(composed, _DELTA, max_states):
         sys.exit(f"it grew past {max_states:,} states")
-    kaldifst.minimize_encoded(whole, _DELTA)
-    return whole.to_str(show_weight_one=True)
+    kaldifst.minimize_encoded(composed, _DELTA)
+    return composed.to_str(show_weight_one=True)
 
 
 def write(text: str, inputs: list[str], outputs: list[str], path: str) -> str:
@@ -50,7 +50,7 @@ def _named(text: str, inputs: list[str], outputs: list[str]) -> Any:
 
 
 def _limit(memory: int, seconds: int) -> None:
-    """So that it ends by itself even if its parent is gone. Not every system has these limits."""
+    """Limit this process where the system allows, so that it ends even if its parent is gone."""
     with suppress(ImportError, ValueError, OSError):
         import resource
 

@@ -11,7 +11,7 @@ from lipwise.search.network import SearchNetwork
 from lipwise.search.static.wfst.isolation import isolated
 from lipwise.search.word_hmms import SILENCE
 
-_EMPTY = "<eps>"
+_EPSILON = "<eps>"
 
 
 def as_openfst(network: SearchNetwork, stream_names: Sequence[str]) -> bytes:
@@ -27,9 +27,12 @@ def as_dot(network: SearchNetwork, stream_names: Sequence[str]) -> str:
 
 
 def _text(network: SearchNetwork, stream_names: Sequence[str]) -> tuple[str, list[str], list[str]]:
-    """An arc reads the marginal states of the state that it enters, or nothing as it writes a word."""
-    if _EMPTY in network.words:
-        raise GrammarError(f"OpenFst keeps the word {_EMPTY} for itself. Take it out of the grammar.")
+    """The network in OpenFst's text form, with its input and output symbols.
+
+    An arc reads the marginal states of the state that it enters, or epsilon if it writes a word.
+    """
+    if _EPSILON in network.words:
+        raise GrammarError(f"OpenFst keeps the word {_EPSILON} for itself. Take it out of the grammar.")
     arcs, emitting = network.arcs, network.emitting
     kinds, label = np.unique(np.concatenate(network.states)[arcs.columns], axis=0, return_inverse=True)
     inputs = [
@@ -43,4 +46,4 @@ def _text(network: SearchNetwork, stream_names: Sequence[str]) -> tuple[str, lis
     columns = (column[order].tolist() for column in (source, arcs.target, reads, writes, 0 - arcs.weight))
     lines = [" ".join(map(str, row)) for row in zip(*columns, strict=True)]
     lines += [f"{emitting + n} {0 - arcs.final[n]}" for n in np.flatnonzero(np.isfinite(arcs.final))]
-    return "\n".join(lines) + "\n", [_EMPTY, *inputs], [_EMPTY, *network.words]
+    return "\n".join(lines) + "\n", [_EPSILON, *inputs], [_EPSILON, *network.words]

@@ -1,4 +1,4 @@
-"""Running OpenFst's algorithms where they cannot take this process with them."""
+"""Running OpenFst's algorithms in a child process, so that a fault cannot end this one."""
 
 import json
 import subprocess
@@ -9,7 +9,7 @@ from lipwise.errors import GrammarError
 
 _MEMORY = 3 << 30  # bytes
 _SECONDS = 60  # of CPU time
-_SLOWDOWN = 5  # that a busy machine may add
+_SLOWDOWN = 5  # wall time over CPU time that is allowed on a busy machine; set by hand
 
 
 def isolated(task: str, arguments: list[object], failure: str) -> str:
@@ -31,12 +31,12 @@ def isolated(task: str, arguments: list[object], failure: str) -> str:
     raise GrammarError(failure.replace("{}", cause))
 
 
-def _cause(complaints: str) -> str:
+def _cause(stderr_text: str) -> str:
     for sign, cause in (
         ("functional", "it gives one input two outputs"),
         ("bad_alloc", "it ran out of memory"),
     ):
-        if sign in complaints:
+        if sign in stderr_text:
             return cause
-    lines = complaints.strip().splitlines()
+    lines = stderr_text.strip().splitlines()
     return lines[-1][:200].rstrip(". ") if lines else "it was stopped, most likely for its time or memory"

@@ -1,8 +1,8 @@
 """The four transducers, in OpenFst's text form. Weights are costs: minus log probabilities.
 
-Every word is followed by a mark of its own, which runs through all levels to the input side. Marks tell
-homophones apart, so the composition can be determinised, and they keep each word's end where it was
-spoken, which output labels would not. So G needs no output at all.
+Every word is followed by its own disambiguation symbol, or mark, which runs through all levels to the
+input side. Marks tell homophones apart, so the composition can be determinised. They also keep each
+word's end where it was spoken, which output labels would not. So G needs no output at all.
 """
 
 import math
@@ -18,12 +18,15 @@ from lipwise.search.word_hmms import Pronunciation
 
 T = TypeVar("T", bound=Hashable)
 
-EMPTY = 0
+EPSILON = 0
 SPEECH = -1  # in place of the grammar's state, which only a silence has
 
 
-class Sound(NamedTuple):
-    """A unit in its word. None is the word's edge. The margins are slots that other tracks may be in."""
+class WordUnit(NamedTuple):
+    """A unit with its neighbours in a word. None is the word's edge.
+
+    The margins `behind` and `ahead` are the CI states of other units that the other chains may be in.
+    """
 
     unit: int
     before: int | None
@@ -34,10 +37,10 @@ class Sound(NamedTuple):
 
 
 class Hmm(NamedTuple):
-    """A sound whose context is known."""
+    """A `WordUnit` whose context across words is known."""
 
-    senone: tuple[int, ...]
-    chain: tuple[int, ...]  # its slots, with the margins
+    senones: tuple[int, ...]
+    ci_sequence: tuple[int, ...]  # its CI states, with the margins
     skip: int  # the length of the first margin
     ends_word: bool
     progress: int
@@ -46,7 +49,7 @@ class Hmm(NamedTuple):
 class Coupled(NamedTuple):
     """An input label: a state of the coupled HMM, as far as scores and transitions can tell."""
 
-    emissions: tuple[int, ...]  # of each stream
+    pdf_ids: tuple[int, ...]  # of each stream
     ci_states: tuple[int, ...]
     progress: int
 
@@ -62,9 +65,10 @@ class Numbering(dict[T, int], Generic[T]):
 
 
 class Parts:
-    """Marks are labels 1 to `len(words)`, then silence's; the other labels of each level follow.
+    """Builds G, L, C and H. Marks are labels 1 to `len(words)`, then silence's; each level's own follow.
 
-    `alike` gives each state of the graph one that waits as long at an endpoint: silences differ only in that.
+    `alike` maps each state of the graph to one that stands for all whose silences the endpoint rules
+    treat alike.
     """
 
     def __init__(
@@ -80,11 +84,11 @@ class Parts:
         self._units, self._streams, self._asynchrony = units, streams, asynchrony
         self.words = graph.words
         self.marks = len(self.words) + 1
-        self._sounds, self._hmms = Numbering[Sound](self.marks + 1), Numbering[Hmm](self.marks + 1)
+        self._word_units, self._hmms = Numbering[WordUnit](self.marks + 1), Numbering[Hmm](self.marks + 1)
         self.labels = Numbering[Coupled](self.marks + 1)
         chains = sorted({stream.chain for stream in streams})
-        self._track = [chains.index(stream.chain) for stream in streams]
-        self.leaders = [self._track.index(chain) for chain in range(len(chains))]  # whose transitions count
+        self._chain_of = [chains.index(stream.chain) for stream in streams]
+        self.leaders = [self._chain_of.index(chain) for chain in range(len(chains))]  # its first stream
 
     def texts(self, language_weight: float, word_penalty: float) -> list[str]:
         """G, L, C and H. Each finds the labels that the next one needs. Self-loops are left for later."""
@@ -97,67 +101,67 @@ class Parts:
         return ["".join(" ".join(map(str, line)) + "\n" for line in part) for part in parts]
 
     def _grammar(self, language_weight: float, word_penalty: float) -> Iterator[tuple[float, ...]]:
-        """State q has its chance of a silence, and state q + `states` is ready for a word."""
+        """G. State q comes before an optional silence, and state q + `states` after it."""
         graph, ready = self._graph, self._graph.states
         numbers = {word: number for number, word in enumerate(self.words, 1)}
         for state in range(graph.states):
-            yield state, ready + state, EMPTY, EMPTY
-            yield state if state else ready, ready + state, self.marks + self._alike[state], EMPTY
+            yield state, ready + state, EPSILON, EPSILON
+            yield state if state else ready, ready + state, self.marks + self._alike[state], EPSILON
         for source, target, word, weight in graph.arcs:
-            yield ready + source, target, numbers[word], EMPTY, word_penalty - language_weight * weight
+            yield ready + source, target, numbers[word], EPSILON, word_penalty - language_weight * weight
         yield from ((ready + state, -language_weight * weight) for state, weight in graph.finals.items())
 
     def _lexicon(self) -> Iterator[tuple[float, ...]]:
         entries = [
-            (self.marks + state, self.marks, [Sound(self._units.silence, None, None, progress=state)])
+            (self.marks + state, self.marks, [WordUnit(self._units.silence, None, None, progress=state)])
             for state in sorted(set(self._alike))
         ]
         for number, word in enumerate(self.words, 1):
             entries += [
-                (number, number, self._sounds_of(pronunciation))
+                (number, number, self._word_units_of(pronunciation))
                 for pronunciation in self._pronunciations[word]
             ]
         state = 0
-        for output, mark, sounds in entries:
-            for at, sound in enumerate(sounds):
+        for output, mark, word_units in entries:
+            for at, word_unit in enumerate(word_units):
                 state += 1
-                yield state - 1 if at else 0, state, self._sounds[sound], EMPTY if at else output
-            yield state, 0, mark, EMPTY
+                yield state - 1 if at else 0, state, self._word_units[word_unit], EPSILON if at else output
+            yield state, 0, mark, EPSILON
         yield (0,)
 
-    def _sounds_of(self, pronunciation: Pronunciation) -> list[Sound]:
+    def _word_units_of(self, pronunciation: Pronunciation) -> list[WordUnit]:
         ci_states, margin = self._units.ci_states, self._asynchrony
-        chain, padded = (
+        ci_sequence, padded = (
             tuple(ci_state for unit in pronunciation for ci_state in ci_states[unit]),
             (None, *pronunciation, None),
         )
-        sounds, end = [], 0
+        word_units, end = [], 0
         for at, unit in enumerate(pronunciation):
             start, end = end, end + len(ci_states[unit])
-            margins = chain[max(start - margin, 0) : start], chain[end : end + margin]
-            sounds.append(Sound(unit, padded[at], padded[at + 2], *margins))
-        return sounds
+            margins = ci_sequence[max(start - margin, 0) : start], ci_sequence[end : end + margin]
+            word_units.append(WordUnit(unit, padded[at], padded[at + 2], *margins))
+        return word_units
 
     def _context(self) -> Iterator[tuple[float, ...]]:
-        """Between words a state is the last unit, and a promise of the next."""
+        """C. Between words, a state is a pair of the last unit and the unit that must come next."""
         units, after_silence, before_silence, inside = self._units, 0, 1, 2
         between = Numbering[tuple[int, int]](3)
 
         def context(unit: int) -> int:
             return 0 if units.contexts is None else unit
 
-        spoken = [sound for sound in self._sounds if sound.progress == SPEECH]
-        lefts = sorted({context(sound.unit) for sound in spoken if sound.after is None})
-        rights = sorted({context(sound.unit) for sound in spoken if sound.before is None})
-        for sound, number in self._sounds.items():
-            own, ci_states = context(sound.unit), units.ci_states[sound.unit]
-            if sound.progress != SPEECH:
-                label = self._hmms[Hmm(ci_states, ci_states, 0, True, sound.progress)]
+        spoken = [word_unit for word_unit in self._word_units if word_unit.progress == SPEECH]
+        lefts = sorted({context(word_unit.unit) for word_unit in spoken if word_unit.after is None})
+        rights = sorted({context(word_unit.unit) for word_unit in spoken if word_unit.before is None})
+        for word_unit, number in self._word_units.items():
+            own, ci_states = context(word_unit.unit), units.ci_states[word_unit.unit]
+            if word_unit.progress != SPEECH:
+                label = self._hmms[Hmm(ci_states, ci_states, 0, True, word_unit.progress)]
                 yield from (
                     (state, after_silence, label, number) for state in (after_silence, before_silence)
                 )
                 continue
-            first, last = sound.before is None, sound.after is None
+            first, last = word_unit.before is None, word_unit.after is None
             place = ALONE if first and last else FIRST if first else LAST if last else INSIDE
             sources = [
                 (after_silence, units.silence),
@@ -165,11 +169,17 @@ class Parts:
             ]
             targets = [(before_silence, units.silence), *((between[own, r], r) for r in rights if last)]
             for (source, left), (target, right) in product(
-                sources if sound.before is None else [(inside, sound.before)],
-                targets if sound.after is None else [(inside, sound.after)],
+                sources if word_unit.before is None else [(inside, word_unit.before)],
+                targets if word_unit.after is None else [(inside, word_unit.after)],
             ):
-                senone = units.in_context(sound.unit, left, right, place)
-                hmm = Hmm(senone, sound.behind + ci_states + sound.ahead, len(sound.behind), last, SPEECH)
+                senones = units.in_context(word_unit.unit, left, right, place)
+                hmm = Hmm(
+                    senones,
+                    word_unit.behind + ci_states + word_unit.ahead,
+                    len(word_unit.behind),
+                    last,
+                    SPEECH,
+                )
                 yield source, target, self._hmms[hmm], number
         # A word's mark can follow only its own last unit.
         for state in (after_silence, before_silence):
@@ -180,22 +190,22 @@ class Parts:
         yield from [(after_silence,), (before_silence,)]
 
     def _coupling(self) -> Iterator[tuple[float, ...]]:
-        """A grid of states for each HMM. Between units there is one state for each lag of the tracks."""
+        """H. Each HMM is a grid of states. Between units there is one state for each tuple of lags."""
         count = len(self.leaders)
         lags = sorted(lags_of(count, self._asynchrony), key=any)
         hubs, ended = {lag: number for number, lag in enumerate(lags)}, len(lags)
         stays = [self._streams[leader].stay.tolist() for leader in self.leaders]
-        if sum(len(hmm.senone) for hmm in self._hmms) * len(lags) << count > MAX_STATES:
+        if sum(len(hmm.senones) for hmm in self._hmms) * len(lags) << count > MAX_STATES:
             raise GrammarError(
                 "The transducer would be too large. Allow less asynchrony, or use --decoder token."
             )
-        yield ended + 1, 0, EMPTY, EMPTY  # the start
+        yield ended + 1, 0, EPSILON, EPSILON  # the start
         used = ended + 2
         for hmm, output in self._hmms.items():
             grid = {}
-            for at, lag in product(range(len(hmm.senone)), lags):
-                if hmm.skip + at + min(lag) >= 0 and hmm.skip + at + max(lag) < len(hmm.chain):
-                    ci_states = [hmm.chain[hmm.skip + at + offset] for offset in lag]
+            for at, lag in product(range(len(hmm.senones)), lags):
+                if hmm.skip + at + min(lag) >= 0 and hmm.skip + at + max(lag) < len(hmm.ci_sequence):
+                    ci_states = [hmm.ci_sequence[hmm.skip + at + offset] for offset in lag]
                     grid[at, lag], used = (used, self._label(hmm, at, ci_states), ci_states), used + 1
             for (at, lag), (state, label, ci_states) in grid.items():
                 if at == 0:
@@ -207,19 +217,22 @@ class Parts:
                         math.prod(1 - p if m else p for p, m in zip(staying, moves, strict=True))
                     )
                     if following := grid.get((at + moves[0], after)):
-                        yield state, following[0], following[1], EMPTY, cost
-                    elif at + moves[0] == len(hmm.senone) and after in hubs:
+                        yield state, following[0], following[1], EPSILON, cost
+                    elif at + moves[0] == len(hmm.senones) and after in hubs:
                         if not hmm.ends_word:
-                            yield state, hubs[after], EMPTY, EMPTY, cost
+                            yield state, hubs[after], EPSILON, EPSILON, cost
                         elif all(moves) and not any(lag):
-                            yield state, ended, EMPTY, EMPTY, cost
+                            yield state, ended, EPSILON, EPSILON, cost
         yield from ((ended, 0, mark, mark) for mark in range(1, self.marks + 1))
         yield (0,)
 
-    def _label(self, hmm: Hmm, at: int, of_tracks: Sequence[int]) -> int:
-        ci_states, plain = tuple(of_tracks[chain] for chain in self._track), self._units.ci_state_count
-        emissions = tuple(
-            int(stream.pdf_ids[hmm.senone[at] if len(stream.pdf_ids) > plain else ci_state])
+    def _label(self, hmm: Hmm, at: int, of_chains: Sequence[int]) -> int:
+        ci_states, ci_state_count = (
+            tuple(of_chains[chain] for chain in self._chain_of),
+            self._units.ci_state_count,
+        )
+        pdf_ids = tuple(
+            int(stream.pdf_ids[hmm.senones[at] if len(stream.pdf_ids) > ci_state_count else ci_state])
             for stream, ci_state in zip(self._streams, ci_states, strict=True)
         )
-        return self.labels[Coupled(emissions, ci_states, hmm.progress)]
+        return self.labels[Coupled(pdf_ids, ci_states, hmm.progress)]
