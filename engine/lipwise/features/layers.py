@@ -10,7 +10,7 @@ from lipwise.units import Frames
 
 
 class Splicer:
-    """Lays each frame's neighbours beside it. The first and last frames stand in for those beyond."""
+    """Splices each frame with its context. The first and last frames are repeated beyond the ends."""
 
     def __init__(self, offsets: Sequence[int], step: int = 1) -> None:
         self._offsets = np.array(offsets) - offsets[0]
@@ -50,7 +50,7 @@ class _Stage:
 
 
 class LayerStack:
-    """The outputs are the same bits however the frames are cut up."""
+    """A front end's layers, run online. The outputs are the same bits however the frames are cut up."""
 
     def __init__(self, layers: Sequence[Layer], step: int = 1) -> None:
         self._stages = [_Stage(layer, 1 if n else step) for n, layer in enumerate(layers)]
@@ -76,8 +76,8 @@ def excerpt(layers: Sequence[Layer], step: int, frames: Frames, cut: slice) -> F
     for layer in layers[:0:-1]:
         first, end = spans[-1]
         spans.append((max(first + layer.offsets[0], 0), min(end + layer.offsets[-1], length)))
-    origin, pace = 0, step
+    origin, stride = 0, step
     for layer, (first, end) in zip(layers, reversed(spans), strict=True):
-        frames = apply_layer(layer, frames, first * pace - origin, pace, end - first)
-        origin, pace = first, 1
+        frames = apply_layer(layer, frames, first * stride - origin, stride, end - first)
+        origin, stride = first, 1
     return frames.repeat(step, axis=0)[start % step :][: stop - start]

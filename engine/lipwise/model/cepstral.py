@@ -19,8 +19,8 @@ def triangles(edges: Doubles) -> Floats:
     """FFT bins x bands, each of height one."""
     left, centre, right = edges[:-2], edges[1:-1], edges[2:]
     hertz = BIN_HERTZ[:, None]
-    slopes = np.minimum((hertz - left) / (centre - left), (right - hertz) / (right - centre))
-    return np.maximum(slopes, 0).astype(np.float32)
+    ramps = np.minimum((hertz - left) / (centre - left), (right - hertz) / (right - centre))
+    return np.maximum(ramps, 0).astype(np.float32)
 
 
 def cosine_transform(bands: int, count: int, lifter: float) -> Doubles:

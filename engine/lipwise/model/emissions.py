@@ -1,4 +1,4 @@
-"""What a stream's states emit. Plain parameters: `lipwise.scoring` turns them into kernels.
+"""The emission densities of a stream's states, as plain parameters. `lipwise.scoring` evaluates them.
 
 Shapes use S states, M components and D dimensions. A state with fewer than M components gives the
 spare ones a weight of zero.

@@ -17,8 +17,9 @@ from lipwise.units import SAMPLE_RATE
 
 T = TypeVar("T")
 
-# Of a dimension's median. The files hold some variances near zero, which the robust rules would favour.
+# Times a dimension's median; set by hand. The files hold variances near zero, which the robust rules favour.
 _VARIANCE_FLOOR = 0.1
+# Sphinx's feature type 1s_c_d_dd, and its defaults for what feat.params leaves out.
 _DIFFERENCES = ([1.0], [-1.0, 0, 0, 0, 1], [1.0, 0, -1, 0, -1, 0, 1])
 _DEFAULTS = {
     "samprate": "16000",
@@ -70,7 +71,7 @@ def read_sphinx(folder: Path) -> tuple[Units, Stream]:
         front_end = read("feature_transform", lambda path: _transformed(front_end, path, means[0, :, 0].size))
 
     def assemble(path: Path) -> Stream:
-        # Our HMMs have no skips: a skip's probability joins that of moving on.
+        # Our HMMs have no skip transitions: a skip's probability joins that of moving on.
         stay = np.einsum("mss->ms", files.read_counts(path)[definition.matrices, :, :-1]).ravel()
         floor = _VARIANCE_FLOOR * np.median(variances[:, :, ::8], axis=(0, 2), keepdims=True)
         emissions = _emissions(definition, means, np.maximum(variances, floor + 1e-8), weights)

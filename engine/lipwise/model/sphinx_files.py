@@ -76,7 +76,7 @@ class Definition:
     phones: tuple[str, ...]
     triphones: Ints  # rows of place, base, left, right
     matrices: Ints  # each base phone's transition matrix
-    states: Ints  # each row's tied states
+    states: Ints  # each row's senones
 
 
 def read_definition(path: Path) -> Definition:

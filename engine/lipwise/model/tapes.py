@@ -14,7 +14,7 @@ from lipwise.units import Floats, Ints
 
 LANDMARKS, SEGMENTS = "landmarks", "segments"
 CEPSTRA = 13  # both are measured on the static part of the first stream, which is MFCCs
-# Averages of those are taken between these frames, counted from a landmark or a segment's two ends.
+# They are averaged over these windows of frames, counted from a landmark or a segment's ends. Set by hand.
 LANDMARK_WINDOWS = ((-10, -6), (-6, -3), (-3, -1), (-1, 0), (0, 1), (1, 3), (3, 6), (6, 10))
 START_WINDOWS = ((-6, -2), (-2, 0), (0, 2))
 END_WINDOWS = ((-2, 0), (0, 2), (2, 6))
@@ -25,11 +25,11 @@ SEGMENT_INPUTS = (len(START_WINDOWS) + SEGMENT_PARTS + len(END_WINDOWS)) * CEPST
 
 @dataclass(frozen=True, eq=False)
 class Landmarks:
-    """State p is a landmark inside phone p, and P + p one that begins it. The rest are the `pairs`."""
+    """Landmark models. State p is inside phone p, and P + p begins it. The rest are the `pairs`."""
 
     projection: Layer
     emissions: Emissions
-    stay: Floats  # each phone's chance of one more internal landmark
+    stay: Floats  # each phone's probability of one more internal landmark
     pairs: Ints | None = None  # rising; before x P + after, for the pairs of phones with a model of their own
 
     def __post_init__(self) -> None:
@@ -55,7 +55,7 @@ def transition_states(count: int, pairs: Ints | None, phones: Ints, before: Ints
 
 @dataclass(frozen=True, eq=False)
 class Segments:
-    """State p is the whole of phone p. It is scored against the anti-phone, any segment that is no phone."""
+    """Segment models. State p is all of phone p, scored against the anti-phone: any other segment."""
 
     projection: Layer
     emissions: Emissions
@@ -69,12 +69,12 @@ class Segments:
 
 @dataclass(frozen=True, eq=False)
 class Tapes:
-    """The defaults suit a model that was trained with no thought of this decoder."""
+    """A model's settings for the multi-tape decoder. The defaults suit one that has only frames."""
 
     weights: Mapping[str, float] = field(default_factory=dict)  # of the streams to read; empty for all frames
     landmarks: Landmarks | None = None
     segments: Segments | None = None
-    asynchrony_ms: float = 20.0
+    asynchrony_ms: float = 20.0  # errors stop falling here on AN4 and GRID (docs/decoders.md)
     word_penalty: float = 0.0  # on top of the model's
 
     def __post_init__(self) -> None:
@@ -84,5 +84,5 @@ class Tapes:
         require(0 <= self.asynchrony_ms <= 500, "the asynchrony is out of range")
 
     def weight(self, stream: str) -> float:
-        """Zero for a stream that is not read."""
+        """A tape's weight; zero for a stream that is not read."""
         return self.weights.get(stream, 0.0) if self.weights else float(stream not in (LANDMARKS, SEGMENTS))

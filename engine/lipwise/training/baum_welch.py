@@ -19,14 +19,15 @@ from lipwise.training.gaussians import Mixtures, Moments, accumulate
 from lipwise.training.observations import Arrays
 from lipwise.units import FRAME_RATE, Doubles, Floats, Frames, Ints
 
+# All set by hand.
 _BEAM = 400.0
 _LEAST = 0.01  # occupancy worth counting
-_VIDEO_WEIGHT = 0.3
+_VIDEO_WEIGHT = 0.3  # against 1 for an audio stream
 
 
 @dataclass(frozen=True)
 class Occupancy:
-    """Sparse: frame `frames[i]` is in `ci_states[i]` with probability `weights[i]`."""
+    """Sparse state occupancy: frame `frames[i]` is in `ci_states[i]` with probability `weights[i]`."""
 
     frames: np.ndarray
     ci_states: Ints
@@ -36,29 +37,43 @@ class Occupancy:
 @dataclass(frozen=True)
 class Expectation:
     moments: list[Moments]  # for each stream
-    visits: Doubles  # streams x slots: frames spent there
-    entries: Doubles  # streams x slots: times entered
+    frame_counts: Doubles  # streams x CI states
+    entry_counts: Doubles  # streams x CI states
     score: float
     frames: int
 
     def __add__(self, other: "Expectation") -> "Expectation":
         moments = [mine + theirs for mine, theirs in zip(self.moments, other.moments, strict=True)]
-        visits, entries = self.visits + other.visits, self.entries + other.entries
-        return Expectation(moments, visits, entries, self.score + other.score, self.frames + other.frames)
+        frame_counts, entry_counts = (
+            self.frame_counts + other.frame_counts,
+            self.entry_counts + other.entry_counts,
+        )
+        return Expectation(
+            moments, frame_counts, entry_counts, self.score + other.score, self.frames + other.frames
+        )
 
 
 def expect(
-    examples: Sequence[Example], model: Model, full: Sequence[bool], rough: bool = False
+    examples: Sequence[Example], model: Model, full: Sequence[bool], flat_start: bool = False
 ) -> Expectation:
-    """Noisy copies take the clean clip's occupancy. `rough` ignores the model, as a flat start does."""
-    count, ci_states = len(model.streams), model.units.ci_state_count
+    """The statistics of `examples`. Noisy copies take the clean clip's occupancy.
+
+    With `flat_start`, the alignment is uniform and the model's densities play no part in it.
+    """
+    count, ci_state_count = len(model.streams), model.units.ci_state_count
     parts: list[list[tuple[Frames, Ints, Floats]]] = [[] for _ in model.streams]
-    visits, entries, total = np.zeros((count, ci_states)), np.zeros((count, ci_states)), 0.0
+    frame_counts, entry_counts, total = (
+        np.zeros((count, ci_state_count)),
+        np.zeros((count, ci_state_count)),
+        0.0,
+    )
     for example in examples:
         arrays = example.load()
         copies = [project(stream.front_end, arrays.get(stream.name, ())) for stream in model.streams]
         score, occupancies = (
-            _guess(example, model, copies[0][0]) if rough else occupy(example, model, copies, arrays)
+            _uniform_alignment(example, model, copies[0][0])
+            if flat_start
+            else occupy(example, model, copies, arrays)
         )
         total += score
         for number, occupancy in occupancies.items():
@@ -67,16 +82,18 @@ def expect(
                 (c[occupancy.frames], occupancy.ci_states, occupancy.weights * quality)
                 for c in copies[number]
             ]
-            dense = np.zeros((example.frames + 1, ci_states), np.float32)
+            dense = np.zeros((example.frames + 1, ci_state_count), np.float32)
             dense[occupancy.frames + 1, occupancy.ci_states] = occupancy.weights
-            visits[number] += dense.sum(axis=0)
-            entries[number] += np.maximum(np.diff(dense, axis=0), 0).sum(axis=0)
+            frame_counts[number] += dense.sum(axis=0)
+            entry_counts[number] += np.maximum(np.diff(dense, axis=0), 0).sum(axis=0)
     moments = []
     for stream, own, wide in zip(model.streams, parts, full, strict=True):
         nothing = np.zeros((0, stream.emissions.dimensions), np.float32), np.zeros(0, np.int32), np.zeros(0)
         frames, states, weights = (np.concatenate(column) for column in zip(nothing, *own, strict=True))
         moments.append(accumulate(cast(Mixtures, stream.emissions), frames, states, weights, wide))
-    return Expectation(moments, visits, entries, total, sum(example.frames for example in examples))
+    return Expectation(
+        moments, frame_counts, entry_counts, total, sum(example.frames for example in examples)
+    )
 
 
 def project(front_end: FrontEnd, copies: np.ndarray | Sequence[Frames]) -> list[Frames]:
@@ -119,10 +136,15 @@ def occupy(
     return score, marginals
 
 
-def _guess(example: Example, model: Model, features: Frames) -> tuple[float, dict[int, Occupancy]]:
-    """Share each word's frames evenly among its states; without word times, the loud frames among all."""
+def _uniform_alignment(
+    example: Example, model: Model, features: Frames
+) -> tuple[float, dict[int, Occupancy]]:
+    """A uniform alignment: each word's frames shared evenly among its states.
+
+    Without word times, the loud frames are shared among the states of the whole sentence.
+    """
     units, clip = model.units, example.clip
-    chains = [
+    sequences = [
         [s for u in model.pronunciations[w][0] for s in units.ci_states[units.index[u]]] for w in clip.words
     ]
     if clip.times is not None:
@@ -130,11 +152,14 @@ def _guess(example: Example, model: Model, features: Frames) -> tuple[float, dic
     else:
         loudness = np.convolve(np.pad(features[:, 0], 4, "edge"), np.ones(9), "valid")
         loud = np.flatnonzero(loudness >= 0.55 * loudness.max() + 0.45 * np.percentile(loudness, 10))
-        chains, spans = [[ci_state for chain in chains for ci_state in chain]], [(loud[0], loud[-1] + 1)]
+        sequences, spans = (
+            [[ci_state for sequence in sequences for ci_state in sequence]],
+            [(loud[0], loud[-1] + 1)],
+        )
     ci_states = np.resize(np.repeat(np.array(units.ci_states[units.silence], np.int32), 8), example.frames)
-    for chain, (start, end) in zip(chains, spans, strict=True):
+    for sequence, (start, end) in zip(sequences, spans, strict=True):
         length = len(ci_states[start:end])
-        ci_states[start:end] = np.array(chain)[np.arange(length) * len(chain) // max(length, 1)]
+        ci_states[start:end] = np.array(sequence)[np.arange(length) * len(sequence) // max(length, 1)]
     return 0.0, {0: Occupancy(np.arange(example.frames), ci_states, np.ones(example.frames, np.float32))}
 
 
@@ -142,14 +167,18 @@ def class_scatter(
     examples: Sequence[Example], model: Model, name: str, front_end: FrontEnd
 ) -> tuple[Doubles, Doubles, Doubles]:
     """For an LDA of `front_end` on the first stream's states: counts, sums, and all outer products."""
-    width, ci_states, first = front_end.dimensions, model.units.ci_state_count, model.streams[0]
-    counts, sums, scatter = np.zeros(ci_states), np.zeros((ci_states, width)), np.zeros((width, width))
+    width, ci_state_count, first = front_end.dimensions, model.units.ci_state_count, model.streams[0]
+    counts, sums, scatter = (
+        np.zeros(ci_state_count),
+        np.zeros((ci_state_count, width)),
+        np.zeros((width, width)),
+    )
     for example in examples:
         arrays = example.load()
         if name not in arrays:
             continue
         occupancy = occupy(example, model, [project(first.front_end, arrays[first.name][:1])], arrays)[1][0]
-        dense = np.zeros((example.frames, ci_states), np.float32)
+        dense = np.zeros((example.frames, ci_state_count), np.float32)
         dense[occupancy.frames, occupancy.ci_states] = occupancy.weights
         dense *= arrays["quality"][:, None] if front_end.is_video else 1
         for frames in project(front_end, arrays[name]):

@@ -1,4 +1,4 @@
-"""Block-diagonal covariances: keep the correlations that matter, and stop paying for the rest.
+"""Block-diagonal covariances, which keep the strong correlations and are faster to score than full ones.
 
 Dimensions are clustered by the near-neighbour criterion on their correlation distance, and the
 covariances between clusters are dropped.

@@ -20,8 +20,9 @@ from lipwise.training.observations import Observed, observe
 from lipwise.training.workers import Workers
 from lipwise.units import Samples
 
-_NOISY_COPIES = (8.0, 2.0)  # dB: the voice is also learned as it sounds in a crowd
-_CROWD = 8  # voices
+# All set by hand.
+_NOISY_COPIES = (8.0, 2.0)  # SNRs in dB: the voice is also adapted to as it sounds in babble
+_BABBLE_VOICES = 16
 _WORST_FIT = -2.5  # log-likelihood a frame behind the phone loop, beyond which the text is not what was said
 
 
@@ -47,9 +48,9 @@ def enrol(
         except MediaError as error:
             warn(f"Skipped {error}")
         workers.progress("Reading the clips", done, len(clips))
-    crowd = _crowd([seen.samples for _, seen in usable])
+    babble = _babble([observed.samples for _, observed in usable])
     talker, voice = Talker(), model.live_streams[0]
-    for number, (clip, seen) in enumerate(usable):
+    for number, (clip, observed) in enumerate(usable):
         try:
             config = engine.config(
                 Grammar.from_phrases([" ".join(clip.words)], name=str(clip.media)), Options()
@@ -57,23 +58,25 @@ def enrol(
         except GrammarError as error:
             warn(f"Skipped {error}")
             continue
-        compiled, scored = config.compiled, score_clip(config, seen.samples, seen.lips)
+        compiled, scored = config.compiled, score_clip(config, observed.samples, observed.lips)
         words, block = (
             [arc.word for arc in compiled.grammar.graph.arcs],
             scored.without_video(config).block(config),
         )
         alignment = align(compiled.sentence(words, model.audio_streams, 0), block)
-        free = align(compiled.phone_loop(model.audio_streams), block)
+        phone_loop_alignment = align(compiled.phone_loop(model.audio_streams), block)
         if (
             alignment is None
-            or free is None
-            or (alignment.scores - free.scores).sum() < _WORST_FIT * alignment.speech.sum()
+            or phone_loop_alignment is None
+            or (alignment.scores - phone_loop_alignment.scores).sum() < _WORST_FIT * alignment.speech.sum()
         ):
             warn(f"Skipped {clip.media}: its sound does not match its text.")
             continue
         if model.video_streams and scored.speaker is None:
             warn(f"{clip.media}: no face was found, so it teaches only the voice.")
-        noisy = [score_clip(config, add_noise(seen.samples, crowd, snr, number)) for snr in _NOISY_COPIES]
+        noisy = [
+            score_clip(config, add_noise(observed.samples, babble, snr, number)) for snr in _NOISY_COPIES
+        ]
         examples = [(voice, copy) for copy in (scored, *noisy)]
         examples += [(stream, scored) for stream in model.video_streams if scored.speaker]
         for stream, copy in examples:
@@ -83,12 +86,12 @@ def enrol(
     return talker.profile(model)
 
 
-def _crowd(voices: Sequence[Samples]) -> Samples:
+def _babble(voices: Sequence[Samples]) -> Samples:
     """Babble from the talker's own clips, backwards and at other pitches, since no noise ships."""
     joined, rng = np.concatenate([np.zeros(1, np.float32), *voices])[::-1], np.random.default_rng(0)
     places = np.arange(len(joined))
     layers = [
         np.interp((speed * places + rng.integers(len(joined))) % len(joined), places, joined)
-        for speed in np.geomspace(0.8, 1.3, 2 * _CROWD)
+        for speed in np.geomspace(0.8, 1.3, _BABBLE_VOICES)
     ]
     return np.sum(layers, axis=0).astype(np.float32)

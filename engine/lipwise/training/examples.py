@@ -21,13 +21,13 @@ from lipwise.training.plan import Features, Plan
 from lipwise.units import frame_centres
 
 _VERSION = 1  # of the features; raise it when they change, so that caches are made again
-_LIP_OFFSETS = tuple(range(-12, 13, 4))
-_LIP_TERMS = APPEARANCE.start + 70  # the geometry, and the lower appearance terms
+_LIP_OFFSETS = tuple(range(-12, 13, 4))  # frames of context; set by hand
+_LIP_TERMS = APPEARANCE.start + 70  # the geometry, and the lower appearance terms; set by hand
 
 
 @dataclass(frozen=True)
 class Example:
-    """Its file holds, for each kind of features, copies x frames x dimensions; the first copy is clean."""
+    """A clip and its cached features: for each kind, copies x frames x dimensions. Copy 0 is clean."""
 
     clip: Clip
     path: Path
@@ -40,7 +40,7 @@ class Example:
 
 
 def first_front_end(features: Features) -> FrontEnd:
-    """MFCCs as they will stay; the others as wide as they are before their LDA."""
+    """The front end that training starts from: the final one for MFCCs, and otherwise the LDA's input."""
     if features == "mfcc":
         return mfcc_front_end()
     if features == "rasta-plp":
@@ -77,14 +77,14 @@ def _extract(clip: Clip, plan: Plan, kinds: Sequence[Features], cache: Path) -> 
     for _ in range(plan.noisy_copies if plan.noises else 0):
         noise = load_noise(plan.noises[rng.integers(len(plan.noises))])
         copies.append(add_noise(observed.samples, noise, rng.uniform(*plan.snr), int(rng.integers(2**31))))
-    heard = [kind for kind in kinds if kind != "lips"]
-    front_ends = [first_front_end(kind) for kind in heard]
+    audio_kinds = [kind for kind in kinds if kind != "lips"]
+    front_ends = [first_front_end(kind) for kind in audio_kinds]
     bases = [AudioFeatures(front_ends, shipped_enhancer()).push(copy, final=True).bases for copy in copies]
     arrays: Arrays = {}
-    for number, kind in enumerate(heard):
+    for number, kind in enumerate(audio_kinds):
         frames = [base[number][0] for base in bases]
         arrays[kind] = np.stack([subtract_speech_mean(copy) if kind == "mfcc" else copy for copy in frames])
     if timeline := observed.timeline:
-        lips, arrays["quality"] = timeline.centred().at(frame_centres(0, arrays[heard[0]].shape[1]))
+        lips, arrays["quality"] = timeline.centred().at(frame_centres(0, arrays[audio_kinds[0]].shape[1]))
         arrays["lips"] = lips[None]
     return arrays

@@ -10,11 +10,12 @@ from lipwise.units import Doubles, Floats, Frames, Ints
 
 Mixtures: TypeAlias = DiagonalMixtures | FullMixtures | TiedMixtures
 
+# All set by hand.
 _FLOOR = 0.02  # of the variance over all frames
-_PRIOR_FRAMES = 6.0  # of the state's variance in each component's
-_CORRELATION_FRAMES = 150.0  # with this many frames, half of a measured correlation is believed
-_FEWEST_FRAMES = 3.0
-_SPLIT_FRAMES = 40.0
+_PRIOR_FRAMES = 6.0  # the weight of the state's variance as a prior for each component's
+_CORRELATION_FRAMES = 150.0  # with this many frames, a measured correlation is shrunk by half
+_FEWEST_FRAMES = 3.0  # a component with fewer is dropped
+_SPLIT_FRAMES = 40.0  # a component with fewer is not split
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Moments:
 
 
 def accumulate(mixtures: Mixtures, frames: Frames, states: Ints, weights: Floats, full: bool) -> Moments:
-    """Each frame counts for its state by its weight, shared among the components by their posteriors."""
+    """The moments of `frames`. Each one's weight goes to its state's components, by their posteriors."""
     size, width = mixtures.weights.shape[-1], frames.shape[1]
     counts, sums = np.zeros((mixtures.states, size)), np.zeros((mixtures.states, size, width))
     squares = np.zeros((*sums.shape, width) if full else sums.shape)
@@ -51,7 +52,7 @@ def accumulate(mixtures: Mixtures, frames: Frames, states: Ints, weights: Floats
 
 
 def _component_scores(mixtures: Mixtures, state: int, frames: Doubles) -> Doubles:
-    """Components x frames, up to a constant."""
+    """Log-likelihoods, components x frames, up to a constant."""
     log_weights = np.log(mixtures.weights[state].ravel().astype(np.float64) + 1e-300)[:, None]
     if isinstance(mixtures, FullMixtures):
         roots = np.linalg.cholesky(mixtures.covariances[state].astype(np.float64))
@@ -68,7 +69,7 @@ def _component_scores(mixtures: Mixtures, state: int, frames: Doubles) -> Double
 
 
 def estimate(moments: Moments) -> DiagonalMixtures | FullMixtures:
-    """Variances lean on the state's and are floored. Starved components are dropped."""
+    """The M-step. Variances are shrunk towards the state's and floored, and rare components are dropped."""
     full = moments.squares.ndim == 4
     squares = np.einsum("smdd->smd", moments.squares) if full else moments.squares
     overall_mean, overall_variance = moments.overall()
@@ -87,9 +88,9 @@ def estimate(moments: Moments) -> DiagonalMixtures | FullMixtures:
     safe = np.maximum(counts, 1e-9)[..., None]
     measured = moments.squares / safe - moments.sums[..., :, None] * moments.sums[..., None, :] / safe**2
     deviations = np.sqrt(np.maximum(np.einsum("smdd->smd", measured), variances))
-    belief = (counts / (counts + _CORRELATION_FRAMES))[..., None] * 0.999
+    shrinkage = (counts / (counts + _CORRELATION_FRAMES))[..., None] * 0.999
     scaled = np.sqrt(variances) / deviations
-    covariances = belief * measured * scaled[..., :, None] * scaled[..., None, :]
+    covariances = shrinkage * measured * scaled[..., :, None] * scaled[..., None, :]
     np.einsum("smdd->smd", covariances)[:] = variances
     return FullMixtures(*_narrow(weights, means, covariances))
 
@@ -104,7 +105,7 @@ def estimate_tied(moments: Moments, codebooks: Ints) -> TiedMixtures:
 
 
 def tie(mixtures: DiagonalMixtures, codebooks: Ints) -> TiedMixtures:
-    """A first guess: each codebook takes the heaviest components of its states, three states' worth."""
+    """Initial tied mixtures: each codebook takes three states' worth of its heaviest components."""
     size, picks = 3 * mixtures.weights.shape[1], []
     for codebook in range(codebooks.max() + 1):
         owners = np.flatnonzero(codebooks == codebook)
@@ -145,7 +146,7 @@ def discriminants(counts: Doubles, sums: Doubles, scatter: Doubles, dimensions: 
     total, means = counts.sum(), sums / np.maximum(counts, 1e-9)[:, None]
     within = (scatter - sums.T @ means) / total
     within += np.diag(0.003 * within.diagonal() + 1e-10 * within.trace() + 1e-30)
-    weights = np.sqrt(counts) / np.sqrt(counts).sum()  # so that silence does not rule
+    weights = np.sqrt(counts) / np.sqrt(counts).sum()  # so that silence does not dominate
     centred = means - weights @ means
     whiten = np.linalg.inv(np.linalg.cholesky(within))
     _, directions = np.linalg.eigh(whiten @ (centred.T * weights) @ centred @ whiten.T)

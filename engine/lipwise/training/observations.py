@@ -62,7 +62,7 @@ def observe(media: Path, video: bool, cache: Path | None = None) -> Observed:
 
 
 def stamp(path: Path) -> tuple[str, int, int]:
-    """What changes when a file does."""
+    """A file's path, size and modification time, as a key for caches."""
     try:
         status = path.stat()
     except OSError as error:

@@ -17,7 +17,8 @@ from lipwise.training.baum_welch import project
 from lipwise.training.examples import Example
 from lipwise.units import Doubles, Frames, Ints
 
-_ANCHOR = 0.3  # log-likelihood lost for each squared frame between a landmark and the frames' boundary
+# Both set by hand.
+_ANCHOR = 0.3  # log-likelihood lost for each squared frame between a landmark and the HMM's phone boundary
 _MISSES = 1  # segments that are no phone, taken for each one that is
 
 
@@ -35,7 +36,7 @@ INTERNAL = -2
 class _Marked:
     """One copy of a clip. Phone i runs from node `bounds[i]` to the next one."""
 
-    marker: LandmarkDetector
+    detector: LandmarkDetector
     nodes: Ints  # their frames
     phones: Ints
     before: Ints
@@ -58,7 +59,7 @@ def choose_landmarks(enter: Doubles, stay: Doubles) -> np.ndarray:
 
 
 def _marked(example: Example, model: Model, landmarks: Landmarks | None) -> Iterator[_Marked]:
-    """The frames' HMM finds the phones. Their boundaries go to the nearest landmarks, or the likeliest."""
+    """Each copy's phones, by forced alignment. Boundaries go to the nearest landmarks, or the likeliest."""
     stream, units, words = model.streams[0], model.units, example.clip.words
     copies = project(stream.front_end, example.load()[stream.name])
     pronunciations = to_units({word: model.pronunciations[word] for word in words}, units)
@@ -72,19 +73,21 @@ def _marked(example: Example, model: Model, landmarks: Landmarks | None) -> Iter
     within = (np.diff(progress, prepend=-1) == 0) & ~silent[starts]
     before = np.where(within, np.roll(phones, 1), -1)
     for copy in copies:
-        marker = LandmarkDetector()
-        marker.push((copy, None), final=True)
-        nodes = np.append(0, marker.nodes)
+        detector = LandmarkDetector()
+        detector.push((copy, None), final=True)
+        nodes = np.append(0, detector.nodes)
         if not 0 < len(phones) < len(nodes):
             continue
         enter = -_ANCHOR * (starts[:, None] - nodes[:-1]) ** 2.0
         stay = np.zeros_like(enter)
         if landmarks is not None:
-            features, _ = projected(landmarks.projection, marker.landmarks(nodes[:-1]))
+            features, _ = projected(landmarks.projection, detector.landmarks(nodes[:-1]))
             states = np.append(landmarks.transitions(phones, before), phones)
             entering, stay = np.split(make_scorer(landmarks.emissions, states).score(features).T, 2)
             enter += entering
-        yield _Marked(marker, nodes, phones, before, np.append(choose_landmarks(enter, stay), len(nodes) - 1))
+        yield _Marked(
+            detector, nodes, phones, before, np.append(choose_landmarks(enter, stay), len(nodes) - 1)
+        )
 
 
 def landmark_examples(examples: Sequence[Example], model: Model, landmarks: Landmarks | None) -> Labelled:
@@ -93,7 +96,7 @@ def landmark_examples(examples: Sequence[Example], model: Model, landmarks: Land
         for copy in _marked(example, model, landmarks):
             before = np.full(len(copy.nodes) - 1, INTERNAL)
             before[copy.bounds[:-1]] = copy.before
-            features, _ = copy.marker.landmarks(copy.nodes[:-1])
+            features, _ = copy.detector.landmarks(copy.nodes[:-1])
             parts.append(Labelled(features, np.repeat(copy.phones, np.diff(copy.bounds)), before))
     return joined(parts, LANDMARK_INPUTS)
 
@@ -104,7 +107,7 @@ def segment_examples(examples: Sequence[Example], model: Model, landmarks: Landm
     for example in examples:
         rng = np.random.default_rng(example.frames)
         for copy in _marked(example, model, landmarks):
-            spans = copy.marker.spans(LONGEST_SEGMENT)
+            spans = copy.detector.spans(LONGEST_SEGMENT)
             labels = np.full((len(copy.nodes), LONGEST_SEGMENT + 1), -1)  # by last node, and length in nodes
             for phone, first, last in zip(copy.phones, copy.bounds, copy.bounds[1:], strict=False):
                 while phone == silence and copy.nodes[last] - copy.nodes[first] > LONGEST_SEGMENT:
@@ -115,7 +118,7 @@ def segment_examples(examples: Sequence[Example], model: Model, landmarks: Landm
                     labels[last, last - first] = phone
             phones = labels[spans.ends + 1, spans.lengths]
             kept = (phones >= 0) | (rng.random(len(phones)) < _MISSES * (phones >= 0).mean())
-            features, _ = copy.marker.segments(spans.starts[kept], spans.stops[kept])
+            features, _ = copy.detector.segments(spans.starts[kept], spans.stops[kept])
             parts.append(Labelled(features, phones[kept], np.full(len(features), INTERNAL)))
     return joined(parts, SEGMENT_INPUTS)
 

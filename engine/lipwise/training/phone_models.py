@@ -18,12 +18,13 @@ from lipwise.training.plan import Plan
 from lipwise.training.workers import Workers
 from lipwise.units import Frames, Ints
 
+# Set by hand, but for the last.
 _DIMENSIONS = 40
 _PAIR_EXAMPLES = 60  # from which a pair of phones gets a transition model of its own
 _MOST_EXAMPLES = 1_000_000  # that are held in memory; a larger corpus is sampled
 _ANTI_COMPONENTS = 4  # for each one of a phone
 _PASSES = 3
-_ASYNCHRONY_MS = 95.0
+_ASYNCHRONY_MS = 95.0  # as reported for frames with landmarks in the SUMMIT recogniser's multi-tape FST
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class PhoneTrainer:
                 yield f"{kind}, {self.plan.covariance(kind)}", step
 
     def landmarks(self, model: Model, stage: str) -> Model:
-        """Run again, it first moves the boundaries to where the landmark models prefer them."""
+        """Train the landmark models. If there are some already, they first realign the phone boundaries."""
         known, count = model.tapes and model.tapes.landmarks, int(model.units.phones[-1]) + 1
         found = self._collect(stage, partial(landmark_examples, model=model, landmarks=known or None))
         opens = found.before != INTERNAL
@@ -115,7 +116,7 @@ class PhoneTrainer:
 
 
 def with_tapes(model: Model, plan: Plan) -> Model:
-    """The multi-tape decoder is to read just the plan's streams. The weights were found on AN4 and GRID."""
+    """The model with tape weights for just the plan's streams. The weights were found on AN4 and GRID."""
     if model.tapes is None:
         return model
     trained = {LANDMARKS, SEGMENTS, *(stream.name for stream in model.streams)}

@@ -72,7 +72,7 @@ class Plan:
         return next((own.covariance for own in self.streams if own.features == features), "diagonal")
 
     def of_frames(self) -> "Plan":
-        """Without landmarks and segments, and with the MFCCs that find their phones in first place."""
+        """The plan without landmarks and segments, and with MFCCs first, since those align their phones."""
         if not any(stream.features == LANDMARKS for stream in self.streams):
             return self
         others = [own for own in self.streams if own.features not in ("mfcc", LANDMARKS, SEGMENTS)]

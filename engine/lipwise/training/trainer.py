@@ -27,10 +27,10 @@ from lipwise.training.vocabulary import Vocabulary
 from lipwise.training.workers import Workers
 
 _SHARD = 100  # clips in a job
-_FLAT_PASSES = 8
-_PASSES = 3  # at each number of components
-_RASTA_DIMENSIONS = 31
-# Without the penalty, a free run of words gains a tenth more than were said.
+_FLAT_PASSES = 8  # of the first stream, after its flat start; set by hand
+_PASSES = 3  # at each number of components; set by hand
+_RASTA_DIMENSIONS = 31  # as in Kolossa et al., "Efficient Manycore CHMM Speech Recognition"
+# Without the penalty, a free run of words gains a tenth more than were said. The floor is set by hand.
 _TUNING = Tuning(word_penalty=30.0, score_floor=12.0)
 
 Step = Callable[[Model, str], Model]
@@ -39,7 +39,7 @@ Step = Callable[[Model, str], Model]
 def train(
     clips: Sequence[Clip], plan: Plan, cache: Path, workers: Workers, warn: Callable[[str], None]
 ) -> Model:
-    """Features and checkpoints go to `cache`, where a later call with the same clips and plan resumes."""
+    """Train a model. Features and checkpoints go to `cache`, from which the same call resumes."""
     for noise in plan.noises:
         load_noise(noise)
     asked, plan = plan, plan.of_frames()
@@ -126,15 +126,15 @@ def _blank(examples: Sequence[Example], plan: Plan, vocabulary: Vocabulary) -> M
     return Model(units, (stream,), shipped_enhancer(), pronunciations, english, None, tuning)
 
 
-def _flat_stream(name: str, front_end: FrontEnd, ci_states: int, chain: int) -> Stream:
-    ones = np.ones((ci_states, 1, front_end.dimensions), np.float32)
+def _flat_stream(name: str, front_end: FrontEnd, ci_state_count: int, chain: int) -> Stream:
+    ones = np.ones((ci_state_count, 1, front_end.dimensions), np.float32)
     emissions = DiagonalMixtures(ones[:, :, 0].copy(), 0 * ones, ones)
     return Stream(
         name,
         front_end,
         emissions,
-        np.arange(ci_states, dtype=np.int32),
-        np.full(ci_states, 0.6, np.float32),
+        np.arange(ci_state_count, dtype=np.int32),
+        np.full(ci_state_count, 0.6, np.float32),
         chain,
     )
 
@@ -146,7 +146,7 @@ class _Trainer:
     workers: Workers
 
     def steps(self) -> Iterator[tuple[str, Step]]:
-        yield "flat start", partial(self._reestimate, rough=True)
+        yield "flat start", partial(self._reestimate, flat_start=True)
         yield from [("one stream", self._reestimate)] * _FLAT_PASSES
         yield "LDA", self._add_streams
         size = 1
@@ -163,20 +163,20 @@ class _Trainer:
             yield from [(f"covariances {', '.join(forms)}", partial(self._reestimate, shaped=True))] * _PASSES
 
     def _reestimate(
-        self, model: Model, stage: str, rough: bool = False, grow_to: int = 1, shaped: bool = False
+        self, model: Model, stage: str, flat_start: bool = False, grow_to: int = 1, shaped: bool = False
     ) -> Model:
         plans = [p if shaped else StreamPlan(p.features) for p in self.plan.streams[: len(model.streams)]]
         full = [plan.covariance in ("full", "block", "global-block") for plan in plans]
-        job = partial(expect, model=model, full=full, rough=rough)
+        job = partial(expect, model=model, full=full, flat_start=flat_start)
         found: Expectation = reduce(add, self.workers.map(stage, job, self.shards))
-        units_of_slots = np.repeat(np.arange(len(model.units.names), dtype=np.int32), model.units.lengths)
+        unit_of_ci_state = np.repeat(np.arange(len(model.units.names), dtype=np.int32), model.units.lengths)
         streams = []
         for number, (stream, plan, moments) in enumerate(
             zip(model.streams, plans, found.moments, strict=True)
         ):
             emissions: Emissions
             if isinstance(stream.emissions, TiedMixtures):
-                emissions = gaussians.estimate_tied(moments, units_of_slots)
+                emissions = gaussians.estimate_tied(moments, unit_of_ci_state)
             else:
                 emissions = gaussians.estimate(moments)
             if isinstance(emissions, FullMixtures) and plan.covariance != "full":
@@ -184,15 +184,17 @@ class _Trainer:
                     emissions, moments.counts, shared=plan.covariance == "global-block"
                 )
             elif isinstance(emissions, DiagonalMixtures) and plan.covariance == "tied":
-                emissions = gaussians.tie(emissions, units_of_slots)
+                emissions = gaussians.tie(emissions, unit_of_ci_state)
             elif isinstance(emissions, DiagonalMixtures) and grow_to > emissions.weights.shape[1]:
-                emissions = gaussians.split(emissions, grow_to, found.visits[number])
-            stay = np.clip(1 - (found.entries[number] + 0.4) / (found.visits[number] + 1), 0.1, 0.97)
+                emissions = gaussians.split(emissions, grow_to, found.frame_counts[number])
+            stay = np.clip(
+                1 - (found.entry_counts[number] + 0.4) / (found.frame_counts[number] + 1), 0.1, 0.97
+            )
             streams.append(replace(stream, emissions=emissions, stay=stay.astype(np.float32)))
         return replace(model, streams=tuple(streams))
 
     def _add_streams(self, model: Model, stage: str) -> Model:
-        """Each stream starts from the first one's states, in the space that best tells those apart."""
+        """Initialise every stream from the first one's alignment, with an LDA on its states."""
         streams: list[Stream] = []
         for chain, plan in enumerate(self.plan.streams):
             wide = first_front_end(plan.features)

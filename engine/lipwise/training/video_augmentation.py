@@ -1,4 +1,4 @@
-"""Other cameras, lights and faces, made from the few that there are to train on."""
+"""Video augmentation: other cameras, lights and face shapes. All the ranges are set by hand."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -14,13 +14,13 @@ from lipwise.media.recording import VideoFrame
 from lipwise.units import Floats, Image, Seconds
 
 _RATES = (10, 12.5, 15, 20, 25, 30)
-_RATE_ODDS = (0.06, 0.06, 0.13, 0.1, 0.35, 0.3)
+_RATE_PROBABILITIES = (0.06, 0.06, 0.13, 0.1, 0.35, 0.3)
 _NOISE_SLACK = 32  # each frame takes its noise from a random place in a field this much larger
 
 
 @dataclass(frozen=True)
 class _Condition:
-    """Lengths are in units of the distance between the eyes' outer corners."""
+    """A recording condition. Lengths are in units of the distance between the eyes' outer corners."""
 
     rate: float  # frames a second, at most
     pixels: float  # across the eyes, at most
@@ -44,7 +44,7 @@ class _Condition:
         wider, taller, shift, across, down = either_way(0.25, 0.3, 0.06, 0.7, 0.4)
         red, green, blue = (np.exp(either_way(0.2, 0.08, 0.2)) * rng.uniform(0.5, 1.2)).tolist()
         return cls(
-            rate=float(rng.choice(_RATES, p=_RATE_ODDS)),
+            rate=float(rng.choice(_RATES, p=_RATE_PROBABILITIES)),
             pixels=rng.uniform(38, 90),
             angles=(pitch, yaw, roll),
             aspect=math.exp(*either_way(0.12)),
@@ -60,7 +60,7 @@ class _Condition:
 
 
 class _Camera:
-    """A condition, worked out once for a face: it films the head, which stays free to move."""
+    """A condition's warp, light and noise, fixed at a face's first pose. The head stays free to move."""
 
     def __init__(self, condition: _Condition, pose: Pose, rng: np.random.Generator) -> None:
         self._condition, self._rng = condition, rng
@@ -79,7 +79,7 @@ class _Camera:
         field = rng.standard_normal((size + _NOISE_SLACK, size + _NOISE_SLACK, 3), np.float32)
         self._noise = np.round(condition.noise * field).astype(np.int16)
 
-    def film(self, source: Image) -> Image:
+    def render(self, source: Image) -> Image:
         image = cv2.GaussianBlur(source, (0, 0), self._smoothing) if self._smoothing > 0.4 else source
         image = cv2.remap(image, *self._maps, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
         if self._blur > 0.3:
@@ -133,7 +133,7 @@ def augment(frames: Iterable[VideoFrame], rng: np.random.Generator) -> Iterator[
             search = FaceSearch(shape[1], shape[0])
         if camera is None and (pose := _largest_face(search, frame)):
             camera = _Camera(condition, pose, rng)
-        yield VideoFrame(frame.time, camera.film(frame.image)) if camera else frame
+        yield VideoFrame(frame.time, camera.render(frame.image)) if camera else frame
 
 
 def _largest_face(search: FaceSearch, frame: VideoFrame) -> Pose | None:

@@ -1,4 +1,4 @@
-"""The units of a new model, and how the words of its manifest are spelled in them."""
+"""The units of a new model, and the pronunciations of its manifest's words in them."""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
@@ -16,7 +16,7 @@ from lipwise.training.plan import Plan
 
 SILENCE_UNIT = "SIL"
 _STATES_A_PHONE = 3
-_WORD_STATES = (5, 36)
+_WORD_STATES = (5, 36)  # the fewest and most of a whole word; set by hand
 
 
 class Vocabulary:
@@ -35,7 +35,7 @@ class Vocabulary:
         self._phones: dict[str, Variants] = {}
 
     def phones(self, word: str) -> Variants:
-        """A whole word's phones only set its number of states, so letters will do where there are none."""
+        """A word's pronunciations. A whole word needs only their length, so its letters will do instead."""
         if word not in self._phones:
             try:
                 self._phones[word], warning = self._lexicon.pronounce(word)

@@ -23,7 +23,7 @@ Progress: TypeAlias = Callable[[str, int, int], None]
 
 
 def quiet(stage: str, done: int, total: int) -> None:
-    """Progress that nobody watches."""
+    """A `Progress` that reports nothing."""
 
 
 class Executor(Protocol):
@@ -32,7 +32,7 @@ class Executor(Protocol):
 
 @dataclass(frozen=True)
 class Workers:
-    """Results come in the order of the jobs, so sums do not depend on who did the work."""
+    """Runs jobs and reports progress. Results come in order, so sums do not depend on who did the work."""
 
     executor: Executor | None = None  # None works in this thread
     progress: Progress = quiet
@@ -60,13 +60,13 @@ def local_workers(processes: int | None = None, progress: Progress = quiet) -> I
 
 
 def use_one_thread() -> None:
-    """For the libraries in a worker. More would fight other workers, and could reorder sums."""
+    """Keep BLAS and OpenCV to one thread. More would compete with other workers, and could reorder sums."""
     threadpool_limits(1)
     cv2.setNumThreads(1)
 
 
 def _start_worker() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears Ctrl-C and winds the pool down
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent handles Ctrl-C and shuts the pool down
     threading.Thread(target=_end_with_parent, daemon=True).start()
     use_one_thread()
 

@@ -12,8 +12,8 @@ from lipwise.model.front_end import Layer
 from lipwise.model.tapes import CEPSTRA, END_WINDOWS, LANDMARK_WINDOWS, SEGMENT_PARTS, START_WINDOWS
 from lipwise.units import Doubles, Features, Frames, Ints
 
-WIDEST_GAP = 4  # frames between landmarks; a steady sound gets them at this spacing
-LONGEST_SEGMENT = 36  # frames
+WIDEST_GAP = 4  # frames between landmarks; a steady sound gets them at this spacing. Set by hand
+LONGEST_SEGMENT = 36  # frames; set by hand
 _CONTEXT = LANDMARK_WINDOWS[-1][1]
 _CHANGE = ((-2, 0), (0, 2))  # the windows whose difference is the rate of change
 
@@ -29,7 +29,7 @@ class Spans:
 
 
 class LandmarkDetector:
-    """Frame 0 is always a landmark. The result does not depend on how the frames are cut up."""
+    """Finds landmarks online, the same however the frames are cut up. Frame 0 is always one."""
 
     def __init__(self) -> None:
         self._frames = np.zeros((0, 2 * CEPSTRA))  # cepstra, then their variances
@@ -58,7 +58,7 @@ class LandmarkDetector:
         self._recent, self.horizon = np.append(self._recent, self.nodes), end
 
     def spans(self, longest: int) -> Spans:
-        """Those that stop at the new nodes: of up to `longest` frames, or with zero, from node to node."""
+        """The spans that stop at the new nodes, of up to `longest` frames. With zero, only node to node."""
         known, back = len(self._recent) - len(self.nodes), np.arange(1, max(longest, 1) + 1)
         sources = known + np.arange(len(self.nodes))[:, None] - back
         fits = (sources >= 0) & (self.nodes[:, None] - self._recent[np.maximum(sources, 0)] <= longest)
@@ -67,11 +67,11 @@ class LandmarkDetector:
         return Spans(self._recent[sources[ends, ways]], self.nodes[ends], *numbers)
 
     def landmarks(self, frames: Ints) -> Features:
-        """Averages of the cepstra on both sides of each."""
+        """Landmark features: averages of the cepstra on both sides of each frame."""
         return self._split(self._around(frames, LANDMARK_WINDOWS))
 
     def segments(self, starts: Ints, stops: Ints) -> Features:
-        """Averages over each one's thirds and around its two ends, and its log duration."""
+        """Segment features: averages over each one's thirds and around its two ends, and its log duration."""
         cuts = starts[:, None] + np.outer(stops - starts, np.arange(SEGMENT_PARTS + 1)) / SEGMENT_PARTS
         parts = self._means(np.floor(cuts[:, :-1]).astype(np.int64), np.ceil(cuts[:, 1:]).astype(np.int64))
         pooled = [self._around(starts, START_WINDOWS), parts, self._around(stops, END_WINDOWS)]
@@ -101,7 +101,7 @@ class LandmarkDetector:
         return self._means(frames[:, None] + starts, frames[:, None] + stops)
 
     def _means(self, starts: np.ndarray, stops: np.ndarray) -> Doubles:
-        """Neighbouring frames err together, so the variance of an average is the average variance."""
+        """Averages over frames. Their errors are correlated, so an average's variance is their mean one."""
         sums = self._sums[stops - self._oldest] - self._sums[starts - self._oldest]
         return sums / (stops - starts)[..., None]
 

@@ -21,7 +21,7 @@ class AudioFrames:
 
 
 class AudioAnalyser:
-    """Without an `enhancer` there is no mask, and all the power counts as speech."""
+    """Samples to `AudioFrames`. Without an `enhancer` there is no mask, and all power counts as speech."""
 
     def __init__(self, enhancer: Sequence[Layer] = ()) -> None:
         self._spectrum = Spectrum()

@@ -12,7 +12,7 @@ from lipwise.model.cepstral import BIN_HERTZ
 from lipwise.model.front_end import Layer
 from lipwise.units import SAMPLE_RATE, Floats, Frames
 
-GAIN_FLOOR = 0.01  # of power
+GAIN_FLOOR = 0.01  # of power: 20 dB; set by hand
 _CENTRES = MEL_EDGES[1:-1]
 _TO_BINS = np.array([np.interp(BIN_HERTZ, _CENTRES, row) for row in np.eye(MEL_BANDS)], np.float32)
 _EMPHASIS = np.abs(1 - PRE_EMPHASIS * np.exp(2j * np.pi * _CENTRES / SAMPLE_RATE)) ** 2
@@ -27,7 +27,7 @@ class Mask:
 
 
 class Enhancer:
-    """The network looks only back, and gives each band a logit of the gain and a log variance."""
+    """The causal mask network, which gives each band a logit of the gain and a log variance."""
 
     def __init__(self, layers: Sequence[Layer]) -> None:
         self._network = LayerStack(layers)
@@ -45,7 +45,7 @@ class Filterbank:
 
     def __init__(self, filters: Floats) -> None:
         self._filters = filters
-        # Neighbouring bins err together, so a band's variance is their mean, not a share of it.
+        # Neighbouring bins' errors are correlated, so a band's variance is their mean, not a share of it.
         self._overlap = _TO_BINS @ (filters / np.maximum(filters.sum(axis=0), 1e-12))
 
     def apply(self, spectra: Frames, mask: Mask | None) -> tuple[Frames, Frames | None]:

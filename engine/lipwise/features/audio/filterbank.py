@@ -11,21 +11,22 @@ from lipwise.units import Doubles, Floats, Frames
 _kernel = kernel_from("features/audio/spectrum.py")
 
 _NEPERS = np.log(10) / 10  # in a decibel of power
-_DEPTH = 60 * _NEPERS  # below the loudest frame, all silence is alike
-_SPEECH_RANGE = 30 * _NEPERS
-_LEAST_RANGE = 15 * _NEPERS
+# These four are set by hand.
+_DEPTH = 60 * _NEPERS  # the floor, below the loudest frame
+_SPEECH_RANGE = 30 * _NEPERS  # frames this close to the loudest count as speech
+_LEAST_RANGE = 15 * _NEPERS  # an utterance with less dynamic range is taken for steady noise
 _MARGIN = 15  # frames of silence either side of speech that count towards the mean
 
 
 class LogFilterbank:
     def __init__(self, filters: Floats, track_floor: bool) -> None:
         self._filterbank = Filterbank(filters)
-        self._tracks = np.zeros((4, filters.shape[1])) if track_floor else None
+        self._envelopes = np.zeros((4, filters.shape[1])) if track_floor else None
 
     def push(self, spectra: Frames, mask: Mask | None) -> tuple[Frames, Frames | None]:
         powers, variances = self._filterbank.apply(spectra, mask)
-        if self._tracks is not None:
-            powers *= _floor_gains(powers, self._tracks)
+        if self._envelopes is not None:
+            powers *= _floor_gains(powers, self._envelopes)
         return np.log(powers), variances
 
 
@@ -35,9 +36,9 @@ def _follow_low(envelope: float, value: float) -> float:
 
 
 @_kernel
-def _floor_gains(powers: Frames, tracks: Doubles) -> Frames:
-    """Minimum tracking with temporal masking, with the constants that CMU Sphinx models are trained on."""
-    smooth, noise, floor, peak = tracks[0], tracks[1], tracks[2], tracks[3]
+def _floor_gains(powers: Frames, envelopes: Doubles) -> Frames:
+    """Minimum tracking with temporal masking, with the constants of CMU Sphinx's fe_noise.c."""
+    smooth, noise, floor, peak = envelopes[0], envelopes[1], envelopes[2], envelopes[3]
     bands = powers.shape[1]
     gains, raw = np.empty_like(powers), np.empty(bands)
     for t in range(len(powers)):
@@ -50,9 +51,9 @@ def _floor_gains(powers: Frames, tracks: Doubles) -> Frames:
             excess = max(smooth[b] - noise[b], TINY_POWER)
             floor[b] = _follow_low(floor[b], excess)
             peak[b] *= 0.85
-            heard = excess if excess >= 0.85 * peak[b] else 0.2 * peak[b]
+            masked = excess if excess >= 0.85 * peak[b] else 0.2 * peak[b]
             peak[b] = max(peak[b], excess)
-            raw[b] = min(max(max(heard, floor[b]) / smooth[b], 1 / 20), 20)
+            raw[b] = min(max(max(masked, floor[b]) / smooth[b], 1 / 20), 20)
         for b in range(bands):
             gains[t, b] = raw[max(b - 4, 0) : b + 5].mean()
     return gains

@@ -15,8 +15,8 @@ MEL_FILTERS = triangles(MEL_EDGES)
 _POOL = 4
 LOG_MEL_DIMENSIONS = MEL_BANDS + MEL_BANDS // _POOL
 
-_MEMORY = 150.0  # frames
-_FLOOR = 1e-5  # of the level, so that digital silence looks like any deep silence
+_MEMORY = 150.0  # frames: the time constant of the running means; set by hand
+_FLOOR = 1e-5  # of the level, so that digital silence looks like any deep silence; set by hand
 
 
 def new_running_means() -> Doubles:
@@ -28,7 +28,7 @@ def new_running_means() -> Doubles:
 def level_ratios(mel: Frames, running_means: Doubles) -> Frames:
     """Each band over its own recent mean, then groups of those means over the recent level.
 
-    The means are of fourth roots: logarithms would be ruled by silences, and powers by one loud frame.
+    The means are of fourth roots: logarithms would be dominated by silences, and powers by one loud frame.
     """
     out = np.zeros((len(mel), LOG_MEL_DIMENSIONS), np.float32)
     for t in range(len(mel)):

@@ -1,4 +1,4 @@
-"""From base features to what a stream's states emit, carrying the variances along."""
+"""From base features to those that a stream's states score, carrying the variances along."""
 
 from functools import lru_cache
 
@@ -12,7 +12,7 @@ from lipwise.units import Features
 
 
 class Projection:
-    """Variances pass through a single linear layer. A network has to learn about noise for itself."""
+    """A front end's layers. Variances are propagated only if those are a single linear layer."""
 
     def __init__(self, front_end: FrontEnd) -> None:
         self._means = LayerStack(front_end.layers, front_end.step)

@@ -11,10 +11,10 @@ from lipwise.units import Doubles, Floats, Frames
 
 CEPSTRA = 13
 _BANDS = 21
-_COMPRESSION = 0.33
+_COMPRESSION = 0.33  # PLP's cube-root law of loudness
 _TAPS = 128  # the pole's response is below 0.04% by then
-_DEPTH = 9.2  # nepers of power below the recent peak: 40 dB
-_PEAK_DECAY = 0.005  # nepers a frame
+_DEPTH = 9.2  # nepers of power below the recent peak: 40 dB; set by hand
+_PEAK_DECAY = 0.005  # nepers a frame; set by hand
 
 _BIN_BARKS = 6 * np.arcsinh(BIN_HERTZ / 600)
 _CENTRES = np.linspace(0, _BIN_BARKS[-1], _BANDS)
@@ -26,6 +26,7 @@ _EQUAL_LOUDNESS = (_SQUARED / (_SQUARED + 1.6e5)) ** 2 * (_SQUARED + 1.44e6) / (
 _COSINES = np.cos(np.pi * np.outer(np.arange(_BANDS), np.arange(CEPSTRA)) / (_BANDS - 1)) / (_BANDS - 1)
 _TO_AUTOCORRELATION = _COSINES[1:-1].copy()
 _TO_AUTOCORRELATION[[0, -1]] += _COSINES[[0, -1]] / 2
+# The RASTA filter, with the pole at 0.94 as in the MATLAB reference code, rastafilt.m.
 IMPULSE_RESPONSE = np.convolve([0.2, 0.1, 0, -0.1, -0.2], 0.94 ** np.arange(_TAPS))
 _VARIANCE_RESPONSE = IMPULSE_RESPONSE**2 / (IMPULSE_RESPONSE**2).sum()
 _VARIANCE_RESPONSE *= across_frames(np.zeros(1), IMPULSE_RESPONSE).item()

@@ -6,9 +6,9 @@ import numpy as np
 
 from lipwise.units import BINS, FFT_SIZE, HOP, WINDOW, Doubles, Floats, Frames, Samples
 
-PRE_EMPHASIS = 0.97
+PRE_EMPHASIS = 0.97  # as in CMU Sphinx
 TINY_POWER = 1e-22  # far below any real signal, so that results do not depend on the gain
-_OFFSET_RATE = 0.002  # a sample: a high-pass at 5 Hz
+_OFFSET_RATE = 0.002  # a sample: a high-pass at 5 Hz; set by hand
 _HAMMING = np.hamming(WINDOW).astype(np.float32)
 
 
@@ -40,7 +40,7 @@ def _windows(samples: Samples, taper: Floats, hop: int, size: int) -> Frames:
 
 @numba.njit(nogil=True, cache=True)
 def _powers(packed: Frames) -> Frames:
-    """From OpenCV's real transform, whose rows leave out the imaginary parts of the two end bins."""
+    """Power spectra from OpenCV's real DFT, whose rows leave out the two end bins' imaginary parts."""
     count, size = packed.shape
     out, scale = np.empty((count, size // 2 + 1), np.float32), np.float32(1 / size)
     for t in range(count):

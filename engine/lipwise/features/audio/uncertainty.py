@@ -1,4 +1,4 @@
-"""How the errors of enhanced log band energies go together, and what that does to a weighted sum.
+"""Correlations between the errors of enhanced log band energies, and their effect on a weighted sum.
 
 A mask that is wrong in one band is mostly wrong in the next band and the next frame too. Taken as
 independent, the variance of c0 would come out ten times too small, and that of fine detail too large.

@@ -1,10 +1,10 @@
 """The face mesh's convolutions, fused into one kernel. LiteRT is its test oracle.
 
-A block is a 3 x 3 depthwise convolution, a 1 x 1 convolution, a skip and a PReLU. It is run a few rows
-at a time, so that nothing between its input and its output leaves the first-level cache.
+A block is a 3 x 3 depthwise convolution, a 1 x 1 convolution, a skip connection and a PReLU. It is run a
+few rows at a time, so that nothing between its input and its output leaves the first-level cache.
 
 A plane is rows of pixels of channels, with one pixel of zeros after each row and a row of zeros above
-and below. Channels are the lanes; where there are too few, two pixels share a vector. A unit is a pixel,
+and below. Channels are the SIMD lanes; where there are too few, two pixels share a vector. A unit is a pixel,
 or such a pair. Nothing here checks an index: `face_mesh.py` lays everything out.
 """
 
@@ -191,7 +191,7 @@ def convolve(pixels: Image, table: Floats, blocks: Ints, arena: Floats) -> None:
 
 @_kernel
 def read_out(arena: Floats, picks: Ints, table: np.ndarray, out: Floats) -> None:
-    """A matrix times the picked values of the arena. Panels: the bias, and a row for each pick."""
+    """An output layer: a matrix times the picked values of the arena. Panels: the bias, then a row a pick."""
     for column in range(0, len(out), WIDTH):
         panel = at(table, column * (len(picks) + 1))
         even, odd = load(panel), splat(0)

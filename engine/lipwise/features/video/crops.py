@@ -15,7 +15,7 @@ _kernel = numba.njit(nogil=True, cache=True, error_model="numpy", fastmath={"rea
 
 @_kernel
 def halved_luma(image: Image) -> Floats:
-    """The mean of each 2 x 2 pixels' luma, which is first rounded to a byte. The sides are even."""
+    """The mean of each 2 x 2 pixels' luma (BT.601), first rounded to a byte. The sides are even."""
     height, width = image.shape[0] // 2, image.shape[1] // 2
     colours, luma = image.ravel(), np.empty(4 * height * width, np.float32)
     for i in range(len(luma)):
@@ -43,7 +43,7 @@ def moments(crop: Floats, bright: float) -> tuple[float, float, float]:
 
 @_kernel
 def standardised(crop: Floats, noise: float) -> Floats:
-    """Less the mean, over the deviation that the crop would have with this much more noise."""
+    """The crop less its mean, over the deviation that it would have with this much more noise."""
     mean, deviation, _ = moments(crop, 0.0)
     centre, scale, out = np.float32(mean), np.float32(1 / math.hypot(deviation, noise)), np.empty_like(crop)
     for y in range(crop.shape[0]):

@@ -53,7 +53,7 @@ class _Graph:
 
 
 class MeshNetwork:
-    """Safe to share between threads. `content` must be that of `face_landmark.tflite`."""
+    """The mesh network, from the `content` of `face_landmark.tflite`. Safe to share between threads."""
 
     def __init__(self, content: bytes) -> None:
         if zlib.crc32(content) != _CHECKSUM:
@@ -120,5 +120,5 @@ def _panels(matrix: Floats) -> Floats:
 
 
 def _extent(side: int, channels: int) -> int:
-    """Of a plane and the row below it, and one more that masked loads may touch."""
+    """The floats of a plane, of the row below it, and of one more that masked loads may touch."""
     return (side + 2) * (side + 1) * channels

@@ -6,6 +6,7 @@ import numpy as np
 from lipwise.features.video.face_windows import Window
 from lipwise.units import Image, Seconds
 
+# All set by hand.
 _SAMPLES = 40  # pixels each way that are compared, unfiltered so that noise shows
 _IDENTICAL = 0.08  # mean grey levels: allows for a codec touching up a still picture
 _KEY_FRAME = 3.0  # a key frame changes a still picture by up to this much...

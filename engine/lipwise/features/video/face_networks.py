@@ -83,7 +83,7 @@ class _Network:
 
 
 class _Networks(threading.local):
-    """An interpreter is not thread-safe but remembers nothing, so trackers share their thread's."""
+    """Each thread's interpreters. They are stateless but not thread-safe, so a thread's trackers share."""
 
     def __init__(self) -> None:
         self._loaded: dict[str, _Network] = {}

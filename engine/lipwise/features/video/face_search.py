@@ -11,6 +11,7 @@ from lipwise.features.video.face_networks import detect
 from lipwise.features.video.face_windows import Window
 from lipwise.units import Floats, Image, Seconds
 
+# All set by hand.
 _SMALLEST_VIEW = 300  # pixels; the detector finds faces down to about a seventh of its view
 _CELLS = 64  # along the thumbnail's longer side
 _CHANGE = 12.0  # grey levels, in a cell
@@ -48,7 +49,7 @@ def _centres(length: int, side: float) -> list[float]:
 
 
 class FaceSearch:
-    """For frames of one size."""
+    """Chooses when and where to run the detector, for frames of one size."""
 
     def __init__(self, width: int, height: int) -> None:
         self._cell = max(width, height) / _CELLS
@@ -95,8 +96,8 @@ class FaceSearch:
         now = thumbnail[view.cells]
         if not now.size or now.std() < _FLAT:
             return False
-        patience = _BUSY_PERIOD if view is self._views[0] and free.all() else _STALE
-        if view.seen is None or abs(time - view.time) > patience:
+        max_age = _BUSY_PERIOD if view is self._views[0] and free.all() else _STALE
+        if view.seen is None or abs(time - view.time) > max_age:
             return True
         changed = (np.abs(now - view.seen) > _CHANGE) & free[view.cells]
         return bool(changed.mean() > _CHANGED_SHARE)

@@ -9,6 +9,7 @@ from lipwise.features.video.mouth_appearance import CROP, normalise
 from lipwise.features.video.mouth_geometry import measure
 from lipwise.units import Floats, Image, Seconds
 
+# All set by hand. docs/lips.md has what skipping the mesh saves and costs.
 _MOUTH_SIDE = 0.8  # of the pose's scale
 _STEADYING: Seconds = 0.25  # the time constant of the crop's size and angle
 _STILL = 0.3  # the mesh is skipped while no part of the normalised crop has changed by more...
@@ -40,7 +41,7 @@ class FaceTrack:
 
     def follow(self, image: Image, time: Seconds) -> bool:
         """Move on to the next frame. False if the face is gone."""
-        self._look(image)
+        self._cut_crop(image)
         elapsed = abs(time - self.fitted)
         if elapsed < _LONGEST_SKIP and largest_change(self.normalised, self._fitted_crop) < _STILL:
             return True
@@ -63,9 +64,9 @@ class FaceTrack:
             share = min(1.0, share + (abs(side / old.side - 1) / 0.08) ** 2 + (turn / 0.1) ** 2)
             side, angle = old.side + share * (side - old.side), old.angle + share * turn
         self.mouth: Window = Window(*self.pose.mouth, side, angle)
-        self._look(image)
+        self._cut_crop(image)
         self._fitted_crop: Floats = self.normalised
 
-    def _look(self, image: Image) -> None:
+    def _cut_crop(self, image: Image) -> None:
         self.crop = cut_grey(image, self.mouth, CROP)
         self.normalised = normalise(self.crop)

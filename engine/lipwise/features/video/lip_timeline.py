@@ -10,16 +10,16 @@ from lipwise.features.video.lips import LipFrame
 from lipwise.model.front_end import FrontEnd
 from lipwise.units import Doubles, Features, Floats, Frames, Seconds
 
-# Across a gap between frames, trust falls from whole to none.
+# As a gap between frames grows from the first of these to the second, quality falls to zero. Set by hand.
 _SHORT_GAP: Seconds = 0.11
 LONGEST_GAP: Seconds = 0.3
-_USABLE = 0.05
+_USABLE = 0.05  # the least quality of a frame that counts; set by hand
 _ALL = slice(None)
 
 
 @dataclass(frozen=True)
 class LipTimeline:
-    """One face. Times rise, and there is at least one."""
+    """One face's lip features over time. Times rise, and there is at least one."""
 
     times: Doubles
     features: Frames
@@ -32,7 +32,7 @@ class LipTimeline:
         return cls(times, np.array([frame.features for frame in frames]), quality)
 
     def centred(self) -> "LipTimeline":
-        """Less the mean over the good frames, which takes out most of the face and the light."""
+        """The timeline less its mean over the good frames, which takes out most of the face and the light."""
         weights = np.where(self.quality > _USABLE, self.quality, np.float32(1e-9))
         centred = self.features - weights @ self.features / weights.sum()
         return replace(self, features=centred * (self.quality > _USABLE)[:, None])
@@ -60,9 +60,10 @@ class LipTimeline:
 
 
 def evened(lips: LipTimeline, typical: Floats) -> LipTimeline:
-    """Centred features over this face's own deviations, held back by the `typical` ones.
+    """Variance normalisation of centred features, by this face's deviations shrunk towards `typical`.
 
-    People differ in how far they move their lips. The typical share keeps a still face's jitter small.
+    People differ in how far they move their lips. The typical share, set by hand, keeps a still face's
+    jitter small.
     """
     own = lips.quality @ lips.features**2 / (lips.quality.sum() + np.float32(1e-6))
     return replace(lips, features=lips.features / np.sqrt(0.8 * own + 0.2 * typical**2))
@@ -74,7 +75,7 @@ def lip_inputs(front_end: FrontEnd, lips: LipTimeline, times: Doubles) -> tuple[
 
 
 def project_lips(front_end: FrontEnd, lips: LipTimeline, times: Doubles, cut: slice = _ALL) -> Features:
-    """For that `cut` of `times`; the rest is context. The variance grows with the odds against a frame."""
+    """Features for that `cut` of `times`; the rest is context. Variances grow as quality falls."""
     inputs, quality = lip_inputs(front_end, lips, times)
     features, quality = excerpt(front_end.layers, front_end.step, inputs, cut), quality[cut]
     if front_end.spread is None:

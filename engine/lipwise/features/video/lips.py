@@ -20,6 +20,7 @@ LIP_DIMENSIONS = len(GEOMETRY_NAMES) + TERMS
 GEOMETRY = slice(0, len(GEOMETRY_NAMES))
 APPEARANCE = slice(len(GEOMETRY_NAMES), LIP_DIMENSIONS)
 
+# All set by hand.
 _REFRESH: Seconds = 0.3  # how often a tracked person's description is renewed
 _GAP: Seconds = 0.5  # frames further apart than this may show anybody
 _NEARER = 1.3  # a face this much larger than the smallest tracked one takes its place
@@ -107,7 +108,7 @@ class LipTracker:
         return LipFrame(time, person, features, quality, self._box(track.mouth))
 
     def _identify(self, face: _Face, image: Image, time: Seconds, *, clear: bool) -> int:
-        """A hand or a shadow makes a stranger of anybody, so doubts wait for a `clear` view."""
+        """The face's number. A hand or a shadow spoils a match, so it is rechecked only in `clear` view."""
         if face.person is None or (clear and face.in_doubt):
             taken = [other.person for other in self._faces if other is not face]
             view = describe(image, face.track.pose)

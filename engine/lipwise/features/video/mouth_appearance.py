@@ -8,7 +8,7 @@ from lipwise.units import Floats
 
 CROP = 32  # pixels each way
 TERMS = 100
-_NOISE = 2.0  # grey levels; keeps a flat crop from being stretched into a pattern
+_NOISE = 2.0  # grey levels; keeps a flat crop from being stretched into a pattern. Set by hand
 
 # Even horizontal frequencies are the symmetric ones. The constant term is zero once normalised.
 _LOWEST = sorted(

@@ -16,7 +16,7 @@ _OUTER_LIPS = (61, 40, 37, 0, 267, 270, 291, 321, 314, 17, 84, 91)
 _CORNERS = (61, 291)
 
 _ACROSS, _DOWN, _BACK = range(3)
-# Each measure is the way from the mean of some vertices to the mean of others, along an axis of the head.
+# Each measure is the offset from the mean of some vertices to that of others, along an axis of the head.
 _MEASURES = {
     "inner height": (_DOWN, (82, 13, 312), (87, 14, 317)),
     "inner height at the sides": (_DOWN, (80, 310), (88, 318)),

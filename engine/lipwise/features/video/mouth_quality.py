@@ -33,11 +33,11 @@ def mouth_odds(normalised: Floats) -> float:
 
 
 def visibility(normalised: Floats) -> float:
-    return _ramp(mouth_odds(normalised), -3.5, -1.0)  # lenient: faces unlike GRID's score near 0
+    return _ramp(mouth_odds(normalised), -3.5, -1.0)  # set low by hand: faces unlike GRID's score near 0
 
 
 def picture_quality(crop: Floats, normalised: Floats, pose: Pose, still_for: Seconds) -> float:
-    """The product of one factor a fault. Each is 1 over the whole range of ordinary video."""
+    """The product of a factor for each fault. The limits are set by hand, so that ordinary video gets 1."""
     mean, deviation, glare = moments(crop, 245.0)
     return (
         _ramp(mean, 12, 28)
