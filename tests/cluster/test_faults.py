@@ -20,7 +20,7 @@ from lipwise_service.cli.cluster import chosen_workers
 HASTY = (
     *(sys.executable, "-c"),
     "from lipwise.cluster import dispatch as d;"
-    "d.CONNECT_TIMEOUT, d.PATIENCE, d._POLL = 1, 0.3, 0.1;"
+    "d.CONNECT_TIMEOUT, d.NO_WORKER_TIMEOUT, d._POLL = 1, 0.3, 0.1;"
     "from lipwise_service.cli import main; main()",
 )
 TRANSCRIBE = "transcribe", "--grammar", "grid"

@@ -7,8 +7,7 @@ from collections import defaultdict
 import pytest
 
 from lipwise.errors import GrammarError
-from lipwise.language.grammar import epsilon_removal as skips
-from lipwise.language.grammar import optimise
+from lipwise.language.grammar import epsilon_removal, optimise
 from lipwise.language.grammar.sources import Grammar
 
 LONGEST = 4
@@ -127,7 +126,7 @@ def random_case(seed):
 def test_sentences_and_their_weights(hub_entrances, sentences, monkeypatch):
     if hub_entrances:
         monkeypatch.setattr(optimise, "determinise", lambda automaton, budget: None)
-        monkeypatch.setattr(skips, "_HUB_ENTRANCES", hub_entrances)
+        monkeypatch.setattr(epsilon_removal, "_HUB_ENTRANCES", hub_entrances)
     for seed in range(150):
         grammar, expected = random_case(seed)
         best = {" ".join(words): w for (words, _), w in sorted(expected.items(), key=lambda pair: pair[1])}

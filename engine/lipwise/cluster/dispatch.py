@@ -23,7 +23,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 CONNECT_TIMEOUT: Seconds = 10.0
-PATIENCE: Seconds = 300.0  # with a cluster that has no workers; enough for one that scales up from none
+NO_WORKER_TIMEOUT: Seconds = 300.0  # set by hand, for a cluster that scales up from none
 _POLL: Seconds = 2.0
 _AHEAD = 4096  # jobs submitted and not yet taken, which bounds the results that workers hold
 _SETTINGS = {"distributed.admin.large-graph-warning-threshold": "1GB"}  # see `remote.hold`
@@ -48,7 +48,7 @@ def cluster_workers(
     name, scratch = uuid.uuid4().hex, scratch and scratch.absolute()
     with client, dask.config.set(_SETTINGS), _marker(scratch, name) as marker:
         _check_installed(client, address)
-        run = Run(name, remote.edition(), marker)
+        run = Run(name, remote.code_digest(), marker)
         yield Workers(_Dispatcher(client, address, run, Packer(scratch), warn), progress)
 
 
@@ -59,7 +59,7 @@ class _Dispatcher:
         self._client, self._address, self._run, self._packer, self._warn = client, address, run, packer, warn
 
     def map(self, function: Callable[[T], R], jobs: Sequence[T], /) -> Iterator[R]:
-        """Jobs depend on nothing but their arguments, so Dask simply repeats those of a lost worker."""
+        """Results in order. Jobs depend only on their arguments, so Dask repeats those of a lost worker."""
         from distributed import KilledWorker
 
         submit, pack = self._client.submit, self._packer.pack
@@ -82,7 +82,7 @@ class _Dispatcher:
                 ) from error
 
     def _result(self, future: Any) -> Any:
-        deserted_at = None
+        empty_since = None
         while True:
             try:
                 return future.result(_POLL)
@@ -90,17 +90,19 @@ class _Dispatcher:
                 if future.status == "error":
                     raise
             if self._client.nthreads():
-                deserted_at = None
-            elif deserted_at is None:
-                deserted_at = time.monotonic()
-                self._warn(f"{self._address} has no workers. Waiting up to {PATIENCE:.0f} s for one.")
-            elif time.monotonic() - deserted_at > PATIENCE:
+                empty_since = None
+            elif empty_since is None:
+                empty_since = time.monotonic()
+                self._warn(
+                    f"{self._address} has no workers. Waiting up to {NO_WORKER_TIMEOUT:.0f} s for one."
+                )
+            elif time.monotonic() - empty_since > NO_WORKER_TIMEOUT:
                 raise ClusterError(f"{self._address}: no worker came. Start some with `dask worker`.")
 
 
 @contextmanager
 def _scheduler_needed(client: Any, address: str) -> Iterator[None]:
-    """Dask reports a lost scheduler in several ways, one of them a bare Exception."""
+    """Raise `ClusterError` for a lost scheduler. Dask reports one in several ways, even as Exception."""
     from distributed.comm import CommClosedError
 
     try:
@@ -120,7 +122,7 @@ def _check_address(address: str) -> None:
 
 
 def _check_installed(client: Any, address: str) -> None:
-    """Without Lipwise, a scheduler or worker could only say that it failed to deserialise something."""
+    """Check that every machine can import Lipwise. Dask would only report a failure to deserialise."""
     advice = "Install the same release of lipwise[cluster] there, and restart it."
     with _scheduler_needed(client, address):
         try:

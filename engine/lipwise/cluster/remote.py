@@ -33,12 +33,12 @@ class Run:
     """One command's use of the cluster."""
 
     name: str
-    edition: str
+    code_digest: str
     marker: Path | None  # a new file in the folder that all must share
 
 
 @cache
-def edition() -> str:
+def code_digest() -> str:
     """A digest of the engine and its models. Version numbers do not tell two checkouts apart."""
     digest = hashlib.sha256()
     for package in (lipwise, lipwise_models):
@@ -48,9 +48,9 @@ def edition() -> str:
     return digest.hexdigest()[:12]
 
 
-def hold(parcel: PackedJob) -> PackedJob:
-    """As a task, this sends a stage's model once, and unlike scattered data it outlives its worker."""
-    return parcel
+def hold(packed: PackedJob) -> PackedJob:
+    """The identity. As a task it sends a stage's model once, and unlike scattered data outlives a worker."""
+    return packed
 
 
 def perform(run: Run, function: PackedJob, job: PackedJob) -> Any:
@@ -65,7 +65,7 @@ def perform(run: Run, function: PackedJob, job: PackedJob) -> Any:
 
 
 def _join(run: Run) -> set[Path]:
-    if edition() != run.edition:
+    if code_digest() != run.code_digest:
         raise ClusterError(
             f"The code or built-in models of Lipwise differ between this machine and {_this_worker()}. "
             "Install the same release on both, and restart the worker."

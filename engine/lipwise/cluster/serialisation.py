@@ -25,7 +25,7 @@ class PackedJob:
 
 
 def seal(path: Path) -> Seal | None:
-    """None for all but an ordinary file that can be read."""
+    """A file's size and checksum. None unless it is an ordinary file that can be read."""
     try:
         if not path.is_file():
             return None
@@ -40,7 +40,7 @@ def seal(path: Path) -> Seal | None:
 class Packer:
     """Makes every path absolute, since workers have their own working folders.
 
-    Files in `scratch` are not sealed: the workers themselves write them.
+    Files in `scratch` get no checksum: the workers themselves write them.
     """
 
     def __init__(self, scratch: Path | None = None) -> None:
@@ -49,35 +49,35 @@ class Packer:
 
     def pack(self, value: Any) -> PackedJob:
         paths: list[Path] = []
-        value = _anchored(value, paths)
+        value = _absolute(value, paths)
         paths = [path for path in paths if not (self._scratch and path.is_relative_to(self._scratch))]
         self._seals |= {path: seal(path) for path in paths if path not in self._seals}
         return PackedJob(value, {path: found for path in paths if (found := self._seals[path])})
 
 
-def _anchored(value: Any, paths: list[Path]) -> Any:
+def _absolute(value: Any, paths: list[Path]) -> Any:
     """`value` with absolute paths, which are added to `paths`. What holds none is not copied."""
     if isinstance(value, Path):
         paths.append(value.absolute())
         return paths[-1]
     if isinstance(value, partial):
-        keywords = {name: _anchored(item, paths) for name, item in value.keywords.items()}
-        return partial(value.func, *_anchored(value.args, paths), **keywords)
+        keywords = {name: _absolute(item, paths) for name, item in value.keywords.items()}
+        return partial(value.func, *_absolute(value.args, paths), **keywords)
     if isinstance(value, RecognizerSpec):
-        value = _anchored_names(value, paths)
+        value = _absolute_spec(value, paths)
     before = len(paths)
     if type(value) in (list, tuple):
-        items = [_anchored(item, paths) for item in value]
+        items = [_absolute(item, paths) for item in value]
         return type(value)(items) if len(paths) > before else value
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
         names = [field.name for field in dataclasses.fields(value) if field.init]
-        fields = {name: _anchored(getattr(value, name), paths) for name in names}
+        fields = {name: _absolute(getattr(value, name), paths) for name in names}
         return dataclasses.replace(value, **fields) if len(paths) > before else value
     return value
 
 
-def _anchored_names(spec: RecognizerSpec, paths: list[Path]) -> RecognizerSpec:
-    """A model or a grammar is a path only if it is not built in."""
+def _absolute_spec(spec: RecognizerSpec, paths: list[Path]) -> RecognizerSpec:
+    """`spec` with absolute paths for its model and grammar, unless they are built in."""
     model, grammar = spec.model, spec.grammar
     if model not in builtin_names():
         folder = locate(model).absolute()
@@ -86,5 +86,5 @@ def _anchored_names(spec: RecognizerSpec, paths: list[Path]) -> RecognizerSpec:
         )
         model = str(folder)
     if grammar is not None and grammar not in Grammar.builtin_names():
-        grammar = str(_anchored(Path(grammar), paths))
+        grammar = str(_absolute(Path(grammar), paths))
     return dataclasses.replace(spec, model=model, grammar=grammar)

@@ -7,11 +7,11 @@ from lipwise.language.text import split_words
 from lipwise.options import MAX_BOOST_LENGTH, MAX_BOOSTS
 
 _BETWEEN = re.compile(r"[\n;!?]|[,:.](?:\s|$)|,(?!\d)")
-_LONGEST = 4  # words; a longer piece is prose
+_LONGEST = 4  # words; a longer piece is prose. Set by hand
 
 
 def terms_of_prompt(prompt: str) -> tuple[str, ...]:
-    """A list gives its entries, and prose its words. As with Whisper, a long prompt's end counts."""
+    """A prompt's terms: a list's entries, or the words of prose. As with Whisper, the end is kept."""
     terms: list[str] = []
     plain = "".join(c if c.isprintable() or c == "\n" else " " for c in prompt[-20 * MAX_BOOSTS :])
     for piece in _BETWEEN.split(plain):

@@ -14,6 +14,7 @@ from lipwise.media.timeline import MAX_SILENCE
 from lipwise.units import SAMPLE_RATE, Samples, Seconds
 
 CHUNK = SAMPLE_RATE // 4  # the longest chunk given out
+# The tolerances below are set by hand.
 _JITTER: Seconds = 0.03  # timestamps within this of the count of samples are no reason to insert silence
 _MAX_DRIFT = 0.005  # of a sound card's clock against the container's; more is a fault in the timestamps
 # The timeline limits long gaps. Short ones are limited here, where it is known how much audio a packet held.
@@ -62,7 +63,7 @@ class AudioTrack:
         self.drift: Seconds = 0.0  # how far the samples have run ahead of their timestamps
 
     def decode(self, packet: "Packet | None") -> Iterator[AudioChunk]:
-        """`None` ends the track."""
+        """The chunks that `packet` completes. `None` ends the track."""
         try:
             frames = [] if self._codec is None else self._codec.decode(packet)
         except av.FFmpegError:

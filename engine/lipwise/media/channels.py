@@ -5,6 +5,7 @@ import numpy as np
 from lipwise.units import Floats, Samples
 
 MAX_CHANNELS = 32
+# These three are set by hand.
 _BLOCK = 512  # samples between decisions on polarity
 _MEMORY = 0.98  # a block's share in the next decision: about half a second at 48 kHz
 _OPPOSED = -0.5  # correlation with the first channel below which a channel is inverted

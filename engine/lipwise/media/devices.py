@@ -17,7 +17,7 @@ from lipwise.media.pieces import AudioChunk, Piece, VideoFrame, warn_once
 from lipwise.media.video_track import VideoTrack
 from lipwise.units import Seconds
 
-_SILENT_FOR: Seconds = 5.0  # without data, after which the microphone counts as gone
+_SILENT_FOR: Seconds = 5.0  # without data, after which the microphone counts as gone; set by hand
 _VIDEO_BACKLOG = 100  # pieces waiting, past which frames are dropped
 _AUDIO_BACKLOG = 10_000
 
@@ -84,7 +84,7 @@ class Capture:
         self.close()
 
     def __iter__(self) -> Iterator[Piece]:
-        heard, heard_at, shown = 0.0, None, -1.0
+        audio_end, audio_arrival, last_frame = 0.0, None, -1.0
         while not self._stop.is_set():
             try:
                 arrival, event = self._events.get(timeout=_SILENT_FOR)
@@ -95,14 +95,14 @@ class Capture:
             if isinstance(event, MediaError):
                 raise event
             if isinstance(event, AudioChunk):
-                heard, heard_at = event.end, arrival
+                audio_end, audio_arrival = event.end, arrival
                 yield event
-            elif heard_at is None:
-                heard_at = arrival
-            elif arrival - heard_at > _SILENT_FOR:
+            elif audio_arrival is None:
+                audio_arrival = arrival
+            elif arrival - audio_arrival > _SILENT_FOR:
                 raise MediaError("The microphone has stopped giving audio.")
-            elif heard and (at := heard + max(0.0, arrival - heard_at)) > shown:
-                shown = at
+            elif audio_end and (at := audio_end + max(0.0, arrival - audio_arrival)) > last_frame:
+                last_frame = at
                 yield VideoFrame(at, event.image)
 
     def close(self) -> None:
@@ -115,7 +115,7 @@ class Capture:
     def _run(self, kind: str, container: InputContainer) -> None:
         try:
             with container:
-                (self._watch if kind == "camera" else self._hear)(container)
+                (self._read_video if kind == "camera" else self._read_audio)(container)
         except (av.FFmpegError, MediaError) as error:
             message = f"The {kind} failed: {getattr(error, 'strerror', error)}."
             if kind == "camera":
@@ -123,7 +123,7 @@ class Capture:
             else:
                 self._events.put((0.0, MediaError(message)))
 
-    def _hear(self, container: InputContainer) -> None:
+    def _read_audio(self, container: InputContainer) -> None:
         stream = container.streams.audio[0]
         track = AudioTrack(stream, self.warnings)
         for arrival, packet in self._packets(container, stream):
@@ -136,7 +136,7 @@ class Capture:
             self._events.put((time.monotonic(), chunk))
         self._events.put((0.0, None))
 
-    def _watch(self, container: InputContainer) -> None:
+    def _read_video(self, container: InputContainer) -> None:
         stream = container.streams.video[0]
         track = VideoTrack(stream, self.warnings)
         for arrival, packet in self._packets(container, stream):

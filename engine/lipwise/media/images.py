@@ -12,7 +12,7 @@ from lipwise.units import Image
 
 MAX_PIXELS = 4096 * 4096
 MAX_SIDE = 8192
-WORKING_SIDE = 1280  # longer pictures are scaled down
+WORKING_SIDE = 1280  # longer pictures are scaled down; set by hand
 
 _PNG = b"\x89PNG\r\n\x1a\n"
 _JPEG_FRAME_HEADERS = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
@@ -105,7 +105,7 @@ def _png_size(data: bytes) -> tuple[int, int] | None:
 
 
 def _jpeg_size(data: bytes) -> tuple[int, int] | None:
-    """Walks the segments, since a search would find the header of an embedded thumbnail."""
+    """Width and height. It walks the segments, since a search could find an embedded thumbnail's."""
     at = 2
     for _ in range(_MAX_JPEG_SEGMENTS):
         if at + 9 > len(data) or data[at] != 0xFF:

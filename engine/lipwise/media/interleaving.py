@@ -36,17 +36,17 @@ def merge(audio: Iterator[AudioChunk], video: Iterator[VideoFrame], clock: Audio
 class OnePass:
     """Decodes packets in their order of arrival, for sources that cannot be read twice.
 
-    Audio waits for the video of its time, but once it is `patience` ahead it stops waiting until the
+    Audio waits for the video of its time, but once it is `max_wait` ahead it stops waiting until the
     video is back. Every decision is by media time, never by the wall clock.
     """
 
-    def __init__(self, demuxer: Demuxer, warnings: list[str], *, video: bool, patience: Seconds) -> None:
+    def __init__(self, demuxer: Demuxer, warnings: list[str], *, video: bool, max_wait: Seconds) -> None:
         self.timeline = Timeline(demuxer, warnings)
         self.audio = AudioTrack(demuxer.audio, warnings)
         self.video = VideoTrack(demuxer.video if video else None, warnings)
         self._warnings = warnings
         self._silent = demuxer.audio is None or demuxer.audio.codec_context is None
-        self._patience = patience if video and demuxer.video is not None else -math.inf
+        self._max_wait = max_wait if video and demuxer.video is not None else -math.inf
         self._waiting: deque[AudioChunk] = deque()
         self._released: Seconds = 0.0
         self._last_frame: Seconds | None = None
@@ -56,33 +56,33 @@ class OnePass:
             yield from self._decode(retimed)
 
     def drain(self) -> Iterator[AudioChunk]:
-        """Gives up the audio that is waiting for video."""
+        """Releases the audio that is waiting for video."""
         while self._waiting:
             yield self._take()
 
     def flush(self) -> Iterator[Piece]:
         for retimed in self.timeline.flush():
             yield from self._decode(retimed)
-        yield from self._show(self.video.decode(None, self.audio.drift))
-        self._patience = -math.inf
-        yield from self._play(self.audio.decode(None))
+        yield from self._emit_video(self.video.decode(None, self.audio.drift))
+        self._max_wait = -math.inf
+        yield from self._queue_audio(self.audio.decode(None))
         if self._last_frame is not None and self.audio.clock.time <= self._last_frame:
-            yield from self._play(self.audio.clock.silence_until(self._last_frame + _LAST_FRAME))
+            yield from self._queue_audio(self.audio.clock.silence_until(self._last_frame + _LAST_FRAME))
         yield from self._release()
 
     def _decode(self, packet: Packet) -> Iterator[Piece]:
         if packet.stream.type == "audio":
-            yield from self._play(self.audio.decode(packet))
-            yield from self._play(self.audio.drain())
+            yield from self._queue_audio(self.audio.decode(packet))
+            yield from self._queue_audio(self.audio.drain())
         else:
-            yield from self._show(self.video.decode(packet, self.audio.drift))
+            yield from self._emit_video(self.video.decode(packet, self.audio.drift))
 
-    def _play(self, chunks: Iterable[AudioChunk]) -> Iterator[Piece]:
+    def _queue_audio(self, chunks: Iterable[AudioChunk]) -> Iterator[Piece]:
         for chunk in chunks:
             self._waiting.append(chunk)
             yield from self._release()
 
-    def _show(self, frames: Iterable[VideoFrame]) -> Iterator[Piece]:
+    def _emit_video(self, frames: Iterable[VideoFrame]) -> Iterator[Piece]:
         for frame in frames:
             if self._silent:
                 yield from self.audio.clock.silence_until(frame.time)
@@ -97,7 +97,7 @@ class OnePass:
         # No frame can come before this time.
         safe = 0.0 if self._last_frame is None else self._last_frame + MIN_INTERVAL
         while self._waiting and (
-            self._waiting[0].end <= safe or self._waiting[-1].end - safe > self._patience
+            self._waiting[0].end <= safe or self._waiting[-1].end - safe > self._max_wait
         ):
             yield self._take()
 

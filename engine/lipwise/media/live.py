@@ -155,7 +155,10 @@ class ByteDecoder:
         return data
 
     def _take_pcm(self, data: bytes) -> Generator[Piece, None, bytes]:
-        """Some clients send a whole WAV file a chunk, and some a header sized for their first chunk."""
+        """Decodes PCM up to the size that a WAV header gave, and returns the bytes after that.
+
+        Some clients send a whole WAV file in each chunk, and some a header sized for their first chunk.
+        """
         rest = b""
         if self._wav_left is not None:
             data, rest = data[: self._wav_left], data[self._wav_left :]

@@ -19,14 +19,15 @@ from lipwise.media.pieces import Piece, warn_once
 from lipwise.units import Seconds
 
 MAX_UNUSED = 16 << 20  # bytes that FFmpeg may take in without giving a packet
-PATIENCE: Seconds = 2.0  # for video that has stopped; an MP4 fragment may bring a second of audio first
+# How long audio waits for video. Set by hand: an MP4 fragment may bring a second of audio first.
+VIDEO_WAIT: Seconds = 2.0
 
 _MAX_BOXES = 20
-_HUNGRY, _DONE = object(), object()
+_NEEDS_INPUT, _DONE = object(), object()
 
 
 def has_mp4_header(data: bytes) -> bool:
-    """FFmpeg seeks backwards inside an MP4's `moov` box, so it has to get that box in one piece."""
+    """Whether `data` holds a whole `moov` box. FFmpeg seeks backwards in it, so needs it in one piece."""
     at = 0
     for _ in range(_MAX_BOXES):
         if at + 8 > len(data):
@@ -42,8 +43,8 @@ def has_mp4_header(data: bytes) -> bool:
     raise MediaError(f"The MP4 header is damaged, or longer than the limit of {BUFFER} bytes.")
 
 
-class _Feed:
-    """The thread's side. It holds no reference to its owner, which can therefore be collected."""
+class _DemuxLoop:
+    """What the demuxer thread runs. It holds no reference to its owner, which can therefore be collected."""
 
     def __init__(self) -> None:
         self.inbox: SimpleQueue[bytes] = SimpleQueue()  # empty bytes end the stream
@@ -54,7 +55,7 @@ class _Feed:
     def read(self, size: int, /) -> bytes:
         if not self._data and not self._ended:
             if self._started:
-                self.outbox.put(_HUNGRY)
+                self.outbox.put(_NEEDS_INPUT)
             self._data, self._started = memoryview(self.inbox.get()), True
             self._ended = not self._data
         data, self._data = self._data[:size], self._data[size:]
@@ -80,18 +81,18 @@ class LiveContainer:
         self._decoder: OnePass | None = None
         self._unused = 0
         self._done = False
-        self._feed = _Feed()
+        self._loop = _DemuxLoop()
         self._thread = threading.Thread(
-            target=self._feed.run, args=(kind, head, warnings), name="lipwise-demuxer", daemon=True
+            target=self._loop.run, args=(kind, head, warnings), name="lipwise-demuxer", daemon=True
         )
-        self._end = weakref.finalize(self, self._feed.inbox.put, b"")
+        self._end = weakref.finalize(self, self._loop.inbox.put, b"")
         self._end.atexit = False
         self._thread.start()
 
     def push(self, data: bytes) -> Iterator[Piece]:
         if self._done:
             raise MediaError("The container has ended or is damaged past recovery. Start a new stream.")
-        self._feed.inbox.put(data)
+        self._loop.inbox.put(data)
         packets = self._collect()
         self._unused = 0 if packets else self._unused + len(data)
         if self._unused > MAX_UNUSED:
@@ -124,7 +125,7 @@ class LiveContainer:
         """Waits until the thread is idle."""
         packets: list[Packet] = []
         failure = None
-        while not self._done and (event := self._feed.outbox.get()) is not _HUNGRY:
+        while not self._done and (event := self._loop.outbox.get()) is not _NEEDS_INPUT:
             if event is _DONE:
                 self._done = True
             elif isinstance(event, Exception):
@@ -137,7 +138,7 @@ class LiveContainer:
             raise failure
         if self._decoder is None and self._demuxer is not None:
             self._demuxer.check(self._video)
-            self._decoder = OnePass(self._demuxer, self._warnings, video=self._video, patience=PATIENCE)
+            self._decoder = OnePass(self._demuxer, self._warnings, video=self._video, max_wait=VIDEO_WAIT)
         return packets
 
     def _decode(self, packets: list[Packet]) -> Iterator[Piece]:

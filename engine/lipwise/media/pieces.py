@@ -27,6 +27,6 @@ Piece: TypeAlias = AudioChunk | VideoFrame
 
 
 def warn_once(warnings: list[str], message: str) -> None:
-    """Messages hold no counts or times, so the list stays short on an endless stream."""
+    """Add a warning once. Messages hold no counts or times, so the list stays short on endless input."""
     if message not in warnings:
         warnings.append(message)

@@ -23,7 +23,7 @@ __all__ = ["AudioChunk", "Recording", "VideoFrame", "read_audio"]
 
 _HEAD = 512
 _MAX_SPOOL = 2 << 30
-_PIPE_PATIENCE: Seconds = 10.0
+_PIPE_VIDEO_WAIT: Seconds = 10.0  # how long audio from a pipe waits for video; set by hand
 _PADDING: Seconds = 0.25  # codecs round a recording up to whole packets; that does not break a limit
 
 
@@ -111,7 +111,7 @@ class Recording:
         return demuxer
 
     def _refuse_if_long(self) -> None:
-        """A header may lack the duration or overstate it, so the packets decide, without being decoded."""
+        """Enforce `max_duration`. A header may lack or overstate the duration, so the packets decide."""
         declared = self._demuxer.container.duration
         if self._max_duration is None or self._size is None:
             return
@@ -135,7 +135,7 @@ class Recording:
                 yield piece
 
     def _read_file(self, size: int) -> Iterator[Piece]:
-        """Each track has its own demuxer, so nothing is buffered however badly the file is interleaved."""
+        """Read each track with its own demuxer, so that bad interleaving needs no buffering."""
         timeline = Timeline(self._demuxer, self.warnings)
         audio = AudioTrack(self._demuxer.audio, self.warnings)
         video = VideoTrack(None, self.warnings)
@@ -151,16 +151,16 @@ class Recording:
             frames = (frame for packet in pictures for frame in video.decode(packet, audio.drift))
         yield from merge(chunks, frames, audio.clock)
         end = None if timeline.jumped else max(timeline.end, audio.clock.time)
-        self._conclude(audio, video, is_truncated(Cursor(self._file, size), self._demuxer, end))
+        self._report_faults(audio, video, is_truncated(Cursor(self._file, size), self._demuxer, end))
 
     def _read_pipe(self) -> Iterator[Piece]:
-        decoder = OnePass(self._demuxer, self.warnings, video=self.has_video, patience=_PIPE_PATIENCE)
+        decoder = OnePass(self._demuxer, self.warnings, video=self.has_video, max_wait=_PIPE_VIDEO_WAIT)
         for packet in self._demuxer.packets():
             yield from decoder.push(packet)
         yield from decoder.flush()
-        self._conclude(decoder.audio, decoder.video, truncated=False)
+        self._report_faults(decoder.audio, decoder.video, truncated=False)
 
-    def _conclude(self, audio: AudioTrack, video: VideoTrack, truncated: bool) -> None:
+    def _report_faults(self, audio: AudioTrack, video: VideoTrack, truncated: bool) -> None:
         if not audio.decoded and not video.decoded:
             if truncated or DAMAGED in self.warnings:
                 raise MediaError("It is truncated or damaged, and nothing in it could be decoded.")

@@ -13,8 +13,8 @@ from lipwise.units import Floats, Samples
 
 _LOUDEST = 65_536.0  # floats on the 16-bit scale pass; nothing that passes overflows when squared
 
-_NARROWBAND = 12_000
-_CLIPPED_SHARE = 0.03  # of the samples at full scale
+_NARROWBAND = 12_000  # Hz, below which there is a warning; set by hand
+_CLIPPED_SHARE = 0.03  # of the samples at full scale, above which there is a warning; set by hand
 
 
 def as_samples(array: ArrayLike) -> Samples:
@@ -41,8 +41,8 @@ class AudioConverter:
         self.warnings = [] if warnings is None else warnings
         self._resampler = Resampler(rate)
         self._downmix = Downmix(1)
-        self._heard = self._clipped = 0  # samples
-        self._blamed_clipping = False
+        self._total = self._clipped = 0  # samples
+        self._warned_of_clipping = False
         if rate < _NARROWBAND:
             warn_once(
                 self.warnings, f"The audio is sampled at {rate / 1000:g} kHz, too low to tell f from s well."
@@ -62,12 +62,12 @@ class AudioConverter:
         return np.concatenate([self._resampler.push(self._downmix.flush()), self._resampler.flush()])
 
     def _watch_for_clipping(self, planes: Floats) -> None:
-        if self._blamed_clipping:
+        if self._warned_of_clipping:
             return
-        self._heard += planes.size
+        self._total += planes.size
         self._clipped += int(np.count_nonzero(np.abs(np.abs(planes) - 1) < 0.008))
-        if self._clipped > max(_CLIPPED_SHARE * self._heard, 1000):
-            self._blamed_clipping = True
+        if self._clipped > max(_CLIPPED_SHARE * self._total, 1000):
+            self._warned_of_clipping = True
             warn_once(self.warnings, "The audio is clipped, which costs words. Turn the microphone down.")
 
 

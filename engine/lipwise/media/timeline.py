@@ -1,4 +1,4 @@
-"""One sane clock for a container's tracks, whatever their timestamps claim."""
+"""One consistent clock for a container's tracks, however faulty their timestamps are."""
 
 import math
 from collections import deque
@@ -9,8 +9,9 @@ from lipwise.media.containers import Demuxer, Packet
 from lipwise.media.pieces import warn_once
 from lipwise.units import Seconds
 
-MAX_SILENCE: Seconds = 30.0  # the most time in which no track has anything, earned back by content
-_STEP: Seconds = 1.0  # packets this close to where they were expected are taken at their word
+# These three are set by hand.
+MAX_SILENCE: Seconds = 30.0  # the budget for gaps in all tracks at once; content refills it
+_STEP: Seconds = 1.0  # packets this close to where they were expected keep their timestamps
 _REORDER = 6  # a B-frame is shown after at least one of this many packets before it
 _JUMPED = "The timestamps jump; the recording was joined up, so times may differ from a player's."
 

@@ -1,4 +1,4 @@
-"""Telling a file that was cut short from one that is merely short. FFmpeg ends both in silence."""
+"""Telling a file that was cut short from one that is merely short. FFmpeg reports neither."""
 
 import os
 
@@ -7,13 +7,13 @@ from lipwise.media import wav
 from lipwise.media.containers import Cursor, Demuxer
 from lipwise.units import Seconds
 
-_SLACK: Seconds = 0.25
+_SLACK: Seconds = 0.25  # how far the packets may fall short of the stated duration; set by hand
 _WINDOW = 1 << 16  # holds any Ogg page, and any ordinary WAV header
 _STATE_THEIR_DURATION = {"aiff", "flac", "flv", "matroska", "mov"}  # for others it is an estimate
 
 
 def is_truncated(file: Cursor, demuxer: Demuxer, end: Seconds | None) -> bool:
-    """`end` is where the packets ended, if their timestamps could be trusted."""
+    """Whether the file was cut short. `end` is where its packets ended, if their timestamps are sound."""
     container = demuxer.container
     kind = container.format.name.partition(",")[0]
     if kind == "wav":

@@ -44,7 +44,7 @@ class VideoTrack:
         self.decoded = False
 
     def decode(self, packet: "Packet | None", shift: Seconds = 0.0) -> Iterator[VideoFrame]:
-        """`None` ends the track. `shift` is added to the times, which always increase."""
+        """The frames of `packet`, with `shift` added to their rising times. `None` ends the track."""
         if self._first_stamp is None and packet is not None:
             self._first_stamp = packet.dts
         try:

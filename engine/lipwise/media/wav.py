@@ -30,7 +30,7 @@ class WavHeader(NamedTuple):
 
 
 def parse_header(data: bytes | bytearray) -> WavHeader | None:
-    """`None` until `data`, which starts as WAV, reaches the first sample."""
+    """The header, or `None` until `data`, which starts as WAV, reaches the first sample."""
     at = 12
     form = None
     for _ in range(_MAX_CHUNKS):

@@ -1,4 +1,4 @@
-"""Rules written out as one automaton, with the empty moves and tags that the word graph drops."""
+"""Rules written out as one automaton, with the epsilon arcs and tags that the word graph drops."""
 
 import math
 from collections.abc import Sequence
@@ -24,11 +24,11 @@ class Bracket(NamedTuple):
 
 
 class Automaton:
-    """State 0 starts and state 1 ends. Each state's moves are in the order in which they were written."""
+    """A weighted acceptor from state 0 to state 1. Each state's arcs are in the order written."""
 
     def __init__(self, roots: Sequence[Rule]) -> None:
         self.words: list[list[tuple[str, int]]] = [[], []]  # word, target
-        self.skips: list[list[tuple[int, int, Bracket | None]]] = [[], []]  # target, cost, bracket
+        self.epsilons: list[list[tuple[int, int, Bracket | None]]] = [[], []]  # target, cost, bracket
         self.has_tags = False
         group_of, recursive = check_rules(roots)
         entries: dict[tuple[Rule, int], int] = {}  # a rule is built once for each state that it leads to
@@ -46,10 +46,10 @@ class Automaton:
         def call(rule: Rule, source: int, target: int) -> None:
             if rule in recursive:
                 end = self._state()
-                self.skips[source].append((enter(rule, end), 0, Bracket(None, True)))
-                self.skips[end].append((target, 0, Bracket(None, False)))
+                self.epsilons[source].append((enter(rule, end), 0, Bracket(None, True)))
+                self.epsilons[end].append((target, 0, Bracket(None, False)))
             else:
-                self.skips[source].append((enter(rule, target), 0, None))
+                self.epsilons[source].append((enter(rule, target), 0, None))
 
         for rule in roots:
             call(rule, START, FINAL)
@@ -59,7 +59,7 @@ class Automaton:
                 self.words[source].append((node, target))
             elif isinstance(node, Reference):
                 if group_of[node.rule] == home[0]:
-                    self.skips[source].append((enter(node.rule, home[1]), 0, None))
+                    self.epsilons[source].append((enter(node.rule, home[1]), 0, None))
                 else:
                     call(node.rule, source, target)
             else:
@@ -68,9 +68,9 @@ class Automaton:
     def _parts(
         self, node: Series | Choice | Repeat | Tagged, source: int, target: int
     ) -> list[tuple[Expansion, int, int]]:
-        """Adds a node's own moves, and returns its children with the states that they are to join."""
+        """Adds a node's own arcs, and returns its children with the states that they are to join."""
         if node is NULL:
-            self.skips[source].append((target, 0, None))
+            self.epsilons[source].append((target, 0, None))
             return []
         if isinstance(node, Series):
             states = [source, *(self._state() for _ in node.items[1:]), target]
@@ -82,19 +82,19 @@ class Automaton:
             for item, weight in zip(node.items, node.weights, strict=True):
                 if weight > 0:
                     parts.append((item, inner := self._state(), target))
-                    self.skips[source].append((inner, round((top - math.log(weight)) * COST_SCALE), None))
+                    self.epsilons[source].append((inner, round((top - math.log(weight)) * COST_SCALE), None))
             return parts
         first, last = self._state(), self._state()
         if isinstance(node, Repeat):
-            self.skips[source].append((first, 0, None))
-            self.skips[last] += [(first, 0, None), (target, 0, None)]
+            self.epsilons[source].append((first, 0, None))
+            self.epsilons[last] += [(first, 0, None), (target, 0, None)]
         else:
             self.has_tags = True
-            self.skips[source].append((first, 0, Bracket(node, True)))
-            self.skips[last].append((target, 0, Bracket(node, False)))
+            self.epsilons[source].append((first, 0, Bracket(node, True)))
+            self.epsilons[last].append((target, 0, Bracket(node, False)))
         return [(node.item, first, last)]
 
     def _state(self) -> int:
         self.words.append([])
-        self.skips.append([])
+        self.epsilons.append([])
         return len(self.words) - 1

@@ -1,4 +1,4 @@
-"""Two ways to rid an automaton of its empty moves. Each gives up, with None, after `budget` steps."""
+"""Two ways to remove an automaton's epsilon arcs. Each gives up, with None, after `budget` steps."""
 
 import heapq
 from collections import Counter, defaultdict
@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from lipwise.language.grammar.automaton import FINAL, START, Automaton
 
-_HUB_ENTRANCES = 16
+_HUB_ENTRANCES = 16  # arcs into a state that make it a hub; set by hand
 
 
 class Acceptor(NamedTuple):
@@ -15,8 +15,8 @@ class Acceptor(NamedTuple):
     finals: dict[int, int]
 
 
-class _Reach(NamedTuple):
-    """What empty moves lead to, each at its least cost."""
+class _Closure(NamedTuple):
+    """An epsilon closure: what epsilon arcs lead to, each at its least cost."""
 
     moves: dict[str, dict[int, int]]  # for each word, its targets
     final: int | None
@@ -25,19 +25,19 @@ class _Reach(NamedTuple):
 
 
 def determinise(automaton: Automaton, budget: int) -> Acceptor | None:
-    """The subset construction. A subset holds states, each with the cost still owed on reaching it."""
+    """The subset construction. A subset holds states, each with its residual cost."""
     onward = _shortcuts(automaton)
     subsets: list[tuple[tuple[int, int], ...]] = [((START, 0),)]
     numbers = {subsets[0]: 0}
     result = Acceptor([], {})
     for number, subset in enumerate(subsets):  # grows as subsets are found
-        reach = _reach(automaton, onward, subset, ())
-        if (budget := budget - reach.steps) < 0:
+        closure = _closure(automaton, onward, subset, ())
+        if (budget := budget - closure.steps) < 0:
             return None
-        if reach.final is not None:
-            result.finals[number] = reach.final
+        if closure.final is not None:
+            result.finals[number] = closure.final
         result.arcs.append([])
-        for word, targets in reach.moves.items():
+        for word, targets in closure.moves.items():
             least = min(targets.values())
             following = tuple(sorted([(target, cost - least) for target, cost in targets.items()]))
             if following not in numbers:
@@ -47,24 +47,24 @@ def determinise(automaton: Automaton, budget: int) -> Acceptor | None:
     return result
 
 
-def bypass_skips(automaton: Automaton, budget: int) -> Acceptor | None:
-    """Copies into each state the words that its empty moves lead to, except those beyond a hub.
+def remove_epsilons(automaton: Automaton, budget: int) -> Acceptor | None:
+    """Copies into each state the words that its epsilon arcs lead to, except those beyond a hub.
 
     A hub is a state with many entrances, such as the end of a long list. Its words are not copied into
     all of them, which would square the size when another long list follows; the arcs into those
-    entrances get twins that go straight to the hub.
+    entrances get copies that go straight to the hub.
     """
     onward = _shortcuts(automaton)
     entrances = Counter(onward[target] for moves in automaton.words for _, target in moves)
-    entrances.update(onward[target] for moves in automaton.skips for target, _, _ in moves)
+    entrances.update(onward[target] for moves in automaton.epsilons for target, _, _ in moves)
     hubs = {state for state, count in entrances.items() if count >= _HUB_ENTRANCES}
     states, numbers = [START], {START: 0}
-    reaches = []
+    closures = []
     for state in states:  # grows as states are found
-        reaches.append(reach := _reach(automaton, onward, [(state, 0)], () if state == START else hubs))
-        if (budget := budget - reach.steps) < 0:
+        closures.append(closure := _closure(automaton, onward, [(state, 0)], () if state == START else hubs))
+        if (budget := budget - closure.steps) < 0:
             return None
-        for targets in (reach.hubs, *reach.moves.values()):
+        for targets in (closure.hubs, *closure.moves.values()):
             for target in targets:
                 if numbers.setdefault(target, len(states)) == len(states):
                     states.append(target)
@@ -78,17 +78,19 @@ def bypass_skips(automaton: Automaton, budget: int) -> Acceptor | None:
             cost, number = heapq.heappop(heap)
             if number not in costs:
                 costs[number] = cost
-                budget -= len(reaches[number].hubs)
-                for hub, step in reaches[number].hubs.items():
+                budget -= len(closures[number].hubs)
+                for hub, step in closures[number].hubs.items():
                     heapq.heappush(heap, (cost + step, numbers[hub]))
         if budget < 0:
             return None
         landings.append(costs)
 
-    result = Acceptor([], {n: reach.final for n, reach in enumerate(reaches) if reach.final is not None})
-    for reach in reaches:
+    result = Acceptor(
+        [], {n: closure.final for n, closure in enumerate(closures) if closure.final is not None}
+    )
+    for closure in closures:
         arcs: set[tuple[str, int, int]] = set()
-        for word, targets in reach.moves.items():
+        for word, targets in closure.moves.items():
             for target, cost in targets.items():
                 landing = landings[numbers[target]]
                 if (budget := budget - len(landing)) < 0:
@@ -98,9 +100,9 @@ def bypass_skips(automaton: Automaton, budget: int) -> Acceptor | None:
     return result
 
 
-def _reach(
+def _closure(
     automaton: Automaton, onward: list[int], subset: Iterable[tuple[int, int]], hubs: Container[int]
-) -> _Reach:
+) -> _Closure:
     moves: defaultdict[str, dict[int, int]] = defaultdict(dict)
     final, met, steps = None, {}, 0
     heap = sorted((cost, state) for state, cost in subset)
@@ -113,14 +115,14 @@ def _reach(
         if state in hubs and len(seen) > 1:
             met[state] = cost
             continue
-        steps += len(automaton.words[state]) + len(automaton.skips[state])
+        steps += len(automaton.words[state]) + len(automaton.epsilons[state])
         if state == FINAL:
             final = cost
         for word, target in automaton.words[state]:
             moves[word].setdefault(onward[target], cost)
-        for target, step, _ in automaton.skips[state]:
+        for target, step, _ in automaton.epsilons[state]:
             heapq.heappush(heap, (cost + step, onward[target]))
-    return _Reach(moves, final, met, steps)
+    return _Closure(moves, final, met, steps)
 
 
 def _shortcuts(automaton: Automaton) -> list[int]:
@@ -131,9 +133,9 @@ def _shortcuts(automaton: Automaton) -> list[int]:
         while onward[state] < 0:
             onward[state] = state
             chain.append(state)
-            skips = automaton.skips[state]
-            if not automaton.words[state] and len(skips) == 1 and skips[0][1] == 0:
-                state = skips[0][0]
+            epsilons = automaton.epsilons[state]
+            if not automaton.words[state] and len(epsilons) == 1 and epsilons[0][1] == 0:
+                state = epsilons[0][0]
         for link in chain:
             onward[link] = onward[state]
     return onward

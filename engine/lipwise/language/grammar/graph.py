@@ -14,7 +14,7 @@ class WordArc(NamedTuple):
 
 @dataclass(frozen=True)
 class WordGraph:
-    """An acceptor without empty moves, in which every state lies on a path from state 0 to a final one.
+    """An acceptor without epsilon arcs, in which every state lies on a path from state 0 to a final one.
 
     A sentence's weights add up to the natural logarithm of its probability, relative to the likeliest
     sentence. So none is above 0, and all are 0 unless the grammar gives weights. Arcs are sorted by source.

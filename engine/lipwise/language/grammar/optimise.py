@@ -1,6 +1,6 @@
-"""Automaton to word graph: empty moves removed, determinised, weights pushed, minimised.
+"""Automaton to word graph: epsilons removed, determinised, weights pushed, minimised.
 
-All in the tropical semiring, as the search is: a sentence with several readings gets its best one.
+All in the tropical semiring, as the search is: a sentence with several parses gets its best one.
 """
 
 import heapq
@@ -9,17 +9,17 @@ from types import MappingProxyType
 
 from lipwise.errors import GrammarError
 from lipwise.language.grammar.automaton import COST_SCALE, Automaton
-from lipwise.language.grammar.epsilon_removal import Acceptor, bypass_skips, determinise
+from lipwise.language.grammar.epsilon_removal import Acceptor, determinise, remove_epsilons
 from lipwise.language.grammar.graph import WordArc, WordGraph
 from lipwise.language.limits import MAX_ARCS
 
 
 def word_graph(automaton: Automaton, name: str) -> WordGraph:
     # Determinising can grow exponentially, or never end when weights differ between loops that sound
-    # alike. The search copes without it, so it gets a budget in proportion to the grammar.
-    size = sum(map(len, automaton.words)) + sum(map(len, automaton.skips))
+    # alike. The search copes without it, so it gets a budget in proportion to the grammar, set by hand.
+    size = sum(map(len, automaton.words)) + sum(map(len, automaton.epsilons))
     deterministic = determinise(automaton, budget=min(50_000 + 6 * size, MAX_ARCS))
-    acceptor = deterministic or bypass_skips(automaton, budget=2 * MAX_ARCS)
+    acceptor = deterministic or remove_epsilons(automaton, budget=2 * MAX_ARCS)
     if acceptor is None or sum(map(len, acceptor.arcs)) > MAX_ARCS:
         raise GrammarError(
             f"{name}: the grammar is too large: its word graph passes {MAX_ARCS:,} arcs. "

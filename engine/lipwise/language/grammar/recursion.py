@@ -1,4 +1,4 @@
-"""Checks that linked rules make a finite automaton of bearable size, before any of it is built."""
+"""Checks that linked rules make a finite automaton within the size limit, before any of it is built."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple

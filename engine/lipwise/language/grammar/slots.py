@@ -1,4 +1,4 @@
-"""Finds the tags along the best reading of a sentence."""
+"""Finds the tags along the best parse of a sentence."""
 
 import heapq
 import itertools
@@ -42,16 +42,16 @@ def find_slots(automaton: Automaton, words: Sequence[str]) -> dict[str, str]:
 def _read(
     automaton: Automaton, words: Sequence[str], key: Callable[[str], str]
 ) -> list[tuple[Bracket, int]] | None:
-    """The brackets on the cheapest path that spells `words`, or None if there is no such path."""
-    paths = _follow_skips(automaton, [(0, START, None)], 0)
-    for position, heard in enumerate(map(key, words), 1):
+    """The brackets on the cheapest path that accepts `words`, or None if there is no such path."""
+    paths = _follow_epsilons(automaton, [(0, START, None)], 0)
+    for position, wanted in enumerate(map(key, words), 1):
         moved = [
             (cost, target, trail)
             for cost, state, trail in paths
             for word, target in automaton.words[state]
-            if key(word) == heard
+            if key(word) == wanted
         ]
-        paths = _follow_skips(automaton, moved, position)
+        paths = _follow_epsilons(automaton, moved, position)
     for _, state, trail in paths:
         if state == FINAL:
             brackets = []
@@ -62,7 +62,7 @@ def _read(
     return None
 
 
-def _follow_skips(automaton: Automaton, paths: list[_Path], position: int) -> list[_Path]:
+def _follow_epsilons(automaton: Automaton, paths: list[_Path], position: int) -> list[_Path]:
     """The best path to each state in reach. Equal costs go depth first, so what was written first wins."""
     countdown = itertools.count(0, -1)
     heap = [(cost, next(countdown), state, trail) for cost, state, trail in reversed(paths)]
@@ -72,7 +72,7 @@ def _follow_skips(automaton: Automaton, paths: list[_Path], position: int) -> li
         cost, _, state, trail = heapq.heappop(heap)
         if state not in best:
             best[state] = (cost, state, trail)
-            for target, step, bracket in reversed(automaton.skips[state]):
+            for target, step, bracket in reversed(automaton.epsilons[state]):
                 longer = (bracket, position, trail) if bracket else trail
                 heapq.heappush(heap, (cost + step, next(countdown), target, longer))
     return list(best.values())

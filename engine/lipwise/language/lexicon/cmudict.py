@@ -14,7 +14,7 @@ PHONES = VOWELS | frozenset("B CH D DH F G HH JH K L M N NG P R S SH T TH V W Y 
 
 
 class CmuDict(Mapping[str, Variants]):
-    """An entry is split into phones only when it is asked for, which keeps loading quick."""
+    """Word to pronunciations. An entry is split into phones only on demand, which keeps loading quick."""
 
     def __init__(self) -> None:
         package = importlib.util.find_spec("pocketsphinx")  # finds it without running it

@@ -1,4 +1,4 @@
-"""Guesses English pronunciations with a joint n-gram model of letters and phones.
+"""Grapheme-to-phoneme conversion (G2P) for English, with a joint n-gram model of letters and phones.
 
 A graphone is one letter with the none, one or two phones that it stands for. Words are read from
 their end, since in English the ending settles the vowels before it.
@@ -15,20 +15,20 @@ from numpy.typing import NDArray
 from lipwise.language.lexicon.cmudict import Variants
 from lipwise.units import Floats
 
-ORDER = 7
+ORDER = 7  # set by hand; docs/grammars.md has the accuracy
 BITS = 9  # an n-gram is packed into one integer, its newest graphone lowest
 BEGIN, END, FIRST_GRAPHONE = 1, 2, 3  # 0 is unused, so n-grams of different lengths never share a key
 LETTERS = "abcdefghijklmnopqrstuvwxyz'"
 
-_BEAM = 10
-_RUNNER_UP = 1.5  # a second guess is kept if its log probability is this close to the first's
+_BEAM = 10  # hypotheses; set by hand
+_RUNNER_UP = 1.5  # a second guess is kept if its log probability is this close to the first's; set by hand
 
 Keys = NDArray[np.int64]
 MASKS: Keys = np.array([(1 << BITS * length) - 1 for length in range(1, ORDER + 1)], dtype=np.int64)
 
 
 class G2P:
-    """A back-off model. `keys` is sorted; `graphones` are written as "x K S"."""
+    """A back-off n-gram model of graphones. `keys` is sorted; `graphones` are written as "x K S"."""
 
     def __init__(
         self, graphones: Sequence[str], keys: Keys, log_probabilities: Floats, back_offs: Floats

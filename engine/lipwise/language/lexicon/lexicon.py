@@ -24,7 +24,7 @@ _WITHOUT_STRESS = {phone: phone for phone in PHONES} | {v + stress: v for v in V
 
 
 class Lexicon:
-    """Immutable, and equal to any other with the same entries."""
+    """Words and their pronunciations. Immutable, and equal to any other with the same entries."""
 
     def __init__(self, entries: Mapping[str, Sequence[Sequence[str]]]) -> None:
         own: dict[str, Variants] = {}
@@ -95,7 +95,7 @@ class Lexicon:
         return tuple(dict.fromkeys(self._own.get(key, ()) + base))
 
     def pronounce(self, word: str) -> Pronounced:
-        """How a word is said as typed. Only an English lexicon reads numerals and guesses."""
+        """How a word is said as typed. Only an English lexicon reads numerals and uses G2P."""
         return read_word(word, self.lookup, english=self._is_english())
 
     def check_units(self, units: Iterable[str]) -> None:
@@ -112,12 +112,12 @@ class Lexicon:
                 )
 
     def digest(self) -> str:
-        """Unlike the hash, it is the same in every process."""
+        """A digest of the entries. Unlike the hash, it is the same in every process."""
         listed = self._cmudict is None, sorted(self._own.items())
         return hashlib.sha256(ascii(listed).encode()).hexdigest()
 
     def _is_english(self) -> bool:
-        """True for CMUdict, and for the like of it that comes with another English Sphinx model."""
+        """True for CMUdict, and for a similar one that comes with another English Sphinx model."""
         return self._cmudict is not None or (
             ("DH", "AH") in self.lookup("the")
             and ("TH", "AW", "Z", "AH", "N", "D") in self.lookup("thousand")

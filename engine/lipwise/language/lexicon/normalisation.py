@@ -1,4 +1,4 @@
-"""Reads a word aloud as it was typed: numerals, capitals, accents, compounds, or else a guess."""
+"""Text normalisation: pronunciations for numerals, capitals, accents and compounds, or else by G2P."""
 
 import re
 import unicodedata
@@ -53,7 +53,7 @@ _PARTS = re.compile(
 
 class Pronounced(NamedTuple):
     variants: Variants
-    warning: str | None = None  # set when any of it is a guess
+    warning: str | None = None  # set when any of it is guessed
 
 
 def read_word(word: str, lookup: Callable[[str], Variants], english: bool) -> Pronounced:
@@ -94,7 +94,7 @@ def _in_turn(parts: Sequence[Variants]) -> Variants:
 
 
 def _any_of(readings: Iterable[Variants]) -> Variants:
-    """Every reading gets its first variant in before any gets its second."""
+    """The variants of all `readings`: the first of each, then the second of each, and so on."""
     ranked = sorted((pair for reading in readings for pair in enumerate(reading)), key=lambda pair: pair[0])
     return tuple(dict.fromkeys(variant for _, variant in ranked))[:MAX_VARIANTS]
 
@@ -112,7 +112,7 @@ def _unaccented(word: str) -> str:
 
 
 class _EnglishReader:
-    """Each method returns no variants for what it cannot read."""
+    """Pronounces one English word. Each method returns no variants for what it cannot read."""
 
     def __init__(self, lookup: Callable[[str], Variants]) -> None:
         self._lookup = lookup

@@ -19,7 +19,7 @@ class Vocabulary(NamedTuple):
 
 
 def pronounce_grammar(grammar: Grammar, lexicon: Lexicon) -> Vocabulary:
-    """Errors and warnings say where the word stands. The time spent on guessing is bounded."""
+    """Every word's pronunciations. Messages say where the word stands, and the time for G2P is bounded."""
     words = grammar.graph.words
     if sum(len(word) for word in words if not lexicon.lookup(word)) > MAX_UNLISTED_LETTERS:
         raise GrammarError(

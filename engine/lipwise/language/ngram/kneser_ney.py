@@ -18,7 +18,7 @@ _SENTENCE_END = re.compile(r"\n|(?<=[.!?])(?<!\b[MD]r\.)(?<!\bM[rs]s\.)(?<!\b[A-
 
 
 def sentences_of(texts: Iterable[str]) -> list[list[str]]:
-    """A line or a full stop ends a sentence. A word keeps the case it mostly has inside sentences."""
+    """Sentences, each ended by a line or a full stop. A word keeps its usual case inside sentences."""
     sentences = [words for text in texts for words in _split(text) if words]
     inside = Counter(word for sentence in sentences for word in sentence[1:])
     usual = {fold(word): word for word, _ in reversed(inside.most_common())}
@@ -38,31 +38,33 @@ def estimate(sentences: Sequence[Sequence[str]], order: int = 3) -> Ngrams:
         raise GrammarError("The text has no words.")
     counts = _adjusted_counts(sentences, order)
     words = [BEGIN, *(word for (word,) in counts[0])]
-    chances: dict[Gram, float] = {(): 1 / len(counts[0])}
-    spare: dict[Gram, float] = {}  # each history's share for the order below
+    probabilities: dict[Gram, float] = {(): 1 / len(counts[0])}
+    backoffs: dict[Gram, float] = {}  # of each history: the weight of the order below
     for level in counts:
         discount = _discount(level.values())
         totals: dict[Gram, int] = defaultdict(int)
         for gram, count in level.items():
             totals[gram[:-1]] += count
         for history, kinds in Counter(gram[:-1] for gram in level).items():
-            spare[history] = discount * kinds / totals[history]
+            backoffs[history] = discount * kinds / totals[history]
         for gram, count in level.items():
-            chances[gram] = (count - discount) / totals[gram[:-1]] + spare[gram[:-1]] * chances[gram[1:]]
+            probabilities[gram] = (count - discount) / totals[gram[:-1]] + backoffs[
+                gram[:-1]
+            ] * probabilities[gram[1:]]
     numbers = {word: number for number, word in enumerate(words)}
 
     def table(grams: list[Gram]) -> Table:
         return Table(
             np.array([[numbers[word] for word in gram] for gram in grams], np.int32),
-            np.array([math.log(chances.get(gram, 1e-99)) for gram in grams], np.float32),
-            np.array([math.log(spare.get(gram, 1.0)) for gram in grams], np.float32),
+            np.array([math.log(probabilities.get(gram, 1e-99)) for gram in grams], np.float32),
+            np.array([math.log(backoffs.get(gram, 1.0)) for gram in grams], np.float32),
         )
 
     return Ngrams(words, [table([(w,) for w in words]), *(table(list(c)) for c in counts[1:] if c)])
 
 
 def _adjusted_counts(sentences: Sequence[Sequence[str]], order: int) -> list[Counter[Gram]]:
-    """Below the highest order an n-gram counts the different words before it, unless none can be."""
+    """Counts by order. Below the highest they are continuation counts, except at a sentence's start."""
     counts: list[Counter[Gram]] = [Counter() for _ in range(order)]
     for sentence in sentences:
         padded = (BEGIN, *sentence, END)
@@ -75,6 +77,6 @@ def _adjusted_counts(sentences: Sequence[Sequence[str]], order: int) -> list[Cou
 
 
 def _discount(counts: Iterable[int]) -> float:
-    """Ney's estimate, kept within bounds for texts too short to show it."""
+    """Ney's estimate n1 / (n1 + 2 n2). The bounds, set by hand, are for very short texts."""
     times = Counter(counts)
     return min(max(times[1] / max(times[1] + 2 * times[2], 1), 0.3), 0.9)

@@ -46,7 +46,7 @@ class LanguageModel:
 
 
 def is_arpa(text: str, name: str) -> bool:
-    """By its header. A file named like one counts too, so that a damaged one is not taken for phrases."""
+    """Whether it is ARPA, by its header or its name, so that a damaged one is not taken for phrases."""
     start = text[:PREAMBLE]
     named = name.lower().removesuffix(".gz").endswith(_SUFFIXES)
     return named or bool(HEADER.search(start)) or "\\1-grams:" in start

@@ -29,21 +29,22 @@ class Ngrams:
 
 
 class Backoff(NamedTuple):
-    """A state is a history. A word that has no arc there is looked for in the state's `shorter` one."""
+    """A back-off automaton. A state is an n-gram history. A word with no arc is tried in `shorter`."""
 
     start: int
     source: Ints  # of each arc
     word: Ints
     weight: Floats
     target: Ints
-    shorter: Ints  # of each state; NOWHERE for the last resort
-    backoff: Floats  # the price of going to `shorter`
+    shorter: Ints  # of each state; NOWHERE if it cannot back off
+    backoff: Floats  # the log weight of going to `shorter`
     final: Floats  # of ending the sentence, any backing off included
 
 
 def backoff_automaton(model: Ngrams) -> Backoff:
-    """A history that no n-gram continues gets no state: arcs lead past it and pay its back-off weight.
+    """The automaton of `model`.
 
+    A history that no n-gram continues gets no state: arcs lead past it and take on its back-off weight.
     An n-gram whose history is not listed cannot be reached, and is left out.
     """
     index = _Index(len(model.words))
@@ -62,11 +63,11 @@ def backoff_automaton(model: Ngrams) -> Backoff:
 
     continued = np.zeros(len(word), bool)
     continued[history] = True
-    state, toll = (np.cumsum(continued) - 1).astype(np.int32), np.zeros(len(word), np.float32)
+    state, carried = (np.cumsum(continued) - 1).astype(np.int32), np.zeros(len(word), np.float32)
     for own in orders:
         state[own] = np.where(continued[own], state[own], state[suffix[own]])
-        toll[own] = np.where(continued[own], 0, backoff[own] + toll[suffix[own]])
-    shorter, price = state[suffix[continued]], (backoff + toll[suffix])[continued]
+        carried[own] = np.where(continued[own], 0, backoff[own] + carried[suffix[own]])
+    shorter, state_backoff = state[suffix[continued]], (backoff + carried[suffix])[continued]
     shorter[UNIGRAMS] = NOWHERE
 
     numbers = {name: number for number, name in enumerate(model.words) if name in (BEGIN, END)}
@@ -76,12 +77,19 @@ def backoff_automaton(model: Ngrams) -> Backoff:
     final[UNIGRAMS] = 0
     final[state[history[ends]]] = weight[ends]
     while (missing := np.isnan(final)).any():
-        final[missing] = price[missing] + final[shorter[missing]]
+        final[missing] = state_backoff[missing] + final[shorter[missing]]
     arcs = ~ends & (word != numbers.get(BEGIN, NOWHERE))
     arcs[0] = False
     start = int(state[1 + numbers[BEGIN]]) if BEGIN in numbers else UNIGRAMS
     return Backoff(
-        start, state[history[arcs]], word[arcs], (weight + toll)[arcs], state[arcs], shorter, price, final
+        start,
+        state[history[arcs]],
+        word[arcs],
+        (weight + carried)[arcs],
+        state[arcs],
+        shorter,
+        state_backoff,
+        final,
     )
 
 
