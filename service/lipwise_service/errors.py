@@ -51,7 +51,7 @@ class ClientDisconnected(Exception):
 
 
 class ApiError(LipwiseError):
-    """`param` is the field of a request that is at fault."""
+    """An error for the caller, with its HTTP status and close code. `param` is the field at fault."""
 
     def __init__(self, code: Code, message: str, param: str | None = None) -> None:
         super().__init__(message)
@@ -62,7 +62,7 @@ class ApiError(LipwiseError):
 
     @staticmethod
     def of(error: Exception) -> "ApiError":
-        """Anything but bad input is our own fault: it is logged, and the caller learns no more."""
+        """`error` for the caller. Anything but bad input is logged, and reported only as `internal`."""
         if isinstance(error, ApiError):
             return error
         for kind, code, param in _ENGINE_ERRORS:
@@ -81,6 +81,6 @@ class ApiError(LipwiseError):
 
     @property
     def close_reason(self) -> str:
-        """A close frame has room for 123 bytes."""
+        """The message, cut to the 123 bytes that a close frame has room for."""
         hint = f" Retry in {self.retry_after} s." if self.retry_after else ""
         return f"{self}{hint}".encode(errors="replace")[:123].decode(errors="ignore")

@@ -14,7 +14,8 @@ from lipwise_service.settings import Settings
 
 Kind: TypeAlias = Literal["audio", "video", "upload"]
 
-_FIRST_GUESS: dict[Kind, float] = {"audio": 0.025, "video": 0.1, "upload": 0.0}  # until measured
+# All set by hand. docs/service.md has the measured loads.
+_INITIAL_COST: dict[Kind, float] = {"audio": 0.025, "video": 0.1, "upload": 0.0}  # cores, until measured
 _MOST = 0.5  # of a core: one connection runs on one thread of at least two
 _DORMANT: Seconds = 5.0  # without media, after which a connection is promised nothing
 _LONGEST_WAIT: Seconds = 0.25  # in the queue; beyond it the core is slower than its CPU time says
@@ -48,7 +49,7 @@ class Reservation:
         self._cost = Cost(self._usual[kind].rate, memory=20.0)
 
     def spend(self, cpu: Seconds, media: Seconds, *, typical: bool = True) -> None:
-        """Media that comes in bulk, or whose frames are dropped, is cheaper than live, so it is no guide."""
+        """Record CPU time. Bulk media and dropped frames are not `typical`: they cost less than live."""
         self._active_at = time.monotonic()
         if typical:
             self._cost.spend(cpu, media)
@@ -56,11 +57,11 @@ class Reservation:
 
 
 class Capacity:
-    """Of one worker, and used only on its event loop. `wait` says how long due work is queueing."""
+    """One worker's reservations, used only on its event loop. `wait` says how long due work is queueing."""
 
     def __init__(self, settings: Settings, loads: WorkerLoads, wait: Callable[[], Seconds]) -> None:
         self._settings, self._loads, self._wait = settings, loads, wait
-        self._usual = {kind: Cost(rate, memory=120.0) for kind, rate in _FIRST_GUESS.items()}
+        self._usual = {kind: Cost(rate, memory=120.0) for kind, rate in _INITIAL_COST.items()}
         self._reservations: set[Reservation] = set()
         self.deadline: float | None = None  # set once the server is stopping
         self.on_drain: set[Callable[[], None]] = set()

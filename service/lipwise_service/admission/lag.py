@@ -1,15 +1,16 @@
-"""Telling a live connection that the server has let down from one that sends faster than real time."""
+"""How far a connection's recognition is behind real time, which sets its priority and drops its video."""
 
 import math
 import time
 
 from lipwise.units import Seconds
 
+# All set by hand.
 _AHEAD: Seconds = 0.5  # of real time, past which a connection can wait for others
 _THIN_AT: Seconds = 0.5  # of lag
 _DROP_AT: Seconds = 1.0
 _THINNED: Seconds = 0.075  # between frames: every other one at 25 fps
-_SETTLING: Seconds = 3.0  # of media, before a connection's pace is judged
+_SETTLING: Seconds = 3.0  # of media, before a connection can count as behind
 _LONGEST_STEP: Seconds = 1.0  # a jump in the timestamps is not media
 
 
@@ -44,11 +45,11 @@ class LagTracker:
         self._due = max(self._due, moment)
 
     def rest(self, seconds: Seconds) -> None:
-        """The server waited for the client. That uses up any lead, such as a burst after a network stall."""
+        """Note that the server waited for the client. That uses up any lead, such as from a burst."""
         self._due -= seconds
 
     def reach(self, track: str, position: Seconds) -> None:
-        """One track's media up to this timestamp has been dealt with. A wrong timestamp costs one step at most."""
+        """Note that audio or video is done up to `position`. A wrong timestamp costs one step at most."""
         last, media = self._tracks.get(track, (position, self.media))
         if last - _LONGEST_STEP <= position < last:
             return

@@ -25,7 +25,7 @@ Message: TypeAlias = dict[str, Any]
 Replies: TypeAlias = Iterator[Message | Pause]
 """Messages to send, between the pauses of the work. Advanced on a recognition thread."""
 
-_LAST_WORDS: Seconds = 1.0  # while stopping, how long a client in mid-sentence may send nothing
+_DRAIN_IDLE: Seconds = 1.0  # while stopping, how long a client in mid-sentence may send nothing; set by hand
 _SPARE_TEXT = 65_536  # characters that a text message may have besides its grammar
 
 
@@ -42,7 +42,7 @@ class Connection(ABC):
         self._usage = self.service.usage(self.route, socket)
 
     def on_open(self) -> None:  # noqa: B027
-        """Before the first message."""
+        """Called before the first message."""
 
     @abstractmethod
     async def on_text(self, text: str) -> None: ...
@@ -81,7 +81,7 @@ class Connection(ABC):
         return self.session
 
     def check_size(self, text: str) -> None:
-        """Text is parsed on the event loop, so it has a tighter limit than media. JSON's escapes get room."""
+        """Refuse a long text message. Text is parsed on the event loop, so its limit is tighter."""
         limit = 3000 * self.service.settings.max_grammar_kb + _SPARE_TEXT
         if len(text) > limit:
             raise ApiError("too_large", f"A text message may have at most {limit:,} characters.")
@@ -136,7 +136,7 @@ class Connection(ABC):
         self.service.capacity.on_drain.add(self._inbox.wake)
         try:
             async with self._held:  # given back before the close frame, so that a successor finds room
-                api_error = await self._converse()
+                api_error = await self._handle_messages()
             if api_error is not None and (message := self.describe(api_error)):
                 await self.send(message)
             code, reason = (api_error.close_code, api_error.close_reason) if api_error else (1000, "")
@@ -147,7 +147,7 @@ class Connection(ABC):
             self.service.capacity.on_drain.discard(self._inbox.wake)
             reader.cancel()
 
-    async def _converse(self) -> ApiError | None:
+    async def _handle_messages(self) -> ApiError | None:
         try:
             self.on_open()
             while not self.ended:
@@ -176,9 +176,9 @@ class Connection(ABC):
             if self._inbox:
                 break
             if capacity.deadline is not None:
-                if self.session is None or not self.session.speaking or waited >= _LAST_WORDS:
+                if self.session is None or not self.session.speaking or waited >= _DRAIN_IDLE:
                     raise restarting()
-                await self._inbox.wait(min(_LAST_WORDS - waited, capacity.deadline - time.monotonic()))
+                await self._inbox.wait(min(_DRAIN_IDLE - waited, capacity.deadline - time.monotonic()))
             elif waited >= limit:
                 raise ApiError("idle", f"No message came for {limit:g} s.")
             else:
@@ -188,5 +188,5 @@ class Connection(ABC):
 
 
 def _with_words(steps: Steps) -> Steps:
-    """An empty final would tell the client that the audio is dealt with, when it may open a sentence."""
+    """`steps` without partials or empty finals, which would settle audio that may open a sentence."""
     return (step for step in steps if not isinstance(step, Result) or (step.is_final and step.text))

@@ -48,7 +48,7 @@ class Inbox:
         self._news.set()
 
     async def wait(self, timeout: Seconds) -> None:
-        """Until a message comes, the socket closes, `wake` is called or the time is up."""
+        """Wait until a message comes, the socket closes, `wake` is called or the time is up."""
         if not self._messages and not self.closed:
             self._news.clear()
             with suppress(TimeoutError):

@@ -21,11 +21,14 @@ GrammarChoice: TypeAlias = str | bytes | list[str] | None
 MAX_ALTERNATIVES = 20
 
 _NAME = re.compile(r"[^\s\[;]+")  # one bare word is a name, so that a misspelt name is an error
-_SHORT = 5000  # bytes of grammar that need not queue behind long ones
+_SHORT = 5000  # bytes of grammar that need not queue behind long ones; set by hand
 
 
 class RequestOptions(BaseModel):
-    """The engine checks the ranges. Beam, token count and asynchrony set the cost, so they are not here."""
+    """The options that a caller may set, whose ranges the engine checks.
+
+    Beam, token count and asynchrony set the cost, so they are not among them.
+    """
 
     model_config = ConfigDict(extra="forbid", strict=True)
 
@@ -58,7 +61,7 @@ class Prepared:
 
 
 class Compiler:
-    """Compiles on threads of its own, so that no recognition waits behind a grammar."""
+    """Compiles callers' grammars on threads of its own, so that no recognition waits behind a grammar."""
 
     def __init__(self, recognizer: Recognizer, max_bytes: int) -> None:
         self._recognizer, self._max_bytes = recognizer, max_bytes
@@ -70,7 +73,7 @@ class Compiler:
     async def prepare(
         self, choice: GrammarChoice, options: Options, parse: Callable[[list[str]], Grammar] | None = None
     ) -> Prepared:
-        """`parse` gives a list of phrases another meaning than "any one of these"."""
+        """Compile `choice`. `parse` gives a list of phrases another meaning than "any one of these"."""
         if isinstance(choice, str) and _NAME.fullmatch(choice):
             name = choice
             return await self._run(self._quick, lambda: Grammar.builtin(name), options)
@@ -96,18 +99,18 @@ class Compiler:
         return await self._run(self._quick if size <= _SHORT else self._slow, read, options)
 
     def close(self) -> None:
-        for lane in (self._quick, self._slow):
-            lane.shutdown(wait=False, cancel_futures=True)
+        for pool in (self._quick, self._slow):
+            pool.shutdown(wait=False, cancel_futures=True)
 
     async def _run(
-        self, lane: ThreadPoolExecutor, read: Callable[[], Grammar | None], options: Options
+        self, pool: ThreadPoolExecutor, read: Callable[[], Grammar | None], options: Options
     ) -> Prepared:
         def compile_grammar() -> Prepared:
             grammar = read()
             warnings = self._recognizer.prepare(grammar, options)
             return Prepared(grammar or self._recognizer.grammar, warnings)
 
-        return await asyncio.get_running_loop().run_in_executor(lane, compile_grammar)
+        return await asyncio.get_running_loop().run_in_executor(pool, compile_grammar)
 
 
 def _size(choice: str | bytes | list[str]) -> int:

@@ -37,7 +37,7 @@ def create_app(service: Service) -> FastAPI:
         )
 
     @app.exception_handler(ApiError)
-    async def on_problem(_: Request, api_error: ApiError) -> Response:
+    async def on_api_error(_: Request, api_error: ApiError) -> Response:
         return error_response(api_error)
 
     @app.exception_handler(HTTPException)

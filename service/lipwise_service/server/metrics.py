@@ -14,7 +14,7 @@ _LAG_BUCKETS = (0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
 
 
 class Metrics:
-    """With several workers, each writes to a shared folder, and whichever is asked adds them up."""
+    """A worker's metrics. Several workers write to a shared folder, and whichever is asked adds them up."""
 
     def __init__(self) -> None:
         own = self._registry = CollectorRegistry()
@@ -45,7 +45,7 @@ class Metrics:
 
 
 class ConnectionMetrics:
-    """What one connection did."""
+    """One connection's counts, for the metrics and for its log line."""
 
     def __init__(self, metrics: Metrics, route: str, client: str | None) -> None:
         self._metrics, self._route, self._client = metrics, route, client

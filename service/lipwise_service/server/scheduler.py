@@ -21,9 +21,10 @@ Pause: TypeAlias = PendingFinal | None
 """In a sequence of steps: a final pass that is due, or None where the work can be interrupted."""
 
 
-_SLICE: Seconds = 0.02
+# All set by hand.
+_SLICE: Seconds = 0.02  # the length of a turn
 _DEFERRAL: Seconds = 2.0  # how long work that is not urgent lets urgent work pass
-_MEMORY: Seconds = 2.0  # of the mean wait
+_MEMORY: Seconds = 2.0  # the time constant of the mean wait
 # A final pass cannot be cut into turns, so each gets a thread, and the system shares the core out. There are
 # enough that a short one does not queue behind a few long ones, and few enough to bound their memory.
 _LIVE_FINALS, _BULK_FINALS = 6, 2
@@ -68,15 +69,15 @@ class Scheduler:
         return await asyncio.wrap_future(future)
 
     async def advance(self, steps: Iterator[T | Pause], *, urgent: bool) -> Turn[T]:
-        """One turn of `steps`. It ends only at a None, or at their end: never between a final pass and its result."""
-        whole: Turn[T] = Turn()
+        """One turn of `steps`. It ends at a None or at their end, never before a final pass's result."""
+        total: Turn[T] = Turn()
         budget = _SLICE
         while True:
             turn = await self.run(partial(_take_turn, steps, budget), urgent=urgent)
-            whole = Turn(whole.items + turn.items, turn.done, turn.error, whole.cpu + turn.cpu)
+            total = Turn(total.items + turn.items, turn.done, turn.error, total.cpu + turn.cpu)
             if turn.final is None:
-                return whole
-            whole.cpu += await asyncio.wrap_future(self._finals[urgent].submit(_run_final, turn.final))
+                return total
+            total.cpu += await asyncio.wrap_future(self._finals[urgent].submit(_run_final, turn.final))
             budget = 0.0  # its result goes out at once
 
     def close(self) -> None:
@@ -92,7 +93,7 @@ class Scheduler:
             pass
 
     def _do_next(self) -> bool:
-        """A call of its own, so that an idle thread holds on to nobody's listener."""
+        """Run the next job. As a call of its own, it leaves an idle thread no reference to the last one."""
         due, _, work, future = self._queue.get()
         if work is None:
             return False
@@ -110,7 +111,7 @@ class Scheduler:
 
 
 def _run_final(final: PendingFinal) -> Seconds:
-    """Returns its CPU time."""
+    """Run a final pass, and return its CPU time."""
     cpu = time.thread_time()
     with suppress(Exception):  # the next step raises it again, where the connection deals with errors
         final.run()

@@ -28,7 +28,7 @@ def resolve(settings: Settings) -> tuple[socket.AddressFamily, Any]:
 
 
 def listen(settings: Settings) -> socket.socket:
-    """Callers queue on it until a worker has loaded the model, so nobody meets a cold server."""
+    """The listening socket. Callers queue on it until a worker has loaded the model and warmed up."""
     family, address = resolve(settings)
     both = address[0] == "::" and socket.has_dualstack_ipv6()
     try:
@@ -60,7 +60,7 @@ def tls_context(settings: Settings) -> ssl.SSLContext | None:
 
 
 def allow_many_sockets() -> None:
-    """The usual soft limit of 1,024 files, or 256 on macOS, is lower than our limit on connections."""
+    """Raise the soft limit on open files. The usual 1,024, or 256 on macOS, is too few for our sockets."""
     if sys.platform != "win32":
         import resource
 

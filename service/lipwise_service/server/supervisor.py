@@ -1,4 +1,4 @@
-"""Running the server: in this process, or in one process a core that this one looks after."""
+"""Running the server: in this process, or in one process a core that this one supervises."""
 
 import gc
 import logging
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
 Load = Callable[[], "Recognizer"]
 
+# All set by hand.
 _GRACE: Seconds = 6.0  # past the drain timeout, before a worker is killed
 _RESTART_PAUSE: Seconds = 1.0
 # Recognition gives up the GIL at each kernel. With the usual 5 ms, it would wait that long each time
@@ -37,7 +38,7 @@ _SWITCH_INTERVAL: Seconds = 0.0002
 
 
 def serve(load: Load, settings: Settings) -> None:
-    """Returns after SIGTERM or Ctrl-C. Each worker calls `load`, so it must be importable."""
+    """Serve until SIGTERM or Ctrl-C. Each worker calls `load`, so it must be importable."""
     start_logging(settings)
     settings.origins()  # these two only so that a fault is found before anything is started
     tls_context(settings)
@@ -81,7 +82,7 @@ def _work(load: Load, settings: Settings, listening: socket.socket, loads: Worke
 def _child(
     load: Load, settings: Settings, listening: socket.socket, loads: WorkerLoads, pipe: Connection
 ) -> None:
-    """Sends nothing but one message: empty when it serves, or else why it cannot."""
+    """A worker process. It sends one message: empty once it serves, or else why it cannot."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # while loading; the supervisor passes it on
     start_logging(settings)
     parent = multiprocessing.parent_process()
@@ -118,7 +119,7 @@ class _Supervisor:
                 children = self._children.values()
                 wait([child.process.sentinel if child.serving else child.pipe for child in children], 0.1)
                 for row in self._children:
-                    self._look_after(row, announced)
+                    self._supervise(row, announced)
                 if not announced and all(child.serving for child in children):
                     announced = True
                     announce()
@@ -137,8 +138,8 @@ class _Supervisor:
         theirs.close()
         self._children[row] = _Child(process, ours)
 
-    def _look_after(self, row: int, announced: bool) -> None:
-        """A worker that fails at the first start would fail again. One that dies later is replaced."""
+    def _supervise(self, row: int, announced: bool) -> None:
+        """Replace a worker that has died. A failure at the first start is raised, since it would recur."""
         from prometheus_client.multiprocess import mark_process_dead
 
         child, cause = self._children[row], "A worker died while it was starting."

@@ -20,12 +20,13 @@ from lipwise_service.server.app import create_app
 from lipwise_service.server.service import Service
 from lipwise_service.settings import Settings
 
-_DEFERENCE: Seconds = 0.25  # for a less busy worker to take a connection, before we take it after all
-_WINDING_UP: Seconds = 3.0  # after the drain timeout, for the last finals to be made and sent
+# Both set by hand.
+_ACCEPT_DELAY: Seconds = 0.25  # for a less busy worker to take a connection, before we take it after all
+_FINALS_GRACE: Seconds = 3.0  # after the drain timeout, for the last finals to be made and sent
 
 
 class Worker(uvicorn.Server):
-    """`on_ready` is called once it serves, and `is_wanted` ten times a second."""
+    """A uvicorn server. `on_ready` is called once it serves, and `is_wanted` ten times a second."""
 
     def __init__(
         self,
@@ -41,8 +42,8 @@ class Worker(uvicorn.Server):
         self.service = Service(recognizer, settings, self._loads)
         self._listening, self._tls = listening, tls
         self._on_ready, self._is_wanted = on_ready, is_wanted
-        self._greetings: set[asyncio.Task[None]] = set()
-        self._suspects: dict[Any, float] = {}
+        self._handshakes: set[asyncio.Task[None]] = set()
+        self._stalled_since: dict[Any, float] = {}
         self._interrupted = False
         config = uvicorn.Config(
             create_app(self.service),
@@ -70,15 +71,15 @@ class Worker(uvicorn.Server):
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
         await super().startup(sockets)
         self._listening.setblocking(False)
-        self._post()
+        self._post_load()
         self._accepting = asyncio.create_task(self._accept())
         self._on_ready()
 
     async def on_tick(self, counter: int) -> bool:
-        self._post()
+        self._post_load()
         if counter % 10 == 0:
             self.service.metrics.load.set(self.service.capacity.load)
-            self._cut_off_stragglers()
+            self._abort_stalled()
         return await super().on_tick(counter) or not self._is_wanted()
 
     def handle_exit(self, sig: int, frame: FrameType | None) -> None:
@@ -88,32 +89,32 @@ class Worker(uvicorn.Server):
         self.should_exit = True
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
-        """uvicorn would close every websocket at once. Meanwhile, newcomers are told to retry."""
+        """Drain first, since uvicorn would close every websocket at once. Newcomers are told to retry."""
         self.service.capacity.drain()
-        end = time.monotonic() + self.service.settings.drain_timeout + _WINDING_UP
+        end = time.monotonic() + self.service.settings.drain_timeout + _FINALS_GRACE
         while self._is_serving() and time.monotonic() < end and not self.force_exit:
             await asyncio.sleep(0.02)
         self._accepting.cancel()
-        for greeting in self._greetings:
-            greeting.cancel()
+        for handshake in self._handshakes:
+            handshake.cancel()
         await super().shutdown(sockets)
 
     def _is_serving(self) -> bool:
-        """A websocket that is closed before its client has answered can lose what it last sent."""
+        """Whether any connection is at work or closing. One cut off in mid-close can lose its last sends."""
         closing = any(
             getattr(connection, "close_sent", False) for connection in self.server_state.connections
         )
         return closing or bool(self.server_state.tasks)
 
-    def _post(self) -> None:
-        sockets = len(self.server_state.connections) + len(self._greetings)
+    def _post_load(self) -> None:
+        sockets = len(self.server_state.connections) + len(self._handshakes)
         self._loads.post_pressure(sockets, full=not self.service.capacity.has_room("audio"))
 
     async def _accept(self) -> None:
-        """Left to race for the socket, one worker takes a whole burst of connections that last for hours."""
+        """Accept when this worker is the least busy. In a race, one would take a whole burst of callers."""
         while True:
             await self._caller_waits()
-            end = time.monotonic() + _DEFERENCE
+            end = time.monotonic() + _ACCEPT_DELAY
             while not self._loads.is_my_turn and time.monotonic() < end and self._has_caller():
                 await asyncio.sleep(0.005)
             if not self._loads.is_my_turn and time.monotonic() < end:
@@ -125,10 +126,10 @@ class Worker(uvicorn.Server):
             except OSError:  # out of file descriptors, until some connection ends
                 await asyncio.sleep(0.1)
                 continue
-            greeting = asyncio.create_task(self._greet(connection))
-            self._greetings.add(greeting)
-            greeting.add_done_callback(self._greetings.discard)
-            self._post()
+            handshake = asyncio.create_task(self._handshake(connection))
+            self._handshakes.add(handshake)
+            handshake.add_done_callback(self._handshakes.discard)
+            self._post_load()
 
     def _has_caller(self) -> bool:
         return bool(select.select([self._listening], [], [], 0)[0])
@@ -141,7 +142,7 @@ class Worker(uvicorn.Server):
         finally:
             loop.remove_reader(self._listening)
 
-    async def _greet(self, connection: socket.socket) -> None:
+    async def _handshake(self, connection: socket.socket) -> None:
         http: Any = self.config.http_protocol_class
         with suppress(OSError):  # the caller has left, or does not speak TLS
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -152,15 +153,15 @@ class Worker(uvicorn.Server):
                 ssl=self._tls,
             )
 
-    def _cut_off_stragglers(self) -> None:
-        """uvicorn waits for ever for a request's head, and for a closed socket's last bytes to be read."""
+    def _abort_stalled(self) -> None:
+        """Abort connections that stall before a request's head or while closing. uvicorn never does."""
         now, patience = time.monotonic(), self.service.settings.patience
-        suspects = {}
+        stalled_since = {}
         for connection in self.server_state.connections:
             cycle: Any = getattr(connection, "cycle", False)  # the present request; a websocket has none
             if connection.transport.is_closing() or cycle is None or (cycle and cycle.response_complete):
                 key = connection, cycle
-                suspects[key] = self._suspects.get(key, now)
-                if now - suspects[key] > patience:
+                stalled_since[key] = self._stalled_since.get(key, now)
+                if now - stalled_since[key] > patience:
                     connection.transport.abort()
-        self._suspects = suspects
+        self._stalled_since = stalled_since
