@@ -40,7 +40,7 @@ __all__ = [
     "Word",
 ]
 
-# These pull in numpy, numba, OpenCV and FFmpeg, which must wait until the command line has limited their threads.
+# These pull in numpy, numba, OpenCV and FFmpeg, which must wait until their threads have been limited.
 _ON_DEMAND = {
     "Grammar": "language.grammar.sources",
     "Listener": "pipeline.listener",

@@ -93,7 +93,7 @@ class Engine:
         name: str | None = None,
         max_duration: Seconds | None = None,
     ) -> Generator[Piece | PendingFinal | Result | Transcript, None, None]:
-        """The one way through a recording: the steps of each piece and then the piece, and last the transcript."""
+        """The one way through a recording. It yields each piece after its steps, and last the transcript."""
         online, finals = self.online(grammar, options), list[Result]()
 
         def without_partials(steps: Steps) -> Steps:

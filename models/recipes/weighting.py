@@ -59,7 +59,7 @@ def fit_weights(
     features: Mapping[str, Sequence[str]],
     scales: bool = True,
 ) -> Tuning:
-    """Move the coefficients that `features` names for each stream, and the streams' `scales`, from the model's own.
+    """Move the coefficients that `features` names for each stream, and the streams' `scales`.
 
     `model_for` gives the model of a fold.
     """

@@ -1,6 +1,6 @@
 """Lipwise's public surface as a flat table of facts. A release's facts must all hold in every later one.
 
-`python -m tests.compatibility.surface` prints those of the installed version. The facts that a release adds go
+`python -m tests.compatibility.surface` prints those of the installed version. Those that a release adds go
 into a file of their own in `released/`.
 """
 

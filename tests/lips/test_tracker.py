@@ -118,7 +118,8 @@ def test_threads_do_not_disturb_each_other():
 
 
 def test_loading_is_silent_and_leaves_stderr_working():
-    code = "import sys, lipwise.features.video.face_networks as n; n._Network(n.DETECTOR); sys.stderr.write('after')"
+    code = "import sys, lipwise.features.video.face_networks as n; n._Network(n.DETECTOR)"
+    code += "; sys.stderr.write('after')"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stderr == b"after"
 
 

@@ -40,7 +40,7 @@ def accumulate(
 
 
 def margin(ci_scores: Scores, alignment: Alignment) -> float:
-    """How far the aligned state stands out in the frames of speech, in standard deviations over the states."""
+    """How far the aligned state stands out during speech, in standard deviations over the states."""
     rows = ci_scores[alignment.speech]
     right = rows[np.arange(len(rows)), alignment.ci_states[alignment.speech]]
     return float(((right - rows.mean(axis=1)) / (rows.std(axis=1) + 1e-9)).mean())

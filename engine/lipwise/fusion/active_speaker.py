@@ -43,7 +43,7 @@ class SpeakerDetector(Protocol):
 
 
 def choose_speaker(matches: Iterable[FaceMatch], previous: int | None) -> FaceMatch:
-    """The best match to the voice; failing that the last speaker, if still talking; or the liveliest mouth."""
+    """The best match to the voice; else the last speaker, if still talking; else the liveliest mouth."""
     return max(matches, key=lambda m: (m.log_odds, m.face == previous and not m.still, m.movement))
 
 

@@ -55,7 +55,7 @@ class Units:
 
     @cached_property
     def phones(self) -> Ints:
-        """The phone of each CI state. A whole word is cut into phones of its own, of about three states each."""
+        """The phone of each CI state. A whole word is cut into its own phones, of about three states."""
         counts = np.maximum(np.rint(self.lengths / 3), 1).astype(np.int32)
         counts[self.silence] = 1
         cuts = zip(np.cumsum(counts) - counts, counts, self.lengths, strict=True)

@@ -23,7 +23,7 @@ def adapted_scores(config: DecodeConfig, scored: ScoredUtterance, talker: Talker
             _inputs(config, scored, number), compiled.states[number], plain
         )
         if not stream.front_end.is_video:
-            # A voice learned in quiet may say which sound it is, but not whether there is one under the noise.
+            # A voice learned in quiet may say which sound it is, but not whether there is one in the noise.
             silent = compiled.silence_columns[number]
             blend += (np.delete(plain, silent, 1).max(axis=1) - np.delete(blend, silent, 1).max(axis=1))[
                 :, None

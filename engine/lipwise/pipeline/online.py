@@ -34,7 +34,7 @@ _SECOND_LOOK = 100  # of seeming silence with a face in view, from which on the 
 
 
 class OnlineRecognizer:
-    """For one thread at a time. A method that returns `Steps` does its work as they are taken: take them all."""
+    """For one thread at a time. A method that returns `Steps` works as they are taken: take them all."""
 
     _first: FirstPass
 
@@ -77,7 +77,7 @@ class OnlineRecognizer:
             )
 
     def accept_waveform(self, samples: Samples, duration: Seconds | None = None) -> Steps:
-        """Finite 16 kHz mono samples, which it keeps. A resampler's input has another `duration` than they."""
+        """Finite 16 kHz mono samples, which it keeps. `duration` is that of a resampler's input."""
         self.time += len(samples) / SAMPLE_RATE if duration is None else duration
         if not self.config.audio_streams:
             yield from self._fill_to(self.time)

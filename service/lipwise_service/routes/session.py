@@ -1,4 +1,4 @@
-"""One live connection's media decoder and recogniser. Its steps run on a recognition thread, one at a time."""
+"""One live connection's media decoder and recogniser. Its steps run on one thread at a time."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
