@@ -13,6 +13,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 SENTENCE = "place green by s four soon"
+ORDER = ROOT / "examples" / "synthetic-order.wav"
 PIP = [sys.executable, "-m", "pip", "--quiet"]
 
 
@@ -37,6 +38,7 @@ def check(source: str, folder: Path) -> None:
         "import lipwise_models as m; print(*m.BUNDLES.parent.glob('face/*.tflite'))",
     )
     expect(SENTENCE, lipwise, "transcribe", "--grammar", "grid", clip)
+    expect("London", lipwise, "transcribe", "--captions", "srt", shutil.copy(ORDER, folder))
     serve = [lipwise, "serve", "--port", "0", "--workers", "1", "--grammar", "grid"]
     with subprocess.Popen(serve, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, **where) as server:
         try:

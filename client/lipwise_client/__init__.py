@@ -3,6 +3,6 @@
 from lipwise_client.asynchronous import AsyncStream
 from lipwise_client.blocking import Stream
 from lipwise_client.errors import ClientError
-from lipwise_client.results import Alternative, Result, Word
+from lipwise_client.results import Alternative, PassedOver, Result, Word
 
-__all__ = ["Alternative", "AsyncStream", "ClientError", "Result", "Stream", "Word"]
+__all__ = ["Alternative", "AsyncStream", "ClientError", "PassedOver", "Result", "Stream", "Word"]

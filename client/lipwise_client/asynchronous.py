@@ -125,6 +125,10 @@ class AsyncStream:
         """From the next utterance on. Returns its warnings. After an error the old grammar stays."""
         return (await self._ask({"type": "grammar", "grammar": _plain(grammar)})).warnings
 
+    async def set_prompt(self, text: str | None = None, *, playing: bool = False) -> None:
+        """Say that your own prompt is `playing`, or give its `text`, so that its echo is passed over."""
+        await self._ask({"type": "prompt", "text": text, "playing": playing})
+
     async def flush(self) -> list[Result]:
         """End the utterance now. The last result is its final, and the stream stays open."""
         await self._ask({"type": "flush"})

@@ -52,6 +52,9 @@ class Stream:
     def set_grammar(self, grammar: str | Sequence[str] | None) -> tuple[str, ...]:
         return self._wait(self._stream.set_grammar(grammar))
 
+    def set_prompt(self, text: str | None = None, *, playing: bool = False) -> None:
+        self._wait(self._stream.set_prompt(text, playing=playing))
+
     def flush(self) -> list[Result]:
         return self._wait(self._stream.flush())
 

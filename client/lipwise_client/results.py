@@ -1,10 +1,10 @@
-"""Results, with the fields of the library's. Fields that a newer server adds are ignored."""
+"""Results, with the fields of the library's. A newer server may send more, and an older one fewer."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any, TypeVar
 
-T = TypeVar("T", "Word", "Alternative", "Result")
+T = TypeVar("T", "Word", "Alternative", "PassedOver", "Result")
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,14 @@ class Alternative:
     confidence: float
     words: tuple[Word, ...]
     slots: Mapping[str, str]
+
+
+@dataclass(frozen=True)
+class PassedOver:
+    kind: str
+    start: float
+    end: float
+    text: str
 
 
 @dataclass(frozen=True)
@@ -41,6 +49,13 @@ class Result:
     face_seen: bool
     video_offset: float
     warnings: tuple[str, ...]
+    display: str = ""
+    display_words: tuple[Word, ...] = ()
+    slot_confidences: Mapping[str, float] = field(default_factory=dict)
+    passed_over: tuple[PassedOver, ...] = ()
+    heard: str = ""
+    sure_slots: Mapping[str, str] = field(default_factory=dict)
+    doubtful_slots: Mapping[str, str] = field(default_factory=dict)
 
 
 def read_result(message: Mapping[str, Any], warnings: list[str]) -> Result:
@@ -54,6 +69,9 @@ def read_result(message: Mapping[str, Any], warnings: list[str]) -> Result:
             _read(Alternative, entry, words=_words(entry)) for entry in message["alternatives"]
         ),
         warnings=tuple(dict.fromkeys([*message["warnings"], *warnings])),
+        display=message.get("display", message["text"]),
+        display_words=tuple(_read(Word, word) for word in message.get("display_words", ())),
+        passed_over=tuple(_read(PassedOver, entry) for entry in message.get("passed_over", ())),
     )
 
 
@@ -62,4 +80,4 @@ def _words(message: Mapping[str, Any]) -> tuple[Word, ...]:
 
 
 def _read(kind: type[T], message: Mapping[str, Any], **ready: Any) -> T:
-    return kind(**{f.name: message[f.name] for f in fields(kind) if f.name not in ready}, **ready)
+    return kind(**{f.name: message[f.name] for f in fields(kind) if f.name in message} | ready)

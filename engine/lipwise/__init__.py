@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from lipwise.options import Options
     from lipwise.pipeline.listener import Listener
     from lipwise.recognizer import Recognizer
-    from lipwise.results import Alternative, Result, Transcript, Word
+    from lipwise.results import Alternative, PassedOver, Result, Transcript, Word
 
 __all__ = [
     "Alternative",
@@ -32,6 +32,7 @@ __all__ = [
     "ModelError",
     "OptionError",
     "Options",
+    "PassedOver",
     "Profile",
     "Recognizer",
     "Result",
@@ -47,7 +48,7 @@ _ON_DEMAND = {
     "Options": "options",
     "Profile": "model.profile",
     "Recognizer": "recognizer",
-    **dict.fromkeys(("Alternative", "Result", "Transcript", "Word"), "results"),
+    **dict.fromkeys(("Alternative", "PassedOver", "Result", "Transcript", "Word"), "results"),
 }
 
 if not TYPE_CHECKING:

@@ -64,6 +64,8 @@ class Options:
     """How far audio may run ahead of video before it is recognised without it."""
     boost: Sequence[str] = ()
     """Names and jargon that dictation favours, and prints as typed here. Other grammars ignore it."""
+    strict: bool = False
+    """The whole utterance must be a sentence of the grammar: no speech is passed over."""
 
     def __post_init__(self) -> None:
         given = {k: v for k, v in vars(self).items() if v is not None or k not in _MODEL_CHOOSES}
@@ -71,7 +73,7 @@ class Options:
             if name in given and given[name] not in (choices := get_args(kinds)):
                 raise OptionError(f"{name} is {given[name]!r}. Use one of {', '.join(choices)}.")
         object.__setattr__(self, "boost", _terms(self.boost))
-        for name in ("gate", "learn"):
+        for name in ("gate", "learn", "strict"):
             if not isinstance(given[name], bool):
                 raise OptionError(f"{name} is {given[name]!r}. Use true or false.")
         for name, (low, high) in _RANGES.items():

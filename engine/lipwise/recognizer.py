@@ -19,7 +19,8 @@ class Recognizer:
     """Safe to share between threads.
 
     `model` is a built-in name or a folder, and `grammar` a built-in name, a file or a `Grammar`. Without
-    one, the model's own grammar is used. `lexicon` is a file of pronunciations to add.
+    one, the model's own grammar is used. `lexicon` is a file of pronunciations to add. `dictation_model`
+    is the folder of a Whisper model, to give dictation's finals.
     """
 
     def __init__(
@@ -31,8 +32,9 @@ class Recognizer:
         profile: Profile | str | Path | None = None,
         device: Device = "auto",
         options: Options | None = None,
+        dictation_model: str | Path | None = None,
     ) -> None:
-        self._engine = Engine(model, grammar, lexicon, profile, device, options)
+        self._engine = Engine(model, grammar, lexicon, profile, device, options, dictation_model)
 
     @property
     def model_name(self) -> str:
@@ -85,9 +87,13 @@ class Recognizer:
         options: Options | None = None,
         name: str | None = None,
         max_duration: Seconds | None = None,
+        by_channel: bool = False,
     ) -> Transcript:
-        """An audio or video file of any length. `name` stands for it in messages."""
-        steps = self._engine.transcription(source, grammar, options, name, max_duration)
+        """An audio or video file of any length. `name` stands for it in messages.
+
+        `by_channel` recognises each channel of a call by itself, from the audio alone.
+        """
+        steps = self._engine.transcription(source, grammar, options, name, max_duration, by_channel)
         return next(step for step in steps if isinstance(step, Transcript))
 
     def warm_up(self) -> None:

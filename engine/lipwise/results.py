@@ -6,6 +6,7 @@ from typing import Any, Literal, TypeAlias
 
 from lipwise.units import Decibels, Seconds
 
+PassedOverKind: TypeAlias = Literal["background", "filler", "restart", "prompt", "other"]
 NoMatch: TypeAlias = Literal["no_speech", "out_of_grammar", "still_face"]
 
 
@@ -35,6 +36,19 @@ class Alternative:
 
 
 @dataclass(frozen=True)
+class PassedOver:
+    """Speech in an utterance that is no part of its sentence."""
+
+    kind: PassedOverKind
+    start: Seconds
+    end: Seconds
+    text: str = ""
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"kind": self.kind, "start": self.start, "end": self.end, "text": self.text}
+
+
+@dataclass(frozen=True)
 class Result:
     """The words of one utterance so far or, when `is_final`, for good."""
 
@@ -44,14 +58,26 @@ class Result:
     end: Seconds
     words: tuple[Word, ...] = ()
     slots: Mapping[str, str] = field(default_factory=dict)
-    confidence: float | None = None  # that the utterance is in the grammar; None in a partial
+    confidence: float | None = None  # that it is right; None in a partial
     no_match: NoMatch | None = None  # why a final has no text
     alternatives: tuple[Alternative, ...] = ()  # best first, when asked for
     snr: Decibels | None = None  # estimated; None when audio is not used
-    audio_weight: float = 1.0  # the ear's share, against the eye's
+    audio_weight: float = 1.0  # the audio's share, against the lips'
     face_seen: bool = False
     video_offset: Seconds = 0.0  # estimated lag of the video behind the audio
     warnings: tuple[str, ...] = ()
+    display_words: tuple[Word, ...] = ()  # of a dictation's final: `display`, piece by piece
+    slot_confidences: Mapping[str, float] = field(default_factory=dict)  # the chance that each is right
+    passed_over: tuple[PassedOver, ...] = ()
+    heard: str = ""  # without a match: what was said, as free text
+    sure_slots: Mapping[str, str] = field(default_factory=dict)  # without a match: those that did fit
+    doubtful_slots: Mapping[str, str] = field(default_factory=dict)  # and the others, as they were heard
+    channel: int | None = None  # from 0, if the channels were recognised one by one
+
+    @property
+    def display(self) -> str:
+        """Dictation with capitals, punctuation and numerals. Otherwise it is `text`."""
+        return " ".join(word.word for word in self.display_words) or self.text
 
     def to_dict(self) -> dict[str, Any]:
         return vars(self) | {
@@ -59,6 +85,13 @@ class Result:
             "slots": dict(self.slots),
             "alternatives": [alternative.to_dict() for alternative in self.alternatives],
             "warnings": list(self.warnings),
+            "passed_over": [own.to_dict() for own in self.passed_over],
+            **{
+                name: dict(getattr(self, name))
+                for name in ("slot_confidences", "sure_slots", "doubtful_slots")
+            },
+            "display": self.display,
+            "display_words": [word.to_dict() for word in self.display_words],
         }
 
 
@@ -75,6 +108,10 @@ class Transcript:
         return " ".join(utterance.text for utterance in self.utterances if utterance.text)
 
     @property
+    def display(self) -> str:
+        return " ".join(utterance.display for utterance in self.utterances if utterance.text)
+
+    @property
     def words(self) -> tuple[Word, ...]:
         return tuple(word for utterance in self.utterances for word in utterance.words)
 
@@ -86,6 +123,7 @@ class Transcript:
     def to_dict(self) -> dict[str, Any]:
         return {
             "text": self.text,
+            "display": self.display,
             "slots": self.slots,
             "words": [word.to_dict() for word in self.words],
             "warnings": list(self.warnings),

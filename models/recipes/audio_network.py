@@ -1,4 +1,4 @@
-"""The audio network of a hybrid stream: levelled mel energies in, posteriors of HMM states out."""
+"""The audio network of a hybrid stream: normalised log mel energies in, posteriors of HMM states out."""
 
 import numpy as np
 import torch
@@ -11,7 +11,8 @@ from lipwise.model.hmm import Stream
 from lipwise.units import Floats, Ints
 from recipes.corpus import Classifier
 from recipes.mel_augmenter import MelAugmenter
-from recipes.networks import Network, TdnnLayer, fit
+from recipes.networks import Network, TdnnLayer
+from recipes.optimisation import fit
 
 STEP = 2  # frames between outputs at run time; training takes every fourth
 # In steps of 40 ms. With the first layer, the network sees 670 ms back and 150 ms ahead.
@@ -29,15 +30,21 @@ def train_audio_network(
     def loss() -> torch.Tensor:
         batch = [augmenter.draw() for _ in range(48)]
         inputs, labels = np.stack([s.inputs for s in batch]), np.stack([s.labels[::4] for s in batch]).ravel()
-        for example in inputs[::2]:
-            low = rng.integers(MEL_BANDS)
-            example[:, low : min(low + rng.integers(10), MEL_BANDS)] = 0
+        inputs = mask_bands(inputs, rng)
         counts[:] += np.bincount(labels, minlength=classes)
         logits = network(torch.from_numpy(inputs)).flatten(0, 1)
         return cross_entropy(logits, torch.from_numpy(labels).long())
 
     fit(network, loss, steps, rate=4e-3)
     return Classifier(tuple(network.export(STEP)), (counts / counts.sum()).astype(np.float32))
+
+
+def mask_bands(batch: Floats, rng: np.random.Generator) -> Floats:
+    """In place: every other example loses a run of mel bands, as in SpecAugment."""
+    for example in batch[::2]:
+        low = rng.integers(MEL_BANDS)
+        example[:, low : min(low + rng.integers(10), MEL_BANDS)] = 0
+    return batch
 
 
 def hybrid_stream(classifier: Classifier, groups: Ints, pdf_ids: Ints, stay: Floats) -> Stream:

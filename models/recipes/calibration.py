@@ -1,5 +1,7 @@
 """Logistic regressions that turn the final pass's confidence features into probabilities."""
 
+import math
+import multiprocessing
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from difflib import SequenceMatcher
@@ -9,19 +11,68 @@ import numpy as np
 from scipy.special import expit
 
 from lipwise.adaptation.talker import Talker
+from lipwise.cores import usable_cores
 from lipwise.evaluation.replay import replay
+from lipwise.fusion.confidence import Table, with_verification, with_weakest
 from lipwise.model.hmm import Model, Tuning
 from lipwise.options import Options, Streams
+from lipwise.pipeline.acceptance import meaningful_words
+from lipwise.pipeline.commands import Command
 from lipwise.pipeline.config import DecodeConfig
-from lipwise.pipeline.decode_result import DecodeResult
 from lipwise.pipeline.final_pass import Final, rescore
 from lipwise.pipeline.utterance import Utterance
 from lipwise.recognizer import Recognizer, engine_of
+from lipwise.training.workers import use_one_thread
 from recipes.trials import Trial
 
-_RIDGE = 0.05
-# Losing a real sentence costs more than passing a stray one, but words out of mere noise cost most.
-_REAL, _NOISE = 2.5, 4.0
+_shared: list[tuple[Recognizer, Trial, Streams]] = []
+_RIDGE = 0.3
+# Most of what a kiosk hears is in its grammar, unlike the trials. Words out of mere noise cost most.
+_IN_GRAMMAR, _NOISE = 2.5, 4.0
+_OFF_LIST_WORD = 0.15  # of a word of a near miss, against one of a sentence of the grammar
+
+
+def _crossed(names: str, factors: str) -> list[str]:
+    return [f"{name}*{factor}" for name in names.split() for factor in factors.split()]
+
+
+_OPINION = "asked", "confirmed", "contradicted"
+_FIT = "word_fit word_gain worst_fit gop frame_gop worst_gop"
+VERIFICATION = [
+    *f"bias {_FIT} phones tempo rushed drawn_out voiced alone rest_fit noisy seen tempo*tempo".split(),
+    *_crossed("word_fit gop worst_gop", "noisy seen phones alone"),
+]
+ACCEPTANCE = [
+    *("bias", "fit", "worst", "margin", "lead", "stray", "length", "pace", "noisy", "fit_in_noise"),
+    *("seen", "fit_when_seen", "seen_in_noise"),
+    *(
+        "weakest",
+        "average",
+        "words",
+        "words*noisy",
+        "words*seen",
+        *_OPINION,
+        "contradicted*noisy",
+        "asked*weakest",
+    ),
+    *_crossed("weakest average", "noisy words seen"),
+]
+CORRECTNESS = [
+    "bias",
+    "odds",
+    "verified",
+    "fit",
+    "noisy",
+    "seen",
+    "alone",
+    *_OPINION,
+    *_crossed("odds verified", "noisy seen"),
+]
+HARMLESSNESS = [
+    *("bias", "touching", "gap", "inside", "size", "tiny", "clear", "noisy", "length"),
+    *("quieter", "far", "louder", "pitch", "unvoiced", "envelope", "detail"),
+    *_crossed("quieter pitch envelope detail", "size"),
+]
 
 
 @dataclass(frozen=True)
@@ -31,59 +82,135 @@ class Outcome:
     weight: float = 1.0
 
 
-def decode_results(recognizer: Recognizer, trial: Trial, streams: Streams) -> list[DecodeResult]:
-    """Of each utterance that a listener finds in the trial."""
-    found = []
+@dataclass(frozen=True)
+class Decoded:
+    """One final of a trial."""
+
+    in_grammar: bool
+    said: Sequence[str]
+    words: Sequence[str]
+    features: Table
+    word_features: Sequence[Table]
+    meaningful: Sequence[int]
+    segments: Sequence[Table]  # that only the regression judges
+
+    @property
+    def right(self) -> list[bool]:
+        blocks = SequenceMatcher(None, self.words, self.said, autojunk=False).get_matching_blocks()
+        matched = {at for start, _, size in blocks for at in range(start, start + size)}
+        return [at in matched for at in range(len(self.words))]
+
+
+def decode_trials(
+    model_for: Callable[[int | None], Model], trials: Iterable[tuple[Trial, Streams]]
+) -> list[Decoded]:
+    """Through a listener, which finds the endpoints. Forked workers share the models and the trials."""
+    recognizer, listed = cache(lambda fold: Recognizer(model_for(fold), "grid", device="cpu")), list(trials)
+    for fold in {trial.fold for trial, _ in listed}:
+        recognizer(fold)
+    _shared[:] = [(recognizer(trial.fold), trial, streams) for trial, streams in listed]
+    with multiprocessing.get_context("fork").Pool(usable_cores(), use_one_thread) as pool:
+        return [own for decoded in pool.map(_decode_shared, range(len(listed)), 20) for own in decoded]
+
+
+def _decode_shared(number: int) -> list[Decoded]:
+    return _decode(*_shared[number])
+
+
+def _decode(recognizer: Recognizer, trial: Trial, streams: Streams) -> list[Decoded]:
+    decoded = []
 
     def recording(utterance: Utterance, config: DecodeConfig, talker: Talker) -> Final:
-        final = rescore(utterance, config, talker)
-        found.extend([final.decoded] if final.decoded else [])
+        config = config if config.compiled.is_free_text else replace(config, transcriber=None)
+        final = rescore(replace(utterance, check_speed=False), config, talker)
+        if final.found is not None:
+            own = final.found.decoded
+            passed = final.found.passed_over if isinstance(final.found, Command) else []
+            segments = [segment.features for segment in passed if segment.kind in ("background", "other")]
+            truth = bool(trial.words), trial.words or trial.said
+            meaningful = sorted(meaningful_words(config, own))
+            decoded.append(
+                Decoded(*truth, own.best.words, own.features, own.word_features[0], meaningful, segments)
+            )
         return final
 
     engine_of(recognizer).final_pass = recording
-    listener = recognizer.listen(grammar=trial.grammar, options=Options(streams=streams, learn=False))
-    replay(listener, trial.samples, trial.lips)
-    return found
+    options = Options(streams=streams, learn=False, reject_below=0)
+    replay(recognizer.listen(grammar=trial.grammar, options=options), trial.samples, trial.lips)
+    # Where a bystander or a pause made several utterances, the others are not the trial's sentence.
+    best = max(decoded, key=lambda own: sum(own.right), default=None)
+    whole = trial.grammar.name == "dictation"
+    return [own for own in decoded if own is best or whole or not trial.words]
 
 
-def outcomes(
-    model_for: Callable[[int | None], Model], trials: Iterable[tuple[Trial, Streams]]
-) -> tuple[list[Outcome], list[Outcome]]:
-    """Of utterances, and of the words of those that are in their grammar."""
-    recognizer = cache(lambda fold: Recognizer(model_for(fold), "grid", device="cpu"))
-    utterances, words = [], []
-    for trial, streams in trials:
-        weight = 1.0 if trial.words is None else _REAL if trial.words else _NOISE
-        for decoded in decode_results(recognizer(trial.fold), trial, streams):
-            heard = decoded.nbest[0].words
-            blocks = SequenceMatcher(None, heard, trial.words or [], autojunk=False).get_matching_blocks()
-            right = {at for start, _, size in blocks for at in range(start, start + size)}
-            # Speech of the grammar that came out as nonsense says nothing either way.
-            if not trial.words or len(right) >= len(trial.words) / 3:
-                utterances.append(Outcome(decoded.features, bool(trial.words), weight))
-            if trial.words:
-                words += [
-                    Outcome(features, at in right) for at, features in enumerate(decoded.word_features[0])
-                ]
-    return utterances, words
-
-
-def regress(cases: Sequence[Outcome]) -> dict[str, float]:
-    names = list(cases[0].features)
-    inputs = np.array([[case.features[name] for name in names] for case in cases])
+def regress(cases: Sequence[Outcome], keys: Sequence[str]) -> dict[str, float]:
+    inputs = np.array(
+        [[math.prod(case.features.get(n, 0.0) for n in key.split("*")) for key in keys] for case in cases]
+    )
     right, weights = np.array([case.right for case in cases]), np.array([case.weight for case in cases])
-    coefficients = np.zeros(len(names))
+    coefficients = np.zeros(len(keys))
     for _ in range(50):
         chances = expit(inputs @ coefficients)
-        curvature = (inputs.T * (weights * chances * (1 - chances))) @ inputs + _RIDGE * np.eye(len(names))
+        curvature = (inputs.T * (weights * chances * (1 - chances))) @ inputs + _RIDGE * np.eye(len(keys))
         coefficients += 0.7 * np.linalg.solve(
             curvature, inputs.T @ (weights * (right - chances)) - _RIDGE * coefficients
         )
-    said = inputs @ coefficients > 0
-    print(f"{said[right].mean():.1%} of the right and {said[~right].mean():.1%} of the wrong cases pass")
-    return dict(zip(names, coefficients.round(3).tolist(), strict=True))
+    passes = inputs @ coefficients > 0
+    for name, own in (("right", right), ("wrong", ~right)):
+        print(f"{passes[own].mean():.1%} of {own.sum()} {name} cases pass")
+    return dict(zip(keys, coefficients.round(3).tolist(), strict=True))
 
 
-def calibrate(model_for: Callable[[int | None], Model], trials: Iterable[tuple[Trial, Streams]]) -> Tuning:
-    utterances, words = outcomes(model_for, trials)
-    return replace(model_for(None).tuning, acceptance=regress(utterances), correctness=regress(words))
+def calibrated(tuning: Tuning, finals: Sequence[Decoded]) -> Tuning:
+    """Each regression may use the one before it."""
+    verification = regress(list(_verification_cases(finals)), VERIFICATION)
+    finals = [
+        replace(own, word_features=[with_verification(verification, word) for word in own.word_features])
+        for own in finals
+    ]
+    segments = list(_harmlessness_cases(finals))
+    return replace(
+        tuning,
+        verification=verification,
+        acceptance=regress(list(_acceptance_cases(finals)), ACCEPTANCE),
+        correctness=regress(list(_correctness_cases(finals)), CORRECTNESS),
+        harmlessness=regress(segments, HARMLESSNESS) if len({case.right for case in segments}) == 2 else {},
+    )
+
+
+def _verification_cases(finals: Sequence[Decoded]) -> Iterable[Outcome]:
+    """Words that were said, against words that stand for something that the grammar lacks."""
+    for own in finals:
+        for word, features, right in zip(own.words, own.word_features, own.right, strict=True):
+            if right or not (own.in_grammar or word in own.said):
+                yield Outcome(features, right, 1 / math.sqrt(sum(other == right for other in own.right)))
+
+
+def _acceptance_cases(finals: Sequence[Decoded]) -> Iterable[Outcome]:
+    for own in finals:
+        features, share = with_weakest(own.features, own.word_features, own.meaningful), np.mean(own.right)
+        if own.in_grammar and share >= 1 / 3:
+            yield Outcome(features, True, _IN_GRAMMAR)
+        elif not own.in_grammar and not (own.segments and all(own.right[at] for at in own.meaningful)):
+            yield Outcome(features, False, 1.0 if own.said else _NOISE)
+
+
+def _correctness_cases(finals: Sequence[Decoded]) -> Iterable[Outcome]:
+    for own in finals:
+        if own.in_grammar or (own.said and (len(own.words) == 1 or np.mean(own.right) >= 0.5)):
+            weight = 1.0 if own.in_grammar else _OFF_LIST_WORD
+            yield from (Outcome(*pair, weight) for pair in zip(own.word_features, own.right, strict=True))
+
+
+def _harmlessness_cases(finals: Sequence[Decoded]) -> Iterable[Outcome]:
+    """Speech beside a whole sentence, against the rest of a sentence that was cut short."""
+    for own in finals:
+        if all(own.right) and own.in_grammar == (len(own.words) == len(own.said)):
+            yield from (
+                Outcome(
+                    features,
+                    own.in_grammar,
+                    (_IN_GRAMMAR if own.in_grammar else 1) / math.sqrt(len(own.segments)),
+                )
+                for features in own.segments
+            )

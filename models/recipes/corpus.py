@@ -16,6 +16,8 @@ from lipwise.training.observations import Arrays, cached
 from lipwise.units import Floats
 
 T = TypeVar("T")
+HELD_OUT = {"an4/train": 9, "librispeech/train": 10, "words/train": 4, "learners/train": 7}
+"""Every how-manieth talker of each set is kept from the networks."""
 
 
 @dataclass(frozen=True)
@@ -47,10 +49,14 @@ class Corpus:
         """No network sees every tenth clip, so that stream weights can be fitted to honest scores."""
         return [clip for n, clip in enumerate(self.clips("grid/s1-train")) if (n % 10 == 0) == held_out]
 
-    def an4(self, held_out: bool = False) -> list[Clip]:
-        clips = self.clips("an4/train")
-        apart = sorted({clip.talker for clip in clips})[::9]
+    def by_talker(self, name: str, held_out: bool = False) -> list[Clip]:
+        """One of `HELD_OUT`'s sets. No network is trained on the talkers held out, who fit the tuning."""
+        clips = self.clips(name)
+        apart = sorted({clip.talker for clip in clips})[:: HELD_OUT[name]]
         return [clip for clip in clips if (clip.talker in apart) == held_out]
+
+    def an4(self, held_out: bool = False) -> list[Clip]:
+        return self.by_talker("an4/train", held_out)
 
     def files(self, folder: str) -> list[Path]:
         return sorted((self.data / folder).iterdir())

@@ -1,51 +1,62 @@
-"""Fit dictation's two confidences. It prints the slopes for `lipwise/search/dictation/tuning.py`."""
+"""A model's tuning for dictation: its stream weights, and its two confidences."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from lipwise.language.grammar.sources import Grammar
-from lipwise.model.loading import load_model
-from lipwise.training.noise import load_noise
+from lipwise.model.hmm import Model, Tuning
+from lipwise.search.lextree.tuning import dictation_tuning
 from lipwise.units import SAMPLE_RATE
-from recipes.calibration import Outcome, outcomes, regress
-from recipes.corpus import Corpus
-from recipes.trials import Trial, in_conditions, only_noise
+from recipes.backgrounds import Backgrounds, music
+from recipes.calibration import Outcome, decode_trials, regress
+from recipes.english_trials import EnglishTrials
+from recipes.trials import Trial, only_noise
 
-TUNING_SLICE = slice(None, None, 5)  # of librispeech/dev
-
-_CONDITIONS = (None, ("babble", 12), None, ("other", 5))
-_NOISE_PIECE = 3 * SAMPLE_RATE
-_NOISE_PIECES = 10
-
-
-def trials(corpus: Corpus) -> Iterator[Trial]:
-    grammar, rng = Grammar.builtin("dictation"), np.random.default_rng(7)
-    answers = [clip for clip in corpus.clips("an4/train") if len(clip.words) == 1][:40]
-    clips = corpus.clips("librispeech/dev")[TUNING_SLICE] + corpus.an4(held_out=True)[::3] + answers
-    for number, clip in enumerate(clips):
-        yield from in_conditions(corpus, clip, grammar, clip.words, [_CONDITIONS[number % 4]], rng)
-    yield from (only_noise(corpus, grammar, 3, rng) for _ in range(30))
-    # The network knows the training noises too well to make words of them. The second halves stay unused.
-    for path in corpus.files("noise/dev"):
-        noise = load_noise(path)
-        for start in rng.integers(len(noise) // 2 - _NOISE_PIECE, size=_NOISE_PIECES):
-            yield Trial(grammar, [], noise[start : start + _NOISE_PIECE])
+_IS_SPEECH = ("bias", "lead", "margin", "fit", "noisy", "length")
+_IS_RIGHT = ("bias", "odds", "word_fit", "gop", "noisy", "proposed", "decoder", "agreed", "own_odds")
+_CONDITIONS = (None, None, ("babble", 12), ("babble", 4), ("other", 3))
 
 
-def _with_only(features: Sequence[str], cases: Sequence[Outcome]) -> list[Outcome]:
-    return [
-        replace(case, features={feature: case.features[feature] for feature in features}) for case in cases
+def start(model: Model) -> Tuning:
+    general = dictation_tuning(replace(model, dictation=None))
+    if "encoder" not in general.stream_scales:
+        return replace(general, verification={})
+    # Beside the encoder the Gaussians add nothing to dictation, and they are a third of its cost.
+    scales = {**general.stream_scales, "network": 1.2, "encoder": 1.2, "sphinx": 0.0}
+    shares = {**general.reliability, "encoder": {"bias": 0.7}, "lips": {"bias": 0.3, "snr": -0.4}}
+    return replace(general, stream_scales=scales, reliability=shares, verification={})
+
+
+def _trials(english: EnglishTrials) -> Iterator[Trial]:
+    grammar, rng = Grammar.builtin("dictation"), english.rng
+    for name, step in (("librispeech", 2), ("learners", 5), ("coffee", 4), ("words", 5), ("an4", 6)):
+        for spoken in english.held_out(name)[::step]:
+            yield replace(
+                english.trial(spoken, english.grid, _CONDITIONS), grammar=grammar, words=spoken.words
+            )
+    sounds = Backgrounds(english.corpus, [spoken.samples for spoken in english.held_out("librispeech")], rng)
+    for _ in range(25):
+        yield only_noise(english.corpus, grammar, 4, rng)
+        yield from (
+            Trial(grammar, [], make(4 * SAMPLE_RATE)) for make in (sounds.noise, sounds.noise, sounds.babble)
+        )
+        yield Trial(grammar, [], music(4 * SAMPLE_RATE, rng))
+        yield Trial(grammar, [], np.pad(sounds.event(SAMPLE_RATE), SAMPLE_RATE // 2))
+
+
+def fit_dictation(model: Model, english: EnglishTrials) -> Tuning:
+    tuning = start(model)
+    own = replace(model, dictation=tuning)
+    finals = decode_trials(lambda _: own, ((trial, "audio") for trial in _trials(english)))
+    # Speech that came out as nonsense says nothing either way.
+    speech = [
+        Outcome(f.features, f.in_grammar, 1 if f.in_grammar else 2)
+        for f in finals
+        if not f.in_grammar or np.mean(f.right) > 0.3
     ]
-
-
-def main() -> None:
-    corpus, model = Corpus.from_command_line(__doc__), load_model("en-us")[0]
-    utterances, words = outcomes(lambda _: model, ((trial, "audio") for trial in trials(corpus)))
-    print("_IS_SPEECH =", regress(_with_only(("bias", "lead", "noisy"), utterances)))
-    print("_IS_RIGHT =", regress(_with_only(("bias", "odds", "word_fit", "noisy"), words)))
-
-
-if __name__ == "__main__":
-    main()
+    words = [
+        Outcome(*pair) for f in finals if f.in_grammar for pair in zip(f.word_features, f.right, strict=True)
+    ]
+    return replace(tuning, acceptance=regress(speech, _IS_SPEECH), correctness=regress(words, _IS_RIGHT))

@@ -1,155 +1,116 @@
-"""Build the bundle `en-us`. It takes about an hour of one core."""
+"""Build the bundles `en-us` and `en-us-light`."""
 
-import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 
-import numpy as np
-
 from lipwise.language.grammar.sources import Grammar
-from lipwise.model.bundle import save_bundle, shipped_enhancer
+from lipwise.model.bundle import VARIANT, VARIANT_NAME, Variant, save_bundle, shipped_enhancer
 from lipwise.model.hmm import Model, Tuning
-from lipwise.options import Options, Streams
 from lipwise.recognizer import Recognizer
-from lipwise.training.manifest import Clip
 from lipwise_models import BUNDLES
-from recipes.calibration import calibrate
+from recipes.calibration import calibrated, decode_trials
 from recipes.corpus import Corpus
-from recipes.english_audio import english_audio
+from recipes.dictation import fit_dictation
+from recipes.english_audio import encoder_stream, live_stream
 from recipes.english_lips import FOLDS, english_lips, fold_talkers
+from recipes.english_speech import seed_lips, seed_network
+from recipes.english_trials import EnglishTrials
 from recipes.speech import sphinx
-from recipes.trials import MUTED, Condition, Trial, in_conditions, only_noise
 from recipes.weighting import fit_weights
 
+# The pruning, the scales and the penalties were chosen on the dev sets. The rest is where fitting starts.
+# Fitted scales would shrink the live network's, which the first pass has to rely on alone.
 START = Tuning(
     beam=50.0,
     min_tokens=500,
-    silence_penalty=1.5,
     asynchrony=1,
     robust="ud",
     variance_scale=0.15,
     imputation_scale=0.03,
     language_weight=4.0,
     posterior_scale=0.25,
+    word_penalty=14.0,
+    garbage_penalty=0.85,
+    stream_scales={"network": 1.6, "encoder": 1.4, "sphinx": 0.9, "lips": 0.9},
+    reliability={
+        "encoder": {"bias": 0.2, "snr": 0.4},
+        "sphinx": {"bias": -0.4, "snr": -0.5, "local_snr": 0.3},
+        # In quiet the trials are right whatever the lips weigh, so the fit cannot say. The lips know only
+        # GRID's words and faces, so they are made to fade.
+        "lips": {"bias": 1.3, "snr": -0.2, "drowned": 1.5, "local_snr": 0.3, "quiet": -1.0},
+    },
 )
-_FEATURES = {"sphinx": ("bias", "snr", "local_snr"), "lips": ("bias", "snr", "drowned", "local_snr")}
-_EXPECTED = 1.5  # log odds: more of what a kiosk hears is in its grammar than of the trials. Chosen on dev
-# In quiet the trials are right whatever the lips weigh, so the fit cannot say. The lips know only GRID's
-# words and faces, so they are made to fade.
-_QUIET = -1.0
-_COFFEE_CLIPS = 100  # of the dev set, which stand for other people's words
-_SPELLING = (
-    "a|b|c|d|e|f|g|h|i|j|k|l|m|n|o|p|q|r|s|t|u|v|w|x|y|z|zero|one|two|three|four|five|six|seven|eight|nine"
-)
+_FITTED = {
+    "encoder": ("bias", "snr"),
+    "sphinx": ("bias", "snr", "local_snr"),
+    "lips": ("bias", "snr", "drowned", "local_snr"),
+}
+# Added to the fitted coefficients, since a wrong answer costs more than a lost one: a short sentence that the
+# decoder does not confirm must fit better, as must every stretch of a noisy one. A long sentence is seldom a
+# near miss. Chosen on the dev sets.
+_ACCEPTANCE_SHIFTS = {
+    **{"asked": -1.8, "confirmed": 1.8, "asked*words": -2.0, "confirmed*words": 2.0},
+    **{"words": 0.6, "words*noisy": -0.25, "worst*noisy": 0.55},
+}
+_LIPS_WHEN_DROWNED = 0.8  # added too: the fit does not mind that drowned audio votes for silence
+_FIRST_ROUND = slice(None, None, 7)  # of the trials: enough for a first guess at which sentences to believe
 
 
-class English:
-    def __init__(self, corpus: Corpus) -> None:
-        self.corpus, self.rng = corpus, np.random.default_rng(6)
-        self._audio_streams = english_audio(corpus), replace(sphinx()[1], live=False)
-        self._lips = cache(lambda fold: english_lips(corpus, fold))
-        self.grid, self.coffee = Grammar.builtin("grid"), Grammar.load(corpus.data / "coffee/coffee.jsgf")
-        self.spelling = Grammar.parse(f"#JSGF V1.0; grammar spelling; public <all> = ({_SPELLING})+;")
-
-    def models(self, tuning: Tuning) -> Callable[[int | None], Model]:
-        """For each fold, the model whose lip stream has not seen it; for None, the one that ships."""
-        grammar = Grammar.builtin("dictation").source
-        whole = Model(
-            sphinx()[0], self._audio_streams, shipped_enhancer(), english=True, grammar=grammar, tuning=tuning
+def models(corpus: Corpus, light: bool, tuning: Tuning) -> Callable[[int | None], Model]:
+    """For each fold, the model whose lip stream has not seen it; for None, the one that ships."""
+    audio = live_stream(corpus), *[encoder_stream(corpus)] * (not light), replace(sphinx()[1], live=False)
+    grammar = Grammar.builtin("dictation").source
+    whole = Model(
+        sphinx()[0],
+        audio,
+        shipped_enhancer(),
+        english=True,
+        grammar=grammar,
+        tuning=tuning,
+        retired=(seed_network(),),
+    )
+    return cache(
+        lambda fold: replace(
+            whole, streams=(*audio, seed_lips() if fold is None else english_lips(corpus, fold))
         )
-        return cache(lambda fold: replace(whole, streams=(*self._audio_streams, self._lips(fold))))
+    )
 
-    def faces(self, conditions: Sequence[Condition]) -> Iterator[Trial]:
-        for fold in range(FOLDS):
-            talkers = fold_talkers(self.corpus, fold)
-            for clip in self.corpus.clips("grid/others"):
-                if clip.talker in talkers:
-                    yield from in_conditions(
-                        self.corpus, clip, self.grid, clip.words, conditions, self.rng, True, fold
-                    )
 
-    def voices(self, clips: Sequence[Clip], grammar: Grammar, inside: bool) -> Iterator[Trial]:
-        """Each clip once, under a condition drawn for it."""
-        for clip in clips:
-            conditions = (None, None, ("babble", 8), ("other", 5), ("babble", 3), ("other", -3))
-            condition = conditions[self.rng.integers(len(conditions))]
-            yield from in_conditions(
-                self.corpus, clip, grammar, clip.words if inside else None, [condition], self.rng
-            )
+def build(corpus: Corpus, light: bool) -> Callable[[int | None], Model]:
+    name = "en-us-light" if light else "en-us"
+    trials = EnglishTrials(corpus, Recognizer(models(corpus, False, START)(None), "grid"))
+    fitted = {stream: features for stream, features in _FITTED.items() if not light or stream != "encoder"}
+    weighted = corpus.tuning(
+        f"{name}-weights",
+        lambda: fit_weights(models(corpus, light, START), trials.for_weights(), fitted, scales=False),
+    )
 
-    def spelled(self) -> list[Clip]:
-        return [c for c in self.corpus.an4(held_out=True) if set(c.words) <= set(self.spelling.graph.words)]
+    def calibrate() -> Tuning:
+        every = list(trials.for_confidences())[:: 1 + light]
+        finals = decode_trials(models(corpus, light, weighted), every[_FIRST_ROUND])
+        del every[_FIRST_ROUND]
+        finals += decode_trials(models(corpus, light, calibrated(weighted, finals)), every)
+        return calibrated(weighted, finals)
 
-    @cache  # noqa: B019 - there is one of these
-    def orders(self) -> list[Clip]:
-        """Model-labelled: the corpus has only slots, so a clean transcript counts if it fills them."""
-        options = Options(streams="audio", reject_below=0)
-        recognizer = Recognizer(self.models(START)(None), self.coffee, options=options)
-        heard = (
-            (clip, recognizer.transcribe(clip.media))
-            for clip in self.corpus.clips("coffee/dev")[:_COFFEE_CLIPS]
-        )
-        return [replace(clip, text=got.text) for clip, got in heard if got.slots == clip.slots]
-
-    def weighting_trials(self) -> Iterator[Trial]:
-        noisy = [("babble", snr) for snr in (8, 2, -2, -7)]
-        yield from self.faces([None, *noisy, ("other", -4)])
-        yield from list(self.faces([("", MUTED)]))[::2]
-        yield from self.voices(self.spelled(), self.spelling, inside=True)
-        yield from self.voices(3 * self.orders(), self.coffee, inside=True)
-
-    def calibration_trials(self) -> Iterator[tuple[Trial, Streams]]:
-        corpus, rng = self.corpus, self.rng
-        noisy = [("babble", snr) for snr in (8, 3, 0, -4)]
-        yield from ((trial, "both") for trial in self.faces([None, *noisy, ("other", -4), ("", MUTED)]))
-        yield from ((trial, "video") for trial in self.faces([None]))
-        strangers = corpus.an4(held_out=True)
-        books = [clip for clip in corpus.clips("librispeech/train") if len(clip.words) < 25]
-        others = corpus.clips("grid/others")
-        # Faces too must say things that are not in the grammar, or any face would be believed.
-        wrong = itertools.cycle([self.coffee, *map(Grammar.builtin, ("tickets", "yesno", "digits"))])
-        for trial in self.faces([None, ("babble", 10), ("other", 5), ("babble", 3), ("", MUTED)]):
-            yield replace(trial, grammar=next(wrong), words=None), "both"
-        short = [Grammar.builtin(name) for name in ("yesno", "digits", "tickets")]
-        answers = [clip for clip in corpus.clips("an4/train") if clip.text in ("yes", "no")]
-        heard = [
-            *self.faces([None, *noisy[:3]]),
-            *self.voices(self.spelled(), self.spelling, inside=True),
-            *self.voices(2 * self.orders(), self.coffee, inside=True),
-            *self.voices(answers, short[0], inside=True),
-            *(
-                t
-                for g in (self.grid, self.coffee)
-                for t in self.voices(strangers + books[:70], g, inside=False)
-            ),
-            *(t for g in short for t in self.voices(others + books[100:130], g, inside=False)),
-            *(only_noise(corpus, grammar, 15, rng) for grammar in 12 * [self.grid, self.coffee, *short]),
-        ]
-        yield from ((trial, "audio") for trial in heard)
+    calibration = corpus.tuning(f"{name}-confidences", calibrate)
+    shifts, own = {} if light else _ACCEPTANCE_SHIFTS, calibration.acceptance
+    acceptance = {key: round(own.get(key, 0) + shifts.get(key, 0), 3) for key in {**own, **shifts}}
+    lips = calibration.reliability["lips"]
+    shares = {**calibration.reliability, "lips": {**lips, "drowned": lips["drowned"] + _LIPS_WHEN_DROWNED}}
+    tuned = models(corpus, light, replace(calibration, acceptance=acceptance, reliability=shares))
+    dictation = corpus.tuning(f"{name}-dictation", lambda: fit_dictation(tuned(None), trials))
+    return lambda fold: replace(tuned(fold), dictation=dictation)
 
 
 def main() -> None:
-    english = English(Corpus.from_command_line(__doc__))
-    corpus = english.corpus
-    weighted = corpus.tuning(
-        "en-us-weights", lambda: fit_weights(english.models(START), english.weighting_trials(), _FEATURES)
-    )
-    tuning = corpus.tuning(
-        "en-us-chances", lambda: calibrate(english.models(weighted), english.calibration_trials())
-    )
-    tuning = replace(tuning, acceptance={**tuning.acceptance, "bias": tuning.acceptance["bias"] + _EXPECTED})
-    # Few of the trials above are drowned, so how fast the ear gives way there gets a fit of its own.
-    drowned = english.faces([("babble", -7), ("babble", -12)])
-    models = english.models(tuning)
-    tuning = corpus.tuning(
-        "en-us-drowned", lambda: fit_weights(models, drowned, {"lips": ("drowned",)}, scales=False)
-    )
-    lips = {**tuning.reliability["lips"], "quiet": _QUIET}
-    tuning = replace(tuning, reliability={**tuning.reliability, "lips": lips})
-    save_bundle(english.models(tuning)(None), BUNDLES / "en-us")
+    corpus = Corpus.from_command_line(__doc__)
+    full, light = build(corpus, light=False), build(corpus, light=True)
+    save_bundle(full(None), BUNDLES / "en-us")
+    variant = Variant("en-us", ("encoder",), light(None).tuning, light(None).dictation)
+    VARIANT.write(variant, BUNDLES / "en-us-light" / VARIANT_NAME)
     for fold in range(FOLDS):  # for benchmarks/accuracy.py, which reports the faces by folds
-        save_bundle(english.models(tuning)(fold), folder := corpus.work / f"en-us-fold-{fold}")
+        save_bundle(full(fold), folder := corpus.work / f"en-us-fold-{fold}")
         (folder / "talkers").write_text(" ".join(sorted(fold_talkers(corpus, fold))))
 
 

@@ -10,7 +10,7 @@ from lipwise.units import Ints
 from recipes.corpus import Classifier, Corpus
 from recipes.faces import observed, refilmed
 from recipes.lip_network import Design, Filmed, lip_stream, train_lip_network, typical_deviations
-from recipes.networks import seeded
+from recipes.optimisation import seeded
 from recipes.speech import aligned_senones, ci_state_of_senone, sphinx
 
 # Phones that look alike. Those that GRID lacks (SH, ZH, NG, HH, OY, UH and others) borrow from the rest.

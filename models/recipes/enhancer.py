@@ -9,7 +9,8 @@ from lipwise.features.audio.log_mel import LOG_MEL_DIMENSIONS, MEL_BANDS
 from lipwise.model.bundle import ENHANCER, NETWORK, Layers
 from recipes.corpus import Corpus
 from recipes.mel_augmenter import MelAugmenter
-from recipes.networks import Network, TdnnLayer, fit, seeded
+from recipes.networks import Network, TdnnLayer
+from recipes.optimisation import fit, seeded
 from recipes.speech import silent_states, talkers
 
 _WIDTH = 128

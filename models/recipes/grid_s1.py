@@ -10,7 +10,7 @@ from lipwise.model.bundle import save_bundle
 from lipwise.model.hmm import Model, Tuning
 from lipwise.options import Streams
 from lipwise_models import BUNDLES
-from recipes.calibration import calibrate
+from recipes.calibration import calibrated, decode_trials
 from recipes.corpus import Corpus
 from recipes.grid_streams import gaussian_model, grid_audio, grid_lips
 from recipes.trials import MUTED, Condition, Trial, in_conditions, only_noise
@@ -70,7 +70,8 @@ def main() -> None:
         )
     )
     tuning = corpus.tuning(
-        "grid-s1-chances", lambda: calibrate(lambda _: weighted, _calibration_trials(corpus))
+        "grid-s1-chances",
+        lambda: calibrated(weighted.tuning, decode_trials(lambda _: weighted, _calibration_trials(corpus))),
     )
     save_bundle(tuned(tuning), BUNDLES / "grid-s1")
 

@@ -19,7 +19,7 @@ from recipes.corpus import Classifier, Corpus, join, split
 from recipes.faces import observed, refilmed
 from recipes.lip_network import Design, Filmed, lip_stream, train_lip_network, typical_deviations
 from recipes.mel_augmenter import MelAugmenter
-from recipes.networks import seeded
+from recipes.optimisation import seeded
 from recipes.speech import Speech, waveforms
 
 DESIGN = Design(

@@ -14,7 +14,8 @@ from lipwise.model.front_end import LIPS, FrontEnd, Layer
 from lipwise.model.hmm import Stream
 from lipwise.units import FRAME_RATE, Floats, Ints, frame_centres
 from recipes.corpus import Classifier
-from recipes.networks import Network, TdnnLayer, fit
+from recipes.networks import Network, TdnnLayer
+from recipes.optimisation import fit
 
 _PACE = 4  # frames between the inputs of training
 _STEP = 2  # frames between the outputs at run time

@@ -73,7 +73,7 @@ class MelAugmenter:
         clean, labels, level = self._speech()
         noise = self._noise()
         snr = rng.uniform(*self._snr) if rng.random() < 0.72 else rng.uniform(self._snr[1], 70)
-        noise *= np.float32(level / (noise @ _POWER).mean() / 10 ** (snr / 10))
+        noise *= np.float32(level / max((noise @ _POWER).mean(), 1e-12) / 10 ** (snr / 10))
         phases = self._phases[rng.integers(len(self._phases) - FRAMES) :][:FRAMES]
         channel = self._colour(0.6)
         if rng.random() < 0.12:  # a telephone, or a low sample rate
@@ -125,7 +125,9 @@ class MelAugmenter:
             stretch = stretch[rng.integers(len(stretch) - FRAMES) :][:FRAMES] * self._colour(
                 0.35 if babble else 1.0
             )
-            total += stretch * np.float32(10 ** rng.uniform(-1.5 * layer, 0) / (stretch @ _POWER).mean())
+            total += stretch * np.float32(
+                10 ** rng.uniform(-1.5 * layer, 0) / max((stretch @ _POWER).mean(), 1e-12)
+            )
         return total
 
     def _colour(self, strength: float) -> Floats:

@@ -1,8 +1,6 @@
 """Time-delay networks in PyTorch, trained here and exported as the engine's layers."""
 
-import math
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import torch
@@ -23,6 +21,19 @@ class TdnnLayer(nn.Module):
         self.affine = nn.Linear(len(offsets) * inputs, outputs)
         self.norm = nn.Identity() if activation == "linear" else nn.BatchNorm1d(outputs, momentum=0.03)
 
+    @staticmethod
+    def of(layer: Layer, stretch: int) -> "TdnnLayer":
+        """The reverse of `export`. The batch normalisation stays folded into the weights."""
+        offsets = [at // stretch for at in layer.offsets]
+        own = TdnnLayer(
+            offsets, layer.inputs, layer.outputs, layer.activation, 0.05 * (layer.activation == "residual")
+        )
+        own.norm = nn.Identity()
+        own.affine.load_state_dict(
+            {"weight": torch.from_numpy(layer.weight.T), "bias": torch.from_numpy(layer.bias)}
+        )
+        return own
+
     def forward(self, frames: torch.Tensor, step: int = 1) -> torch.Tensor:
         spliced = frames
         if len(self.offsets) > 1:  # rows are gathered whole, which is far quicker both ways than slicing
@@ -41,7 +52,7 @@ class TdnnLayer(nn.Module):
     def export(self, stretch: int = 1) -> Layer:
         """`stretch` widens the offsets, to run at that many times the frame rate of training."""
         weight, bias = self.affine.weight.detach().T, self.affine.bias.detach()
-        if self.activation != "linear":
+        if isinstance(self.norm, nn.BatchNorm1d):
             gain = (self.norm.weight / (self.norm.running_var + self.norm.eps).sqrt()).detach()
             weight, bias = weight * gain, (bias - self.norm.running_mean) * gain + self.norm.bias.detach()
         offsets = tuple(stretch * at for at in self.offsets)
@@ -56,10 +67,8 @@ class Network(nn.Module):
         self.layers, self.step = nn.ModuleList(layers), step
 
     def forward(self, frames: torch.Tensor) -> torch.Tensor:
-        frames = frames.bfloat16()
-        with torch.autocast("cpu", torch.bfloat16):
-            for number, layer in enumerate(self.layers):
-                frames = layer(frames, 1 if number else self.step)
+        for number, layer in enumerate(self.layers):
+            frames = layer(frames, 1 if number else self.step)
         return frames
 
     def export(self, step: int = 1) -> list[Layer]:
@@ -72,38 +81,3 @@ def in_bytes(weight: Floats) -> Floats:
     levels = np.round(127 * np.log1p(bend * np.abs(weight) / top) / np.log1p(bend))
     rounded = np.sign(weight) * np.expm1(levels / 127 * np.log1p(bend)) * top / bend
     return np.ascontiguousarray(rounded + 0.0, np.float32)
-
-
-def fit(
-    network: Network, loss: Callable[[], torch.Tensor], steps: int, rate: float, decay: float = 0.05
-) -> None:
-    """Muon for the inner matrices and AdamW for the rest, with a linear fall of the learning rate."""
-    matrices = [layer.affine.weight for layer in network.layers[:-1]]
-    others = [p for p in network.parameters() if all(p is not matrix for matrix in matrices)]
-    optimisers = [
-        torch.optim.Muon(matrices, rate, weight_decay=decay, ns_steps=4, adjust_lr_fn="match_rms_adamw"),
-        torch.optim.AdamW(others, rate, betas=(0.9, 0.98), weight_decay=0.01, fused=True),
-    ]
-    network.train()
-    losses, started = [], time.process_time()
-    for step in range(steps):
-        value = loss()
-        value.backward()
-        for optimiser in optimisers:
-            optimiser.param_groups[0]["lr"] = rate * min((step + 1) / 30, 1, 1.4 * (1 - step / steps))
-            optimiser.step()
-            optimiser.zero_grad()
-        losses.append(value.item())
-        if (step + 1) % math.ceil(steps / 20) == 0:
-            print(
-                f"step {step + 1}: loss {np.mean(losses):.3f}, {time.process_time() - started:.0f} s",
-                flush=True,
-            )
-            losses = []
-    network.eval()
-
-
-def seeded(seed: int) -> np.random.Generator:
-    torch.manual_seed(seed)
-    torch.set_flush_denormal(True)
-    return np.random.default_rng(seed)

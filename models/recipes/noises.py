@@ -29,7 +29,7 @@ def noise_banks(corpus: Corpus) -> tuple[list[Frames], list[Frames]]:
     def sounds() -> dict[str, np.ndarray]:
         sources = [*recorded.values(), recorded["dishes"], recorded["dishes"]]
         made = [_at_speed(_stretch(source, rng), rng, 8) for source in sources for _ in range(40)]
-        return join([_mel(samples) for samples in made + [_made_up(rng) for _ in range(160)]])
+        return join([_mel(samples) for samples in made + [synthetic_noise(rng) for _ in range(160)]])
 
     return split(corpus.arrays("babbles", babbles)), split(corpus.arrays("sounds", sounds))
 
@@ -54,7 +54,7 @@ def _babble(books: Sequence[Samples], rng: np.random.Generator) -> Samples:
     return np.sum([voice / voice.std() * 10 ** rng.uniform(-0.12, 0.12) for voice in voices], axis=0)
 
 
-def _made_up(rng: np.random.Generator) -> Samples:
+def synthetic_noise(rng: np.random.Generator) -> Samples:
     """Coloured noise, steady or swelling, with knocks, rings, beeps or a hum on top."""
     spectrum = np.fft.rfft(rng.standard_normal(_LENGTH))
     noise = np.fft.irfft(spectrum * (np.arange(len(spectrum)) + 400.0) ** -rng.uniform(0, 1.2))

@@ -26,6 +26,7 @@ class Trial:
     samples: Samples
     lips: Sequence[LipFrame] = ()
     fold: int | None = None  # the lip stream that has not seen this face
+    said: Sequence[str] = ()  # by the main talker, in the grammar or not
 
 
 @cache
@@ -41,6 +42,15 @@ def noises(corpus: Corpus) -> dict[str, list[Samples]]:
     return {"babble": [recorded.pop("babble"), np.sum(voices, axis=0)], "other": list(recorded.values())}
 
 
+def in_condition(corpus: Corpus, samples: Samples, condition: Condition, rng: np.random.Generator) -> Samples:
+    if condition is None:
+        return samples
+    if condition[1] == MUTED:
+        return np.float32(rng.choice([0, 1e-4])) * rng.standard_normal(len(samples), np.float32)
+    kind, snr = noises(corpus)[condition[0]], condition[1] + rng.uniform(-2.5, 2.5)
+    return add_noise(samples, kind[rng.integers(len(kind))], snr, int(rng.integers(2**31)))
+
+
 def in_conditions(
     corpus: Corpus,
     clip: Clip,
@@ -53,14 +63,9 @@ def in_conditions(
 ) -> Iterator[Trial]:
     seen = observe(clip.media, video, corpus.work / "training")
     for condition in conditions:
-        samples = seen.samples
-        if condition is not None and condition[1] == MUTED:
-            samples = rng.choice([0, 1e-4]) * rng.standard_normal(len(samples), np.float32).astype(np.float32)
-        elif condition is not None:
-            kind = noises(corpus)[condition[0]]
-            snr = condition[1] + rng.uniform(-2.5, 2.5)
-            samples = add_noise(samples, kind[rng.integers(len(kind))], snr, int(rng.integers(2**31)))
-        yield Trial(grammar, words, samples.astype(np.float32), seen.lips, fold)
+        yield Trial(
+            grammar, words, in_condition(corpus, seen.samples, condition, rng), seen.lips, fold, clip.words
+        )
 
 
 def only_noise(corpus: Corpus, grammar: Grammar, seconds: float, rng: np.random.Generator) -> Trial:

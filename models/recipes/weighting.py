@@ -112,6 +112,6 @@ def _cases(model_for: Callable[[int | None], Model], trials: Iterable[Trial]) ->
         right = compiled.sentence(trial.words or [], scored.streams, config.asynchrony).arcs
         every = compiled.network(scored.streams, config.asynchrony).arcs
         streams = [config.model.streams[n] for n in scored.streams]
-        yield _Case(
-            streams, scored.block(config).rows, scored.reliability, scored.video_quality, right, every
-        )
+        block = scored.block(config)
+        rows = config.with_garbage(block, config.evidence(block), scored.snr, strict=True).rows
+        yield _Case(streams, rows, scored.reliability, scored.video_quality, right, every)

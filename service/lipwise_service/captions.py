@@ -2,6 +2,7 @@
 
 import html
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -38,20 +39,41 @@ def as_vtt(transcript: Transcript) -> str:
     return "WEBVTT\n\n" + "".join(blocks)
 
 
-def cues(transcript: Transcript) -> Iterator[Cue]:
+def labelled_lines(transcript: Transcript, *, display: bool) -> list[str]:
+    """The text as one line or, if it was recognised by channel, as a labelled line for each utterance."""
+    spoken = [own for own in transcript.utterances if own.text and own.channel is not None]
+    lines = [f"{_label(own.channel)} {own.display if display else own.text}" for own in spoken]
+    return lines or [transcript.display if display else transcript.text]
+
+
+def cues(transcript: Transcript) -> list[Cue]:
+    """Those of different channels may overlap."""
+    channels = dict.fromkeys(utterance.channel for utterance in transcript.utterances)
+    return sorted(cue for channel in channels for cue in _cues_of(transcript, channel))
+
+
+def _cues_of(transcript: Transcript, channel: int | None) -> Iterator[Cue]:
     """A cue stays up long enough to be read, unless the next one or the recording's end comes first."""
-    runs = [run for utterance in transcript.utterances if utterance.words for run in _runs(utterance.words)]
+    label, spoken = (
+        _label(channel),
+        (own for own in transcript.utterances if own.words and own.channel == channel),
+    )
+    runs = [run for utterance in spoken for run in _runs(utterance.display_words or utterance.words, label)]
     limits = [*(run[0].start for run in runs[1:]), transcript.duration]
     for run, limit in zip(runs, limits, strict=False):
         read = run[0].start + max(_SHORTEST, len(_text(run)) / _READING_SPEED)
-        yield Cue(run[0].start, max(run[-1].end, min(read, limit)), _lines(run))
+        yield Cue(run[0].start, max(run[-1].end, min(read, limit)), _lines(run, label))
 
 
-def _runs(words: Sequence[Word]) -> Iterator[Sequence[Word]]:
+def _label(channel: int | None) -> str:
+    return "" if channel is None else f"Channel {channel}:"
+
+
+def _runs(words: Sequence[Word], label: str) -> Iterator[Sequence[Word]]:
     """Splits where the pause is longest, the halves are even and no phrase is torn, until each part fits."""
     pauses = [following.start - word.end for word, following in pairwise(words)]
     brief = words[-1].end - words[0].start <= LONGEST and max(pauses, default=0) < _LONG_PAUSE
-    if not pauses or (brief and max(map(len, _lines(words))) <= LINE):
+    if not pauses or (brief and max(map(len, _lines(words, label))) <= LINE):
         yield words
         return
 
@@ -59,11 +81,12 @@ def _runs(words: Sequence[Word]) -> Iterator[Sequence[Word]]:
         return 2 * pauses[at - 1] + _phrasing(words, at) / 4 - (2 * at / len(words) - 1) ** 2
 
     at = max(range(1, len(words)), key=merit)
-    yield from _runs(words[:at])
-    yield from _runs(words[at:])
+    yield from _runs(words[:at], label)
+    yield from _runs(words[at:], label)
 
 
-def _lines(words: Sequence[Word]) -> tuple[str, ...]:
+def _lines(words: Sequence[Word], label: str) -> tuple[str, ...]:
+    words = [replace(words[0], word=f"{label} {words[0].word}"), *words[1:]]
     if len(words) == 1 or len(_text(words)) <= LINE:
         return (_text(words),)
 
@@ -76,7 +99,9 @@ def _lines(words: Sequence[Word]) -> tuple[str, ...]:
 
 
 def _phrasing(words: Sequence[Word], at: int) -> int:
-    """How well English breaks before word `at`, from -1 to 1."""
+    """How well English breaks before word `at`, from -1 to 2."""
+    if words[at - 1].word.endswith(tuple(".,;:?!")):
+        return 2
     return (words[at].word.lower() in _OPENERS) - (words[at - 1].word.lower() in _LEAD_ON)
 
 

@@ -20,6 +20,7 @@ _RANGES = {
     "max_grammar_kb": (0, 2000),
     "idle_timeout": (0.1, 1_000_000),
     "drain_timeout": (0, 86_400),
+    "vosk_rate": (4000, 384_000),
 }
 
 
@@ -49,6 +50,7 @@ class Settings:
     max_grammar_kb: int = flag(500, "The largest grammar from a caller. 0 allows only built-in ones.")
     idle_timeout: float = flag(300.0, "Seconds without a message, after which a connection is closed.")
     drain_timeout: float = flag(5.0, "Seconds that utterances and uploads get to finish after SIGTERM.")
+    vosk_rate: int = flag(8000, "The sample rate of /vosk clients that declare none.", "HZ")
     log_format: Literal["auto", "json", "text"] = flag("auto", "auto is text on a terminal, else JSON.")
     log_level: Literal["info", "warning", "error"] = flag("info", "info has a line for each connection.")
 

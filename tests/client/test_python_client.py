@@ -21,7 +21,7 @@ from tests.service.harness import (
     eventually,
     hush,
     pcm_of,
-    with_listeners,
+    with_online,
 )
 
 import lipwise
@@ -44,10 +44,16 @@ def test_it_never_imports_the_engine():
 
 
 def test_its_names_and_its_results_match_the_librarys():
-    assert lipwise_client.__all__ == ["Alternative", "AsyncStream", "ClientError", "Result", "Stream", "Word"]
-    for name in ("Result", "Word", "Alternative"):
-        ours, theirs = (dataclasses.fields(getattr(module, name)) for module in (lipwise_client, lipwise))
-        assert {field.name for field in ours} == {field.name for field in theirs}
+    shared = ["Alternative", "PassedOver", "Result", "Word"]
+    assert set(lipwise_client.__all__) == {*shared, "AsyncStream", "ClientError", "Stream"}
+    for name in shared:
+        ours, theirs = (
+            {f.name for f in dataclasses.fields(getattr(module, name))}
+            for module in (lipwise_client, lipwise)
+        )
+        assert ours - {"display"} == theirs - {
+            "channel"
+        }  # the library's is a property; streams have no channels
 
 
 def test_odd_chunks_flush_and_a_change_of_grammar(server):
@@ -141,7 +147,7 @@ def test_it_gives_up_on_a_server_that_is_gone_and_on_a_container(serve):
 
 def test_it_keeps_to_the_servers_pace(serve, recognizer):
     release, sent = threading.Event(), []
-    server = serve(with_listeners(recognizer, lambda _: {"add_audio": lambda *_: release.wait(WAIT) and []}))
+    server = serve(with_online(recognizer, accept_waveform=lambda *_: release.wait(WAIT) and []))
     with Stream(server.url) as stream:
         sender = threading.Thread(
             target=lambda: sent.extend(stream.add_audio(bytes(640)) for _ in range(500))
@@ -157,7 +163,7 @@ def test_it_keeps_to_the_servers_pace(serve, recognizer):
 
 def test_a_live_stream_skips_frames_that_the_server_is_not_taking(serve, recognizer):
     release = threading.Event()
-    server = serve(with_listeners(recognizer, lambda _: {"add_video": lambda *_: release.wait(WAIT) and []}))
+    server = serve(with_online(recognizer, accept_image=lambda *_: release.wait(WAIT) and []))
     frame = encode_jpeg(np.zeros((48, 64, 3), np.uint8))
     with Stream(server.url, video=True) as stream:
         stream.add_video(frame, 0.0)

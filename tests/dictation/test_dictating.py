@@ -67,6 +67,32 @@ def test_forced_endpoints_lose_few_words_however_the_audio_is_chunked(dictation,
     assert finals(dictation, samples, 777, max_utterance=2) == cut
 
 
+def test_synthetic_music_and_real_events_give_no_words(dictation, data):
+    times = np.arange(8000) / 16_000
+    notes = np.random.default_rng(0).integers(12, size=12)
+    tune = [
+        sum(np.sin(2 * np.pi * k * 220 * 2 ** (n / 12) * times) / k for k in (1, 2, 3)) * np.exp(-3 * times)
+        for n in notes
+    ]
+    for sound in (np.concatenate(tune) / 10, read_audio(next(data.glob("noise/dev/events*")))[:320_000]):
+        assert not any(final.text for final in finals(dictation, sound))
+
+
+def test_openais_routes_and_captions_have_the_displayed_text(serve, dictation):
+    heard, server = dictation.transcribe(ORDER), serve(dictation)
+    assert heard.text.islower()
+    assert "London" in heard.display
+    assert server.upload(ORDER).json()["text"] == heard.display
+    assert server.upload(ORDER, response_format="text").text == heard.display + "\n"
+    assert heard.display in server.upload(ORDER, response_format="srt").text
+    assert heard.display in server.upload(ORDER, stream="true").text.splitlines()[0]
+    verbose = server.upload(ORDER, response_format="verbose_json").json()
+    assert verbose["segments"][0]["text"] == verbose["text"] == heard.display
+    assert (
+        verbose["utterances"][0]["text"] == " ".join(word["word"] for word in verbose["words"]) == heard.text
+    )
+
+
 def test_the_grammar_can_change_between_utterances(dictation):
     samples = np.append(read_audio(ORDER), np.zeros(40_000, np.float32))
     with dictation.listen() as listener:
@@ -136,7 +162,7 @@ def test_from_text_to_captions_on_the_command_line(tmp_path):
         "transcribe", ORDER, "--grammar", model, "--captions", "vtt", "--boost", "London PLEASE"
     )
     assert captions.startswith("WEBVTT\n\n00:00:00.")
-    assert captions.endswith("\ntwo tickets to London PLEASE\n\n")
+    assert captions.endswith("\nTwo tickets to London, PLEASE.\n\n")
 
 
 def test_the_server_boosts_and_survives_a_bad_model(serve, dictation):

@@ -11,7 +11,7 @@ from lipwise.language.ngram.arpa import arpa_lines
 from lipwise.language.ngram.kneser_ney import estimate
 from lipwise.language.ngram.ngrams import NOWHERE, backoff_automaton
 from lipwise.search.beam_search import Pruning
-from lipwise.search.endpoint import DecoderStatus, Pause, SentenceState
+from lipwise.search.endpoint import Activity, DecoderStatus, Pause, SentenceState
 from lipwise.search.hypothesis import Span
 from lipwise.search.lextree.compiled import CompiledDictation
 from lipwise.search.network import couple
@@ -116,7 +116,7 @@ def test_a_boost_adds_words_and_leaves_the_shared_model_alone():
 
 def find_cut(words, now, silent):
     status = DecoderStatus(now, now, words, SentenceState.MAY_CONTINUE if silent else SentenceState.IN_WORD)
-    return Pause(100, limit=2000).cut(status, 0)
+    return Pause(100, limit=2000).cut(status, Activity(), 0)
 
 
 def test_cuts_fall_between_words():

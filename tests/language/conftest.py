@@ -30,7 +30,7 @@ def _accepts(graph, text):
 
 
 @pytest.fixture(scope="session")
-def nbest():
+def sentences():
     """Lists a word graph's sentences up to a length, each with the weight of its best path."""
     return _sentences
 

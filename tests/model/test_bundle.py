@@ -76,7 +76,7 @@ def test_a_failed_write_leaves_the_old_bundle(model, tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        (b'"version": 1', b'"version": 99', "format version 99.*Upgrade"),
+        (b'"version": 2', b'"version": 99', "format version 99.*Upgrade"),
         (b'"silence": 0', b'"silence": 5', "silence unit is missing"),
         (b'"beam": 7.5', b'"beam": -1', "out of range"),
         (b'"class": "Units"', b'"class": "Popen"', "corrupt"),
@@ -145,8 +145,8 @@ def test_a_changed_index_gives_an_error_or_a_model(model, tmp_path):
 
 
 def test_what_is_no_model_is_named(tmp_path):
-    assert builtin_names() == ["en-us", "grid-s1"]
-    with pytest.raises(ModelError, match=r"en-gb: no such model.*en-us, grid-s1"):
+    assert builtin_names() == ["en-us", "en-us-light", "grid-s1"]
+    with pytest.raises(ModelError, match=r"en-gb: no such model.*en-us, en-us-light, grid-s1"):
         Recognizer("en-gb")
     with pytest.raises(ModelError, match="this is no model"):
         Recognizer(tmp_path)

@@ -5,6 +5,7 @@ import pytest
 from tests.multitape.cases import WORDS, Graph, exhaustive, random_case
 
 from lipwise.errors import ModelError, OptionError
+from lipwise.search.multitape.agenda import END
 from lipwise.search.multitape.predicates import in_step, within_reach
 from lipwise.search.multitape.search import HypertimeSearch
 from lipwise.search.multitape.streams import Piece, fixed_rate, variable_rate
@@ -110,7 +111,7 @@ def test_each_pruning_alone_drops_tokens_and_keeps_a_clear_winner(beams):
     for search in searches:
         search.advance(seconds_of(0, np.random.default_rng(0)))
     unpruned, pruned = searches
-    assert pruned.partial() == unpruned.partial()
+    assert pruned._agenda.state[END] == unpruned._agenda.state[END] == 8
     assert pruned.extended < unpruned.extended / 4
 
 

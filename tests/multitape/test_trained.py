@@ -83,7 +83,7 @@ def test_the_words_come_from_the_tapes_alone(corpus, bundle):
     """With two words' landmark and segment models swapped, the frames' HMM cannot put it right."""
     model, clip = load_bundle(bundle), read_manifest(corpus / "test.jsonl")[0]
     units, tapes, count = model.units, model.tapes, len(model.tapes.landmarks.stay)
-    one, other = (np.unique(units.phones[list(units.slots[units.index[w]])]) for w in ("up", "boo"))
+    one, other = (np.unique(units.phones[list(units.ci_states[units.index[w]])]) for w in ("up", "boo"))
     order = np.arange(count)
     order[[*one, *other]] = [*other, *one]
 

@@ -1,6 +1,7 @@
 """Real servers on loopback, in a thread or as the command, and a bare client of the wire protocol."""
 
 import asyncio
+import copy
 import json
 import math
 import os
@@ -20,6 +21,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from websockets.exceptions import ConnectionClosed
 from websockets.sync.client import connect
 
+from lipwise.recognizer import engine_of
 from lipwise_service.server.sockets import listen, tls_context, url_of
 from lipwise_service.server.worker import Worker
 from lipwise_service.settings import Settings
@@ -235,18 +237,15 @@ class Altered:
     def __getattr__(self, name):
         return getattr(self._real, name)
 
-    def __enter__(self):
-        return self
 
-    def __exit__(self, *_):
-        pass
+def with_online(recognizer, **methods):
+    """A copy whose `OnlineRecognizer`s have these methods in place of their own."""
+    other, engine = copy.copy(recognizer), copy.copy(engine_of(recognizer))
 
+    def online(*arguments):
+        made = engine_of(recognizer).online(*arguments)
+        vars(made).update(methods)
+        return made
 
-def with_listeners(recognizer, alter):
-    """A recogniser whose listeners get the methods that `alter(listener)` gives."""
-
-    def listen(**arguments):
-        listener = recognizer.listen(**arguments)
-        return Altered(listener, **alter(listener))
-
-    return Altered(recognizer, listen=listen)
+    other._engine, engine.online = engine, online
+    return other

@@ -16,7 +16,7 @@ from tests.service.harness import (
     hush,
     pcm_of,
     text_of,
-    with_listeners,
+    with_online,
     write_wav,
 )
 from websockets.client import ClientProtocol
@@ -139,7 +139,7 @@ def test_a_grammar_that_is_being_compiled_holds_nobody_up(serve, recognizer):
 
 def test_recognition_is_off_the_event_loop_and_a_fast_sender_is_held_back(serve, recognizer):
     release = threading.Event()
-    server = serve(with_listeners(recognizer, lambda _: {"add_audio": lambda *_: release.wait(WAIT) and []}))
+    server = serve(with_online(recognizer, accept_waveform=lambda *_: release.wait(WAIT) and []))
     with server.wire() as wire:
         wire.start()
         sender = threading.Thread(target=wire.send, args=[audio(bytes(500_000))] * 120)
@@ -148,12 +148,12 @@ def test_recognition_is_off_the_event_loop_and_a_fast_sender_is_held_back(serve,
         assert sender.is_alive()
         assert server.request("GET", "/healthz").status_code == 200
         release.set()
-        assert wire.until(lambda message: message["count"] == 120)
+        assert wire.until(lambda message: message.get("count") == 120)
         sender.join()
 
 
 def test_our_own_fault_ends_one_connection_and_tells_nothing(serve, recognizer):
-    server = serve(with_listeners(recognizer, lambda _: {"add_audio": lambda *_: {}["private"]}))
+    server = serve(with_online(recognizer, accept_waveform=lambda *_: {}["private"]))
     with server.wire() as wire:
         wire.send(audio(PCM))
         error = wire.rest()[-1]

@@ -5,7 +5,7 @@ import socket
 
 import openai
 import pytest
-from tests.service.harness import ORDER, ORDERED, SAID, SENTENCE, hush, pcm_of, with_listeners, write_wav
+from tests.service.harness import ORDER, ORDERED, SAID, SENTENCE, hush, pcm_of, with_online, write_wav
 
 from lipwise import Result, Transcript, Word
 from lipwise_service import captions
@@ -62,7 +62,7 @@ def test_events_add_up_to_the_text(sdk, twice):
 
 
 def test_a_failure_after_the_first_event_is_raised_by_the_sdk(serve, recognizer, twice):
-    server = serve(with_listeners(recognizer, lambda _: {"finish": lambda: 1 / 0}))
+    server = serve(with_online(recognizer, flush=lambda: 1 / 0))
     with openai.OpenAI(base_url=f"{server.url}/v1", api_key="unused") as client:
         events = transcribe(client, twice, stream=True)
         assert next(events).delta == SAID

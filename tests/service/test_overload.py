@@ -19,7 +19,7 @@ from tests.service.harness import (
     of_type,
     pcm_of,
     text_of,
-    with_listeners,
+    with_online,
 )
 
 from lipwise.cores import usable_cores
@@ -71,7 +71,7 @@ def test_only_a_live_source_that_has_fallen_behind_loses_frames(clock):
 
 
 def test_video_is_dropped_before_audio(serve, recognizer):
-    server = serve(with_listeners(recognizer, lambda _: {"add_video": lambda *_: time.sleep(0.06) or []}))
+    server = serve(with_online(recognizer, accept_image=lambda *_: time.sleep(0.06) or []))
     pcm = hush(2) + PCM
     pairs = [(image(GREY, n / 25), audio(chunk)) for n, chunk in enumerate(chunks(pcm, SECOND // 25))]
     replies = server.talk(*(message for pair in pairs for message in pair), video=True)

@@ -26,7 +26,9 @@ from tests.service.harness import (
     write_wav,
 )
 
+from lipwise import Result
 from lipwise.media.images import encode_jpeg
+from lipwise.pipeline.listener import online_of
 from lipwise_service.admission.lag import LagTracker
 from lipwise_service.routes.session import PcmFormat, Session
 from lipwise_service.server.metrics import ConnectionMetrics, Metrics
@@ -97,7 +99,7 @@ def test_times_are_on_the_senders_clock(server, origin):
 
 
 def test_a_gap_is_silence_and_an_overlap_is_a_warning(server):
-    replies = server.talk(audio(PCM, 0), audio(PCM, 60), audio(hush(0.1), 5))
+    replies = server.talk(audio(PCM, 0), audio(PCM, 60), audio(hush(0.1), 61))
     assert text_of(replies) == f"{SAID} {SAID}"
     assert 60 < words_of(replies)[6]["start"] < 61
     assert "earlier time" in str([final["warnings"] for final in of_type(replies, "final")])
@@ -206,10 +208,15 @@ def test_speech_before_a_fatal_fault_is_still_delivered(server):
 @pytest.mark.parametrize(("declared", "warned"), [(48_000, True), (16_000, False)])
 def test_a_rate_that_disagrees_with_the_pace_of_arrival_is_named(recognizer, declared, warned):
     usage = ConnectionMetrics(Metrics(), "stream", None)
-    session = Session(recognizer.listen(), PcmFormat(declared), LagTracker(live=True), usage, video=False)
+    session = Session(online_of(recognizer.listen()), PcmFormat(declared), LagTracker(live=True), usage)
     began, second = time.monotonic(), hush(1)
     steps = [step for n in range(9) for step in session.add_bytes(second, None, arrived=began + n)]
-    warnings = [warning for step in (*steps, *session.flush()) if step for warning in step.warnings]
+    warnings = [
+        warning
+        for step in (*steps, *session.flush())
+        if isinstance(step, Result)
+        for warning in step.warnings
+    ]
     assert any("pace of 16000 Hz" in warning for warning in warnings) == warned
 
 

@@ -15,7 +15,7 @@ from lipwise.training.manifest import Clip, read_manifest
 from lipwise.training.plan import Plan, StreamPlan
 from lipwise.training.trainer import train
 from lipwise.training.vocabulary import with_grammar
-from lipwise.training.workers import Workers
+from lipwise.training.workers import Workers, local_workers
 
 AUDIO = Plan(streams=(StreamPlan("mfcc"),), mixtures=2)
 
@@ -139,7 +139,8 @@ def test_the_command_line_trains_on_both_cores_and_evaluates(whistles, tmp_path)
     )
     assert done.returncode == 0, done.stderr
     assert "flat start" in done.stderr
-    save_bundle(trained(whistles), tmp_path / "alone")
+    with local_workers(1) as alone:
+        save_bundle(trained(whistles, workers=alone), tmp_path / "alone")
     assert (tmp_path / "m" / FILE_NAME).read_bytes() == (tmp_path / "alone" / FILE_NAME).read_bytes()
 
     sweep = [

@@ -57,6 +57,7 @@ def test_both_decoders_find_the_same_endpoints():
     for _ in range(30):
         rows, weights = random_scores(rng, compiled, 120)
         rows[:, silence] = np.where(np.arange(120) < rng.integers(8, 30), -20, 20)
+        rows[:, -1] = -1000  # no garbage
         token, wfst = (TokenSearch(compiled.network((0,), 0, kind), Pruning()) for kind in (False, True))
         limits = silence_limits(grammar_rules(10, 2000))
         taken = token.advance(rows, weights, limits)

@@ -112,6 +112,11 @@ export class Stream extends EventTarget {
     return (await this.#ask({ type: "grammar", grammar })).warnings;
   }
 
+  /** Says that your own prompt is `playing`, or gives its `text`, so that its echo is passed over. */
+  async setPrompt({ text = null, playing = false } = {}) {
+    await this.#ask({ type: "prompt", text, playing });
+  }
+
   /** Ends the utterance now. Resolves after its "final" event. */
   async flush() {
     await this.#ask({ type: "flush" });

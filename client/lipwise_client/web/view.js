@@ -41,7 +41,7 @@ export function showSenses({ text, audio_weight: weight, snr, face_seen: face })
 
 export function showFinal(result, source = null) {
   const sentence = element("p", result.text ? "sentence" : "sentence none");
-  for (const { word, confidence } of result.words) {
+  for (const { word, confidence } of result.display_words?.length ? result.display_words : result.words) {
     const span = element("span", confidence < DOUBTFUL ? "doubtful" : "", word);
     span.title = `${percent(confidence)} sure`;
     sentence.append(span, " ");
@@ -49,6 +49,8 @@ export function showFinal(result, source = null) {
   if (!result.text) sentence.textContent = NO_MATCH[result.no_match] ?? "Not understood.";
 
   const facts = [source];
+  if (result.heard) facts.push(`It sounded like "${result.heard}"`);
+  for (const { text, kind } of result.passed_over ?? []) facts.push(`Passed over ${text ? `"${text}"` : kind}`);
   if (result.text) facts.push(`Confidence ${percent(result.confidence)}`, `ear ${percent(result.audio_weight)}`);
   const slots = element("dl", "slots");
   for (const [name, value] of Object.entries(result.slots)) {

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lipwise.results import Transcript
 from lipwise.training.manifest import Clip, plain_words
 
 _RESAMPLINGS = 2000
@@ -24,6 +25,31 @@ class Estimate:
         return f"{self.value:.1f} ({self.low:.1f} to {self.high:.1f})"
 
 
+@dataclass(frozen=True)
+class Shares:
+    """Percentages of the clips in the grammar, and of the stray ones. None where there are no such clips."""
+
+    right: float | None
+    lost: float | None  # no words
+    wrong: float | None  # words, but not the right ones
+    stray: float | None  # accepted
+
+
+def shares(pairs: Sequence[tuple[Clip, Transcript]]) -> Shares:
+    """Right is the same slots with none added or, for a clip that lists none, the same words."""
+
+    def verdict(clip: Clip, got: Transcript) -> str:
+        right = plain_words(got.text) == clip.words if clip.slots is None else got.slots == clip.slots
+        return "right" if right and (got.text or not clip.words) else "wrong" if got.text else "lost"
+
+    def percent(flags: Sequence[bool]) -> float | None:
+        return 100 * sum(flags) / len(flags) if flags else None
+
+    verdicts = [verdict(clip, got) for clip, got in pairs if not clip.stray and clip.is_labelled]
+    right, lost, wrong = (percent([own == kind for own in verdicts]) for kind in ("right", "lost", "wrong"))
+    return Shares(right, lost, wrong, percent([bool(got.text) for clip, got in pairs if clip.stray]))
+
+
 def edit_distance(reference: Sequence[str], hypothesis: Sequence[str]) -> int:
     costs = np.arange(len(hypothesis) + 1)
     columns = costs.copy()
@@ -37,7 +63,7 @@ def word_accuracy(pairs: Sequence[tuple[Clip, str]]) -> Estimate | None:
     """Over the clips that have text. The interval resamples whole clips, since errors come in clusters."""
     totals: dict[Clip, np.ndarray] = {}
     for clip, text in pairs:
-        if clip.text is not None:
+        if clip.text is not None and not clip.stray:
             totals[clip] = totals.get(clip, 0) + np.array(
                 [edit_distance(clip.words, plain_words(text)), len(clip.words)]
             )
@@ -46,7 +72,11 @@ def word_accuracy(pairs: Sequence[tuple[Clip, str]]) -> Estimate | None:
 
 def commands_right(pairs: Sequence[tuple[Clip, Mapping[str, str]]]) -> Estimate | None:
     """A command is right if every slot that the manifest gives is."""
-    wrong = [not clip.slots.items() <= slots.items() for clip, slots in pairs if clip.slots is not None]
+    wrong = [
+        not clip.slots.items() <= slots.items()
+        for clip, slots in pairs
+        if clip.slots is not None and not clip.stray
+    ]
     return _estimate(np.array([(int(miss), 1) for miss in wrong]))
 
 

@@ -1,12 +1,12 @@
 """Accuracy on a manifest, clean and in noise, with each stream and with both."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from pathlib import Path
 
 from lipwise.errors import MediaError, TrainingError
-from lipwise.evaluation.accuracy import Estimate, commands_right, word_accuracy
+from lipwise.evaluation.accuracy import Estimate, Shares, commands_right, shares, word_accuracy
 from lipwise.evaluation.replay import replay
 from lipwise.options import Options, Streams
 from lipwise.recognizer import Recognizer
@@ -28,10 +28,11 @@ class RecognizerSpec:
     profile: Path | None = None
     device: Device = "auto"
     options: Options = Options()  # noqa: RUF009 - it is frozen
+    dictation_model: Path | None = None
 
     @lru_cache(maxsize=4)  # noqa: B019 - keeping recent recognisers alive is the purpose
     def build(self) -> Recognizer:
-        extras = {"lexicon": self.lexicon, "profile": self.profile}
+        extras = {"lexicon": self.lexicon, "profile": self.profile, "dictation_model": self.dictation_model}
         return Recognizer(self.model, self.grammar, device=self.device, options=self.options, **extras)
 
 
@@ -42,6 +43,7 @@ class Condition:
     snr: Decibels = 0.0
     by: Level = "mean"
     draws: int = 1  # excerpts of the noise for each clip
+    rejects: bool = True  # as the options say
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,8 @@ class Score:
     commands: Estimate | None
     empty: int  # runs that gave no words
     runs: int
+    shares: Shares
+    by_threshold: Mapping[float, Shares]  # empty unless they were asked for
 
 
 def evaluate(
@@ -60,20 +64,25 @@ def evaluate(
     workers: Workers,
     warn: Callable[[str], None],
     cache: Path | None = None,
+    thresholds: Sequence[float] = (),
 ) -> list[Score]:
-    """Each clip meets a fresh listener, and an unreadable one counts as wrong. `cache` keeps the lips."""
-    if not any(clip.text is not None or clip.slots is not None for clip in clips):
+    """Each clip meets a fresh listener, and an unreadable one counts as wrong. `cache` keeps the lips.
+
+    For the `thresholds`, each clip is recognised once more with nothing rejected.
+    """
+    if not any(clip.is_labelled for clip in clips):
         raise TrainingError('No clip has "text" or "slots", so there is nothing to score against.')
     for condition in conditions:  # so that a bad setting fails once, and here
         spec.build().listen(options=replace(spec.options, streams=condition.streams))
         if condition.noise is not None:
             load_noise(condition.noise)
-    job = partial(_recognise, spec=spec, conditions=conditions, count=len(clips), cache=cache)
-    heard: list[list[tuple[Clip, Transcript]]] = [[] for _ in conditions]
+    every = [*conditions, *(replace(own, rejects=False) for own in conditions if thresholds)]
+    job = partial(_recognise, spec=spec, conditions=every, count=len(clips), cache=cache)
+    heard: list[list[tuple[Clip, Transcript]]] = [[] for _ in every]
     for clip, outcome in zip(clips, workers.map("Recognising", job, list(enumerate(clips))), strict=True):
         if isinstance(outcome, str):
             warn(f"Counted as wrong: {outcome}")
-        for number, condition in enumerate(conditions):
+        for number, condition in enumerate(every):
             blank = [Transcript((), 0.0)] * condition.draws
             heard[number] += [(clip, got) for got in (blank if isinstance(outcome, str) else outcome[number])]
     return [
@@ -83,9 +92,20 @@ def evaluate(
             commands_right([(clip, got.slots) for clip, got in runs]),
             sum(not got.text for _, got in runs),
             len(runs),
+            shares(runs),
+            {
+                least: shares([(clip, _accepted(got, least)) for clip, got in unrejected])
+                for least in thresholds
+            },
         )
-        for condition, runs in zip(conditions, heard, strict=True)
+        for condition, runs, unrejected in zip(conditions, heard, heard[-len(conditions) :], strict=False)
     ]
+
+
+def _accepted(transcript: Transcript, least: float) -> Transcript:
+    return replace(
+        transcript, utterances=tuple(own for own in transcript.utterances if (own.confidence or 0) >= least)
+    )
 
 
 def _recognise(
@@ -107,7 +127,10 @@ def _recognise(
             samples = add_noise(
                 samples, load_noise(condition.noise), condition.snr, number + draw * count, condition.by
             )
-        listener = spec.build().listen(options=replace(spec.options, streams=condition.streams))
+        least = spec.options.reject_below * condition.rejects
+        listener = spec.build().listen(
+            options=replace(spec.options, streams=condition.streams, reject_below=least)
+        )
         return Transcript(tuple(replay(listener, samples, seen.lips)), listener.time)
 
     return [[once(condition, draw) for draw in range(condition.draws)] for condition in conditions]

@@ -25,6 +25,10 @@ class FeatureExtractor:
     def __init__(self, front_end: FrontEnd) -> None:
         self._projection = Projection(front_end)
 
+    @classmethod
+    def load(cls) -> None:
+        """Load and check any weights of its own now, so that a fault shows at the start."""
+
     def base(self, audio: AudioFrames) -> Features:
         """The base features of the next frames."""
         raise NotImplementedError

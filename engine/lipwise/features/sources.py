@@ -7,15 +7,17 @@ import numpy as np
 
 from lipwise.errors import ModelError
 from lipwise.features.audio.analysis import AudioAnalyser
+from lipwise.features.audio.encoded import EncoderExtractor
 from lipwise.features.audio.extractors import FilterbankExtractor, LogMelExtractor, RastaExtractor
 from lipwise.features.extractor import FeatureExtractor
-from lipwise.model.front_end import FILTERBANK, LOG_MEL, RASTA_PLP, FrontEnd, Layer
+from lipwise.model.front_end import FILTERBANK, LOG_MEL, MOONSHINE, RASTA_PLP, FrontEnd, Layer
 from lipwise.units import Features, Frames, Samples
 
 EXTRACTORS: dict[str, type[FeatureExtractor]] = {
     FILTERBANK: FilterbankExtractor,
     RASTA_PLP: RastaExtractor,
     LOG_MEL: LogMelExtractor,
+    MOONSHINE: EncoderExtractor,
 }
 """By `FrontEnd.source`. A new kind of audio stream needs an entry here and nothing else."""
 

@@ -47,7 +47,12 @@ class AudioClock:
 class AudioTrack:
     """Places audio by its timestamps. Gaps become silence; no sample is ever dropped."""
 
-    def __init__(self, stream: av.AudioStream | None, warnings: list[str]) -> None:
+    def __init__(
+        self, stream: av.AudioStream | None, warnings: list[str], channel: int | None = None
+    ) -> None:
+        """Without a `channel`, all are mixed."""
+        self._channel = channel
+        self.channels = 1  # the most that a frame has had
         self._codec = None if stream is None else stream.codec_context
         if self._codec is not None:
             self._codec.thread_count = 1
@@ -80,6 +85,10 @@ class AudioTrack:
         if self._batch:
             planes = np.concatenate(self._batch, axis=1)
             self._batch, self._batched = [], 0.0
+            self.channels = max(self.channels, len(planes))
+            if self._channel is not None:
+                there = self._channel < len(planes)
+                planes = planes[self._channel, None] if there else np.zeros(planes[:1].shape, np.float32)
             yield from self.clock.stamp(self._converter.push(planes.T))
 
     def _flush(self) -> Iterator[AudioChunk]:

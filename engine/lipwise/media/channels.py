@@ -5,10 +5,13 @@ import numpy as np
 from lipwise.units import Floats, Samples
 
 MAX_CHANNELS = 32
-# These three are set by hand.
+# The rest are set by hand.
 _BLOCK = 512  # samples between decisions on polarity
 _MEMORY = 0.98  # a block's share in the next decision: about half a second at 48 kHz
 _OPPOSED = -0.5  # correlation with the first channel below which a channel is inverted
+_DOMINANT = 10.0  # times the power of all the others, at which a channel has a sound to itself
+_FAINT = 1e-3  # of the loudest block's power, below which a block is background
+_LEAST_POWER = _BLOCK * 1e-5  # -50 dB from full scale
 
 
 class Downmix:
@@ -24,6 +27,13 @@ class Downmix:
         self._signs = [1.0] * channels
         self._power = [0.0] * channels
         self._cross = [0.0] * channels
+        self._loudest = 0.0
+        self._alone = [0] * channels  # samples
+
+    @property
+    def apart(self) -> int:
+        """For how many samples each of two channels has had a sound to itself, as in a call."""
+        return sorted([0, *self._alone])[-2]
 
     def push(self, planes: Floats) -> Samples:
         """Takes channels x samples, and holds back less than a block."""
@@ -53,6 +63,10 @@ class Downmix:
         return mixed.ravel() / np.float32(self.channels)
 
     def _decide(self, power: list[float], cross: list[float]) -> list[float]:
+        most = max(power)
+        self._loudest = max(self._loudest, most)
+        if most > max(_DOMINANT * (sum(power) - most), _FAINT * self._loudest, _LEAST_POWER):
+            self._alone[power.index(most)] += _BLOCK
         for channel in range(self.channels):
             self._power[channel] = _MEMORY * self._power[channel] + power[channel]
             self._cross[channel] = _MEMORY * self._cross[channel] + cross[channel]

@@ -6,7 +6,7 @@ from itertools import pairwise
 from lipwise.units import Seconds
 
 # With the doubles of the common ones, which is how stereo or 32-bit samples look if undeclared.
-_RATES = (8_000, 11_025, 16_000, 22_050, 24_000, 32_000, 44_100, 48_000, 88_200, 96_000)
+RATES = (8_000, 11_025, 16_000, 22_050, 24_000, 32_000, 44_100, 48_000, 88_200, 96_000)
 # The rest are set by hand.
 _SPAN: Seconds = 2.0
 _SPANS = 3
@@ -45,7 +45,7 @@ class RateCheck:
         if abs(speed - 1) < _DIFFERENT:
             self._settled = True  # a later change of speed is the network catching up
             return None
-        for rate in _RATES:
+        for rate in RATES:
             if abs(speed * self._declared - rate) < _MATCH * rate:
                 self._settled = True
                 return (

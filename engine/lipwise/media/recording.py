@@ -31,7 +31,8 @@ class Recording:
     """Yields gapless 16 kHz `AudioChunk`s from time 0, and each `VideoFrame` before the audio of its time.
 
     It can be iterated once. `warnings` and `duration` are complete when the iteration ends. A file
-    object is read from its start, and is left open.
+    object is read from its start, and is left open. With `by_channel` it gives the first channel, rather
+    than the mean, until `next_channel` is called.
     """
 
     def __init__(
@@ -41,7 +42,10 @@ class Recording:
         video: bool = True,
         name: str | None = None,
         max_duration: Seconds | None = None,
+        by_channel: bool = False,
     ) -> None:
+        self.channel = 0 if by_channel else None
+        self._channels = 1
         self.name = name or (os.fspath(source) if isinstance(source, str | os.PathLike) else "recording")
         self.warnings: list[str] = []
         self.duration: Seconds = 0.0
@@ -72,6 +76,18 @@ class Recording:
             self._pieces = self._read()
         return self._pieces
 
+    def next_channel(self) -> bool:
+        """After an iteration: whether there is another channel, which the next one then gives."""
+        if self.channel is None or self.channel + 1 >= self._channels:
+            return False
+        with self._naming_errors():
+            self.channel, self._pieces, self._demuxer = (
+                self.channel + 1,
+                None,
+                self._open_demuxer(self._resources),
+            )
+        return True
+
     def close(self) -> None:
         self._closed = True
         if self._pieces is not None:
@@ -96,8 +112,9 @@ class Recording:
             raise MediaError("It must be opened in binary mode.")
         if not self._head:
             raise MediaError("The file is empty.")
-        if not seekable and sniff(self._head) == "mp4" and b"moov" not in self._head:
-            self._file, seekable = _spool(self._head, self._file, stack), True  # its index comes last
+        index_comes_last = sniff(self._head) == "mp4" and b"moov" not in self._head
+        if not seekable and (index_comes_last or self.channel is not None):
+            self._file, seekable = _spool(self._head, self._file, stack), True
         self._size: int | None = None
         if seekable:
             self._file.seek(0, os.SEEK_END)
@@ -137,7 +154,7 @@ class Recording:
     def _read_file(self, size: int) -> Iterator[Piece]:
         """Read each track with its own demuxer, so that bad interleaving needs no buffering."""
         timeline = Timeline(self._demuxer, self.warnings)
-        audio = AudioTrack(self._demuxer.audio, self.warnings)
+        audio = AudioTrack(self._demuxer.audio, self.warnings, self.channel)
         video = VideoTrack(None, self.warnings)
         chunks: Iterator[AudioChunk] = iter(())
         frames: Iterator[VideoFrame] = iter(())
@@ -150,6 +167,7 @@ class Recording:
             pictures = _of_type("video", second, Timeline(second, []) if self.has_audio else timeline)
             frames = (frame for packet in pictures for frame in video.decode(packet, audio.drift))
         yield from merge(chunks, frames, audio.clock)
+        self._channels = audio.channels
         end = None if timeline.jumped else max(timeline.end, audio.clock.time)
         self._report_faults(audio, video, is_truncated(Cursor(self._file, size), self._demuxer, end))
 
@@ -201,7 +219,9 @@ def _spool(head: bytes, pipe: BinaryIO, stack: ExitStack) -> BinaryIO:
     while data:
         file.write(data)
         if file.tell() > _MAX_SPOOL:
-            raise MediaError(f"An MP4 from a pipe may have at most {_MAX_SPOOL >> 30} GB. Give it as a file.")
+            raise MediaError(
+                f"From a pipe, this recording may have at most {_MAX_SPOOL >> 30} GB. Give it as a file."
+            )
         data = pipe.read(1 << 20)
     return file
 

@@ -14,6 +14,11 @@ from lipwise.units import Floats, Samples
 _LOUDEST = 65_536.0  # floats on the 16-bit scale pass; nothing that passes overflows when squared
 
 _NARROWBAND = 12_000  # Hz, below which there is a warning; set by hand
+_APART = 0.25  # seconds that two channels must each have had to themselves, for a warning; set by hand
+_CHANNELS_DIFFER = (
+    "The channels hold different sounds, and were averaged. "
+    "For a call, transcribe the file by channel, or stream each channel by itself."
+)
 _CLIPPED_SHARE = 0.03  # of the samples at full scale, above which there is a warning; set by hand
 
 
@@ -42,21 +47,30 @@ class AudioConverter:
         self._resampler = Resampler(rate)
         self._downmix = Downmix(1)
         self._total = self._clipped = 0  # samples
-        self._warned_of_clipping = False
-        if rate < _NARROWBAND:
-            warn_once(
-                self.warnings, f"The audio is sampled at {rate / 1000:g} kHz, too low to tell f from s well."
-            )
+        self._warned_of_clipping = self._warned_of_channels = self._heard = False
 
     def push(self, array: ArrayLike) -> Samples:
         planes, broken = _as_planes(array)
         if broken:
             warn_once(self.warnings, "The audio holds NaN or infinite samples; silence replaced them.")
         self._watch_for_clipping(planes)
+        rate = self._resampler.rate
+        if (
+            planes.size and not self._heard and rate < _NARROWBAND
+        ):  # not sooner: a header may give another rate
+            warn_once(
+                self.warnings, f"The audio is sampled at {rate / 1000:g} kHz, too low to tell f from s well."
+            )
+        self._heard |= bool(planes.size)
         if len(planes) == self._downmix.channels:
-            return self._resampler.push(self._downmix.push(planes))
-        held, self._downmix = self._downmix.flush(), Downmix(len(planes))
-        return self._resampler.push(np.concatenate([held, self._downmix.push(planes)]))
+            mono = self._downmix.push(planes)
+        else:
+            held, self._downmix = self._downmix.flush(), Downmix(len(planes))
+            mono = np.concatenate([held, self._downmix.push(planes)])
+        if self._downmix.apart > _APART * rate and not self._warned_of_channels:
+            self._warned_of_channels = True
+            warn_once(self.warnings, _CHANNELS_DIFFER)
+        return self._resampler.push(mono)
 
     def flush(self) -> Samples:
         return np.concatenate([self._resampler.push(self._downmix.flush()), self._resampler.flush()])

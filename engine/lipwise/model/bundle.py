@@ -1,6 +1,6 @@
 """Finding, loading and saving model bundles: folders that hold a `model.zip`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import get_args
@@ -13,7 +13,7 @@ from lipwise.model.hmm import Model, Stream, Tuning, Units
 from lipwise.model.tapes import Landmarks, Segments, Tapes
 from lipwise_models import BUNDLES
 
-FILE_NAME = "model.zip"
+FILE_NAME, VARIANT_NAME = "model.zip", "variant.zip"
 
 
 @dataclass(frozen=True)
@@ -21,14 +21,31 @@ class Layers:
     layers: tuple[Layer, ...]
 
 
+@dataclass(frozen=True)
+class Variant:
+    """A built-in model that is another one less some streams, so that their weights ship only once."""
+
+    parent: str
+    without: tuple[str, ...]
+    tuning: Tuning
+    dictation: Tuning | None
+
+    def of(self, parent: Model) -> Model:
+        streams = tuple(stream for stream in parent.streams if stream.name not in self.without)
+        return replace(parent, streams=streams, tuning=self.tuning, dictation=self.dictation)
+
+
 _PARTS = (Units, Stream, Tuning, FrontEnd, Layer, Tapes, Landmarks, Segments, *get_args(Emissions))
-BUNDLE = Format("model bundle", 1, Model, _PARTS)
+BUNDLE = Format("model bundle", 2, Model, _PARTS)
+VARIANT = Format("model variant", 1, Variant, (Tuning,))
 NETWORK = Format("network", 1, Layers, (Layer,))
 ENHANCER = BUNDLES / "enhancer" / "network.zip"
 
 
 def builtin_names() -> list[str]:
-    return sorted(path.parent.name for path in BUNDLES.glob(f"*/{FILE_NAME}"))
+    return sorted(
+        path.parent.name for name in (FILE_NAME, VARIANT_NAME) for path in BUNDLES.glob(f"*/{name}")
+    )
 
 
 def locate(model: str | Path) -> Path:

@@ -9,7 +9,7 @@ from lipwise.units import BINS, Floats
 
 Activation: TypeAlias = Literal["linear", "relu", "residual"]
 # The built-in sources, as bundles name them.
-FILTERBANK, RASTA_PLP, LOG_MEL, LIPS = "bands", "rasta-plp", "levelled", "lips"
+FILTERBANK, RASTA_PLP, LOG_MEL, MOONSHINE, LIPS = "bands", "rasta-plp", "levelled", "moonshine-tiny", "lips"
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +45,7 @@ class FrontEnd:
     FILTERBANK  log filterbank energies less their mean over the speech; with a DCT layer, MFCCs
     RASTA_PLP   13 RASTA-PLP cepstra
     LOG_MEL     log mel energies relative to their running means, for neural networks
+    MOONSHINE   the pretrained encoder's output, with the relative level
     LIPS        appearance and geometry less their mean over the utterance
     """
 

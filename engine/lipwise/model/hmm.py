@@ -114,15 +114,17 @@ class Tuning:
     word_penalty: float = 0.0
     silence_penalty: float = 0.0  # off silence's score in the final pass, where drowned sounds hide in it
     posterior_scale: float = 0.1  # turns differences of path scores into log odds
-    stream_scales: Mapping[str, float] = field(default_factory=dict)  # evens out their dynamic ranges
-    reliability: Mapping[str, Mapping[str, float]] = field(
-        default_factory=dict
-    )  # stream -> feature -> weight
+    stream_scales: Mapping[str, float] = field(default_factory=dict)  # even out their ranges; 0 drops one
+    reliability: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # by stream and feature
     acceptance: Mapping[str, float] = field(default_factory=dict)  # logistic: utterance is in the grammar
     correctness: Mapping[str, float] = field(default_factory=dict)  # logistic: a word is right
+    verification: Mapping[str, float] = field(default_factory=dict)  # logistic: a word fits its sound
+    harmlessness: Mapping[str, float] = field(default_factory=dict)  # logistic: speech may be passed over
+    garbage_penalty: float = 0.0  # log odds a frame; 0 means the general-purpose value
 
     def __post_init__(self) -> None:
-        tables = [self.stream_scales, self.acceptance, self.correctness, *self.reliability.values()]
+        tables = [self.stream_scales, self.acceptance, self.correctness, self.verification, self.harmlessness]
+        tables += self.reliability.values()
         positive = [
             self.beam,
             self.variance_scale,
@@ -132,6 +134,7 @@ class Tuning:
         ]
         numbers = [
             *positive,
+            self.garbage_penalty,
             self.word_penalty,
             self.silence_penalty,
             self.score_floor,
@@ -156,6 +159,8 @@ class Model:
     grammar: str | None = None  # the source of the grammar that is used when none is given
     tuning: Tuning = field(default_factory=Tuning)
     tapes: Tapes | None = None  # for the multi-tape decoder, which otherwise reads all the streams
+    dictation: Tuning | None = None  # in place of `tuning`, under an n-gram model
+    retired: tuple[Stream, ...] = ()  # earlier releases' streams, for the profiles that were made with them
 
     def __post_init__(self) -> None:
         require(len({stream.name for stream in self.streams}) == len(self.streams) > 0, "bad stream names")

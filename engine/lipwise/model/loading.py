@@ -4,7 +4,7 @@ from functools import cache
 from pathlib import Path
 
 from lipwise.errors import ModelError
-from lipwise.model.bundle import FILE_NAME, load_bundle, locate, shipped_enhancer
+from lipwise.model.bundle import FILE_NAME, VARIANT, VARIANT_NAME, load_bundle, locate, shipped_enhancer
 from lipwise.model.hmm import Model, Tuning
 from lipwise.model.sphinx import read_sphinx
 from lipwise_models import BUNDLES
@@ -35,4 +35,7 @@ def load_model(model: str | Path) -> tuple[Model, Path | None]:
 
 @cache
 def _builtin(folder: Path) -> Model:
+    if (folder / VARIANT_NAME).exists():
+        variant = VARIANT.read(folder / VARIANT_NAME)
+        return variant.of(_builtin(BUNDLES / variant.parent))
     return load_bundle(folder)

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 
@@ -71,15 +71,19 @@ def signature(stream: Stream) -> str:
     return digest.hexdigest()[:16]
 
 
-def check_profile(profile: Profile, model: Model) -> None:
+def model_for(profile: Profile, model: Model) -> Model:
+    """`model`, with any retired stream that the profile was made with in place of its successor."""
     streams = {stream.name: stream for stream in model.streams}
     for name, statistics in profile.habits.items():
-        stream = streams.get(name)
-        if (
-            stream is None
-            or statistics.stream != signature(stream)
-            or len(statistics.counts) != stream.emissions.states
-        ):
+        versions = (stream for stream in (*model.streams, *model.retired) if stream.name == name)
+        suited = [
+            s
+            for s in versions
+            if (signature(s), s.emissions.states) == (statistics.stream, len(statistics.counts))
+        ]
+        if not suited or name not in streams:
             raise ModelError(
                 "The profile was made with another model. Use that model, or enrol again with this one."
             )
+        streams[name] = suited[0]
+    return replace(model, streams=tuple(streams.values()))

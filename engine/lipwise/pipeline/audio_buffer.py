@@ -12,7 +12,9 @@ class AudioFeatureBuffer:
     """Works in steps of one block whatever the chunks were, so that even rounding errors do not vary."""
 
     def __init__(self, config: DecodeConfig) -> None:
-        front_ends = {n: config.model.streams[n].front_end for n in config.audio_streams}
+        # Every stream of the model, since the grammar may change to one that uses more of them.
+        streams = config.model.audio_streams if config.audio_streams else ()
+        front_ends = {n: config.model.streams[n].front_end for n in streams}
         kinds = {n: extractor_type(front_end) for n, front_end in front_ends.items()}
         self._online = [n for n in front_ends if kinds[n].online]
         self._features = AudioFeatures([front_ends[n] for n in self._online], config.model.enhancer)

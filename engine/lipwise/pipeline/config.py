@@ -1,6 +1,6 @@
 """A listener's options and the model's tuning, resolved once for a grammar."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 
@@ -8,20 +8,32 @@ import numpy as np
 
 from lipwise.errors import ModelError
 from lipwise.fusion.active_speaker import SpeakerDetector
+from lipwise.fusion.confidence import noisiness
+from lipwise.fusion.frame_evidence import FrameEvidence
 from lipwise.fusion.stream_weights import ReliabilityFeatures, stream_shares, stream_weights
+from lipwise.language.grammar.sources import Grammar
 from lipwise.model.hmm import Model, Tuning
 from lipwise.options import Options
+from lipwise.pretrained.transcriber import Transcriber
 from lipwise.scoring.devices import make_scorer
 from lipwise.scoring.stream_scorers import StreamScorers
 from lipwise.search.beam_search import Pruning
 from lipwise.search.compiled import CompiledGrammar
 from lipwise.search.decoder import LATTICE_LOG_ODDS, Decoder, DecoderConfig, ScoreBlock
 from lipwise.search.endpoint import EndpointRule
-from lipwise.units import Doubles, Features, Floats, Robust, Scores, StreamIds, seconds_to_frames
+from lipwise.units import Decibels, Doubles, Features, Floats, Robust, Scores, StreamIds, seconds_to_frames
 
-_LEAST_AUDIO_SHARE = np.float32(
-    0.1
-)  # so that lips whose weight comes on top get ten times the audio's at most
+# So that lips whose weight comes on top get ten times the audio's at most.
+_LEAST_AUDIO_SHARE = np.float32(0.1)
+
+
+# The penalty of garbage, in log odds a frame, for a model that has no fitted one. It is high, so that only
+# speech that is far from any word goes there. Set by hand.
+_GENERAL_GARBAGE_PENALTY = 1.5
+_GARBAGE_IN_NOISE = 1.0  # it grows by this share from 20 dB down to 0 dB, as the right state stands out less
+_LIVE_GARBAGE = 1.25  # times the penalty: the first pass has the weaker streams
+_FRAME_SHARPNESS = 2.0  # times the posterior scale, which allows for the frames of a word being alike
+_STRICT = 1e6
 
 
 def check_streams(model: Model, options: Options) -> None:
@@ -37,6 +49,8 @@ class DecodeConfig:
     compiled: CompiledGrammar
     scorers: StreamScorers
     speaker_detector: SpeakerDetector
+    transcriber: Transcriber | None
+    for_grammar: Callable[[Grammar], "DecodeConfig"]  # the same, for another grammar
 
     @property
     def model(self) -> Model:
@@ -57,7 +71,13 @@ class DecodeConfig:
 
     @property
     def audio_streams(self) -> StreamIds:
-        return () if self.options.streams == "video" else self.model.audio_streams
+        streams, scales = self.model.streams, self.tuning.stream_scales
+        used = (
+            n
+            for n in self.model.audio_streams
+            if n in self.model.live_streams or scales.get(streams[n].name, 1)
+        )
+        return () if self.options.streams == "video" else tuple(used)
 
     @property
     def live_audio_streams(self) -> StreamIds:
@@ -100,6 +120,9 @@ class DecodeConfig:
 
     def prepare(self) -> None:
         """Build what both passes search, with a face and without."""
+
+        if self.transcriber is not None:
+            self.transcriber.load()
         for live in (True, False):
             for face in (False, True):
                 self.compiled.prepare(self.decoder_config(self.searched(live=live, face=face), live=live))
@@ -125,3 +148,28 @@ class DecodeConfig:
         widths = {stream: len(self.compiled.states[stream]) for stream in streams}
         weights = stream_weights(self.tuning, own, shares)
         return ScoreBlock(widths, scores, weights, audio_share, features, video_times)
+
+    def evidence(self, block: ScoreBlock) -> FrameEvidence:
+        scores = np.zeros((len(block), self.model.units.ci_state_count), np.float32)
+        for stream, weights in zip(block.widths, block.weights.T, strict=True):
+            if stream in block.scores:
+                scores += weights[:, None] * block.scores[stream][:, self.compiled.ci_columns[stream]]
+        return FrameEvidence(self.model.units, scores, _FRAME_SHARPNESS * self.tuning.posterior_scale)
+
+    def garbage_penalty(self, snr: Decibels | None) -> float:
+        penalty = (self.tuning.garbage_penalty or _GENERAL_GARBAGE_PENALTY) / self.tuning.posterior_scale
+        return penalty * (1 + _GARBAGE_IN_NOISE * (1.5 if snr is None else noisiness(snr)))
+
+    def with_garbage(
+        self,
+        block: ScoreBlock,
+        evidence: FrameEvidence,
+        snr: Decibels | None,
+        *,
+        live: bool = False,
+        strict: bool = False,
+    ) -> ScoreBlock:
+        """A wildcard is garbage too, so under `strict` a grammar that has one can still pass over speech."""
+        penalty = self.garbage_penalty(snr) * (_LIVE_GARBAGE if live else 1)
+        forbidden = (strict or self.options.strict) and not self.compiled.needs_free_text
+        return self.compiled.fill_garbage(block, evidence.best_states, _STRICT if forbidden else penalty)

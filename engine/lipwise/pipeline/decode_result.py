@@ -1,22 +1,26 @@
 """The best sentences of a scored utterance, with the features that their confidences come from."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
-from lipwise.fusion.confidence import Alignment, utterance_features, word_features
+from lipwise.fusion.confidence import Alignment, utterance_features, with_verification, word_features
 from lipwise.pipeline.config import DecodeConfig
 from lipwise.pipeline.scored_utterance import ScoredUtterance
-from lipwise.results import NoMatch
 from lipwise.search.decoder import POSTERIOR_NBEST, Decoder, ScoreBlock, sentence_posteriors
 from lipwise.search.hypothesis import Hypothesis
 from lipwise.search.network import SearchNetwork
 from lipwise.search.viterbi import best_path
 from lipwise.search.word_hmms import SILENCE
-from lipwise.units import Doubles
+from lipwise.units import Doubles, Floats
+
+_SLACK = 15  # frames by which an alignment may differ from the search; set by hand
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class DecodeResult:
     nbest: list[Hypothesis]  # the first has words
     posteriors: Doubles
@@ -25,6 +29,10 @@ class DecodeResult:
     word_features: list[list[dict[str, float]]]  # for each sentence that is reported
     audio_weight: float
 
+    @property
+    def best(self) -> Hypothesis:
+        return self.nbest[0]
+
 
 def align(network: SearchNetwork, block: ScoreBlock) -> Alignment | None:
     """None if the frames are too few for the network."""
@@ -32,41 +40,108 @@ def align(network: SearchNetwork, block: ScoreBlock) -> Alignment | None:
     if not len(path):
         return None
     scores = (np.take_along_axis(block.rows, network.arcs.columns[path], axis=1) * block.weights).sum(axis=1)
-    return Alignment(
-        network.ci_states[path, 0], network.senone[path], scores, network.arcs.word[path] != SILENCE
-    )
+    speech = network.arcs.word[path] != SILENCE
+    return Alignment(network.ci_states[path, 0], network.senone[path], scores, speech, network.garbage[path])
 
 
 def search(config: DecodeConfig, block: ScoreBlock) -> Decoder:
     """A decoder that has been through a whole utterance."""
-    decoder = config.decoder(tuple(block.widths), live=False)
+    return finished(config.decoder(tuple(block.widths), live=False), block)
+
+
+def finished(decoder: Decoder, block: ScoreBlock) -> Decoder:
     decoder.advance(block)
     decoder.finish()
     return decoder
 
 
-def decode(config: DecodeConfig, scored: ScoredUtterance) -> DecodeResult | NoMatch:
-    compiled, streams, block = config.compiled, scored.streams, scored.block(config)
-    reported, scale = config.options.alternatives + 1, config.tuning.posterior_scale
-    decoder = search(config, block)
-    nbest = decoder.nbest(max(POSTERIOR_NBEST, reported))
-    if not nbest or not nbest[0].spans:
-        return "no_speech" if decoder.status().is_idle else compiled.rejection
-    best = align(compiled.sentence(nbest[0].words, streams, config.asynchrony), block)
-    free = align(compiled.phone_loop(streams), block)
-    if best is None or free is None:
-        return compiled.rejection
-    silence = sum(
-        weights[:, None] * scored.scores[stream][:, compiled.silence_columns[stream]]
-        for stream, weights in zip(streams, block.weights.T, strict=True)
-    )
-    audio_weight, gain = float(block.audio_share[best.speech].mean()), best.scores - free.scores
-    features = utterance_features(best, free, np.max(silence, axis=1), scored.snr, audio_weight)
-    of_words = [
-        [
-            word_features(odds, gain[span.start : span.end], features)
-            for span, odds in zip(h.spans, own, strict=True)
+class UtteranceSearch:
+    """Searches of one scored utterance. They share its weights, its phone loop and its frames' evidence."""
+
+    def __init__(self, config: DecodeConfig, scored: ScoredUtterance) -> None:
+        self.config, self.scored = config, scored
+        self._plain = scored.block(config)
+        self.evidence = config.evidence(self._plain)
+        self.block = config.with_garbage(self._plain, self.evidence, scored.snr)
+
+    def best(self, allowed: np.ndarray | None = None, *, strict: bool = False) -> DecodeResult | None:
+        """The best sentence, if it has words. With `allowed`, only in the frames marked."""
+        block = (
+            self.config.with_garbage(self._plain, self.evidence, self.scored.snr, strict=True)
+            if strict
+            else self.block
+        )
+        block = block if allowed is None else self.config.compiled.without_words(block, ~allowed)
+        found = self.result_of(search(self.config, block), block)
+        if found is not None and (strict or self.config.options.strict):
+            found = replace(found, alignment=self._with_hidden_speech(found.alignment))
+        return (
+            None
+            if found and allowed is not None and (found.alignment.speech & ~allowed).mean() > 0.02
+            else found
+        )
+
+    def beginning(self) -> DecodeResult | None:
+        """The best run of words that begins a sentence, whether or not it finishes one."""
+        decoder = search(self.config, self.block)
+        return self._measured(decoder, [Hypothesis(decoder.status().spans, 0.0)], self.block)
+
+    def result_of(self, decoder: Decoder, block: ScoreBlock) -> DecodeResult | None:
+        return self._measured(
+            decoder, decoder.nbest(max(POSTERIOR_NBEST, self.config.options.alternatives + 1)), block
+        )
+
+    @cached_property
+    def _phone_loop(self) -> Alignment | None:
+        return align(self.config.compiled.phone_loop(self.scored.streams), self.block)
+
+    @cached_property
+    def _silence(self) -> Floats:
+        units = self.config.model.units
+        return self.evidence.scores[:, units.ci_states[units.silence]].max(axis=1)
+
+    def _with_hidden_speech(self, alignment: Alignment) -> Alignment:
+        """A search without garbage has to call other speech silence. It is marked all the same."""
+        shortfall = uniform_filter1d(self.evidence.scores.max(axis=1) - alignment.scores, _SLACK)
+        hidden = ~alignment.speech & (shortfall > self.config.garbage_penalty(self.scored.snr))
+        return replace(alignment, garbage=alignment.garbage | hidden)
+
+    def _aligned(self, hypothesis: Hypothesis, block: ScoreBlock) -> Alignment | None:
+        """Where the search put the words. Words that were said twice fit elsewhere too."""
+        compiled = self.config.compiled
+        network = compiled.sentence(hypothesis.words, self.scored.streams, self.config.asynchrony)
+        apart = np.ones(len(block), bool)
+        for span in hypothesis.spans:
+            apart[max(span.start - _SLACK, 0) : span.end + _SLACK] = False
+        found = align(network, block)
+        if found is None or not (found.speech & apart).any():
+            return found
+        return align(network, compiled.without_words(block, apart))
+
+    def _measured(
+        self, decoder: Decoder, nbest: Sequence[Hypothesis], block: ScoreBlock
+    ) -> DecodeResult | None:
+        config, tuning = self.config, self.config.tuning
+        if not nbest or not nbest[0].spans:
+            return None
+        best = self._aligned(nbest[0], block)
+        if best is None or self._phone_loop is None:
+            return None
+        audio_weight, gain = (
+            float(block.audio_share[best.speech].mean()),
+            best.scores - self._phone_loop.scores,
+        )
+        features = utterance_features(best, self._phone_loop, self._silence, self.scored.snr, audio_weight)
+
+        def of_word(start: int, end: int, odds: float) -> dict[str, float]:
+            frames = slice(min(start, len(gain) - 1), max(end, start + 1))
+            own = word_features(odds, frames, best, gain, self.evidence, features)
+            return with_verification(tuning.verification, own)
+
+        all_odds = decoder.word_log_odds(nbest, config.options.alternatives + 1, tuning.posterior_scale)
+        of_words = [
+            [of_word(span.start, span.end, odds) for span, odds in zip(hypothesis.spans, own, strict=True)]
+            for hypothesis, own in zip(nbest, all_odds, strict=False)
         ]
-        for h, own in zip(nbest, decoder.word_log_odds(nbest, reported, scale), strict=False)
-    ]
-    return DecodeResult(nbest, sentence_posteriors(nbest, scale), best, features, of_words, audio_weight)
+        posteriors = sentence_posteriors(nbest, tuning.posterior_scale)
+        return DecodeResult(list(nbest), posteriors, best, features, of_words, audio_weight)

@@ -89,14 +89,16 @@ class FeaturePipeline:
         features = {n: audio.features(n, start, end) for n in config.live_audio_streams}
         since = max(start - _WINDOW + 2 * BLOCK, 0)
         reliability: ReliabilityFeatures = {}
-        snr = None
+        snr, speech_powers = None, np.zeros(end - start, np.float32)
         if features:
-            recent, snr = reliability_features(audio.powers(since, audio.end))
-            cut = slice(start - since, end - since)
+            powers, cut = audio.powers(since, audio.end), slice(start - since, end - since)
+            (recent, snr), speech_powers = reliability_features(powers), powers[cut, 0]
             reliability = {k: v[cut] if isinstance(v, np.ndarray) else v for k, v in recent.items()}
         if not (faces := self._faces(since, audio.end)):
             unseen = np.zeros(end - start, np.float32)
-            return FeatureBlock(start, features, reliability, snr, None, unseen, np.zeros(0), still=False)
+            return FeatureBlock(
+                start, features, reliability, snr, speech_powers, None, unseen, np.zeros(0), still=False
+            )
         speaker = choose_speaker((config.speaker_detector.match(*face) for face in faces.items()), last.face)
         lips, first = speaker.lips, start + last.lag - since
         times = frame_centres(first - self._left, self._left + end - start + self._right)
@@ -105,4 +107,6 @@ class FeaturePipeline:
         for stream in config.video_streams if quality.any() else ():
             features[stream] = project_lips(config.model.streams[stream].front_end, lips, times, cut)
         video_times, still = lips.times - frame_to_seconds(first), bool(quality.all()) and speaker.still
-        return FeatureBlock(start, features, reliability, snr, speaker.face, quality, video_times, still)
+        return FeatureBlock(
+            start, features, reliability, snr, speech_powers, speaker.face, quality, video_times, still
+        )

@@ -6,25 +6,35 @@ from typing import Protocol
 import numpy as np
 
 from lipwise.adaptation.talker import Talker
-from lipwise.fusion.confidence import GENERAL_ACCEPTANCE, GENERAL_CORRECTNESS, logistic
 from lipwise.pipeline.adapting import adapted_scores, validate_and_learn_lips
+from lipwise.pipeline.command_result import command_result, unfinished_words, with_beginning
+from lipwise.pipeline.commands import Command, find_command
 from lipwise.pipeline.config import DecodeConfig
-from lipwise.pipeline.decode_result import DecodeResult, decode
+from lipwise.pipeline.decode_result import UtteranceSearch
+from lipwise.pipeline.dictation import Dictated, dictate, dictation_result
+from lipwise.pipeline.prompts import find_prompt
 from lipwise.pipeline.scored_utterance import score_utterance
 from lipwise.pipeline.utterance import Utterance
-from lipwise.results import Alternative, Result, Word
-from lipwise.units import Decibels, frame_to_seconds
+from lipwise.pipeline.wrong_rate import likeliest_speed
+from lipwise.results import Result, Word
+from lipwise.units import Decibels, Samples, Seconds, frame_to_seconds
 
 # An utterance adapts the lips only if it is this clear, and a word only if it is this sure. Set by hand.
 _CLEAR: Decibels = 14.0
 _SURE = 0.7
+_ORDER = 3  # words: after fewer, what comes next is more likely another answer than their rest; set by hand
+_AUDIBLE: Decibels = 3.0  # below this, speech is unclear at any speed; set by hand
 
 
 @dataclass(frozen=True)
 class Final:
     result: Result
     talker: Talker  # as the next utterance should meet it
-    decoded: DecodeResult | None = None  # for fitting confidences
+    found: Command | Dictated | None = None  # for fitting confidences
+    unfinished: tuple[Word, ...] = ()  # the beginning of a sentence, which the next utterance may go on with
+    open_end: Seconds | None = None  # where a sentence stopped that could have gone on
+    prompt_words: int = 0  # how many were heard
+    speed: float | None = None  # by which the audio must be played to sound right, if that was looked into
 
 
 class FinalPass(Protocol):
@@ -34,7 +44,7 @@ class FinalPass(Protocol):
 
 def rescore(utterance: Utterance, config: DecodeConfig, talker: Talker) -> Final:
     """The default `FinalPass`: the coupled HMM again, with all the streams and the speaker's face."""
-    scored, options = score_utterance(config, utterance, talker.offset, talker.face), config.options
+    scored = score_utterance(config, utterance, talker.offset, talker.face)
     result = Result(
         "",
         True,
@@ -48,49 +58,71 @@ def rescore(utterance: Utterance, config: DecodeConfig, talker: Talker) -> Final
     if not scored.scores:
         return Final(replace(result, no_match="no_speech", audio_weight=0.0), talker)
     if scored.speaker is not None and scored.speaker.still:
-        if options.gate:
+        if config.options.gate:
             return Final(replace(result, no_match="still_face"), talker)
         scored = scored.without_video(config)
     if scored.speaker is not None:
         talker = talker.with_face(scored.speaker.face)
     adapted = adapted_scores(config, scored, talker)
     trusted = {stream: scores for stream, scores in adapted.items() if talker.trusts(stream)}
-    decoded = decode(config, replace(scored, scores=scored.scores | trusted))
-    if isinstance(decoded, str):
-        return Final(replace(result, no_match=decoded), talker)
-    confidence = logistic(config.tuning.acceptance or GENERAL_ACCEPTANCE, decoded.features)
-    result = replace(result, confidence=round(confidence, 3), audio_weight=round(decoded.audio_weight, 3))
-    if confidence < options.reject_below:
-        return Final(replace(result, no_match=config.compiled.rejection), talker, decoded)
-    best, *_ = found = _alternatives(config, decoded, utterance)
-    if scored.speaker is not None and scored.snr is not None:
-        talker = replace(talker, offset=talker.offset.updated(scored.speaker.lag_evidence))
-        if scored.snr >= _CLEAR and confidence >= _SURE:
-            trust = np.ones(utterance.frames, np.float32)
-            for span, word in zip(decoded.nbest[0].spans, best.words, strict=True):
-                trust[span.start : span.end] = (word.confidence or 0) >= _SURE
-            talker = validate_and_learn_lips(config, scored, adapted, talker, decoded.alignment, trust)
-    result = replace(
-        result,
-        text=best.text,
-        words=best.words,
-        slots=best.slots,
-        alternatives=tuple(found[: options.alternatives]),
-        video_offset=frame_to_seconds(talker.offset.lag),
+    search = UtteranceSearch(config, replace(scored, scores=scored.scores | trusted))
+    final = _checked_for_speed(_decoded(result, search, utterance, talker), utterance, config)
+    if final.found is None or not final.result.text or scored.speaker is None or scored.snr is None:
+        return final
+    talker = replace(talker, offset=talker.offset.updated(scored.speaker.lag_evidence))
+    said = final.found.chance if isinstance(final.found, Command) else final.found.speech
+    if scored.snr >= _CLEAR and said >= _SURE:
+        alignment = final.found.decoded.alignment
+        trust = (~alignment.garbage).astype(np.float32)
+        for word in final.result.words:
+            trust[utterance.frame(word.start) : utterance.frame(word.end)] *= (word.confidence or 0) >= _SURE
+        talker = validate_and_learn_lips(config, scored, adapted, talker, alignment, trust)
+    return replace(
+        final, result=replace(final.result, video_offset=frame_to_seconds(talker.offset.lag)), talker=talker
     )
-    return Final(result, talker, decoded)
 
 
-def _alternatives(config: DecodeConfig, decoded: DecodeResult, utterance: Utterance) -> list[Alternative]:
-    coefficients, found = config.tuning.correctness or GENERAL_CORRECTNESS, []
-    for hypothesis, posterior, features in zip(
-        decoded.nbest, decoded.posteriors, decoded.word_features, strict=False
-    ):
-        words = tuple(
-            Word(word, utterance.time(start), utterance.time(end), round(logistic(coefficients, own), 3))
-            for (word, start, end), own in zip(hypothesis.spans, features, strict=True)
+def _decoded(result: Result, search: UtteranceSearch, utterance: Utterance, talker: Talker) -> Final:
+    config = search.config
+    prompt, heard = find_prompt(config, utterance, search.scored)
+    found = (
+        dictate(search, utterance)
+        if config.compiled.is_free_text
+        else find_command(search, utterance, prompt)
+    )
+    if found is None:
+        return Final(replace(result, no_match="no_speech"), talker, prompt_words=heard)
+    if isinstance(found, Dictated):
+        return Final(
+            dictation_result(result, search, utterance, found, prompt), talker, found, prompt_words=heard
         )
-        if words:
-            slots = config.compiled.grammar.slots(hypothesis.words)
-            found.append(Alternative(" ".join(hypothesis.words), round(float(posterior), 3), words, slots))
-    return found
+    result = command_result(result, search, utterance, found)
+    if not result.text:
+        unfinished = unfinished_words(search, utterance)
+        return Final(result, talker, found, unfinished, unfinished[-1].end if unfinished else None, heard)
+    result = with_beginning(result, utterance.unfinished, config)
+    said = [word.word for word in result.words]
+    goes_on = len(said) >= _ORDER and config.compiled.grammar.graph.continues(said)
+    return Final(result, talker, found, (), result.words[-1].end if goes_on else None, heard)
+
+
+def _checked_for_speed(final: Final, utterance: Utterance, config: DecodeConfig) -> Final:
+    """Speech at a wrong sample rate gives no match, whatever words it seemed to be."""
+    if not utterance.check_speed or utterance.samples is None or (final.result.snr or 0) < _AUDIBLE:
+        return final
+    confidences = [word.confidence or 0 for word in final.result.words]
+    if (
+        confidences
+        and min(final.result.confidence or 0, float(np.mean(confidences))) >= 0.9
+        and len(confidences) > 1
+    ):
+        return replace(final, speed=1.0)
+    checked = at_any_speed(final.result, utterance.samples, config, final.talker)
+    return replace(final, speed=checked.speed) if checked.speed in (None, 1) else checked
+
+
+def at_any_speed(old: Result, samples: Samples, config: DecodeConfig, talker: Talker) -> Final:
+    """The speed at which the samples are speech, and the result to give if that is not their own."""
+    result = Result("", True, old.start, old.end, confidence=0.0, no_match=config.compiled.rejection)
+    result = replace(result, snr=old.snr, face_seen=old.face_seen)
+    return Final(result, talker, speed=likeliest_speed(config, samples))

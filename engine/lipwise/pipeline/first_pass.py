@@ -6,10 +6,15 @@ from collections.abc import Mapping
 import numpy as np
 
 from lipwise.pipeline.config import DecodeConfig
+from lipwise.pipeline.speech_activity import SpeechActivity
 from lipwise.pipeline.utterance import FeatureBlock
-from lipwise.search.endpoint import LEAD_IN, NO_LIMITS, silence_limits
+from lipwise.search.endpoint import LEAD_IN, NO_LIMITS, Activity, silence_limits
 from lipwise.search.hypothesis import Span
 from lipwise.units import Scores
+
+# In frames, and set by hand:
+_STRAY_LEAD_IN = 800  # that are kept of speech in which no word has been found
+_RECHECK = 8  # between two looks at the rules, once the silence is long enough but the talker goes on
 
 
 class FirstPass:
@@ -23,6 +28,7 @@ class FirstPass:
         self._rules = config.endpoint_rules
         self._limits = silence_limits(self._rules)
         self._blocks: deque[tuple[FeatureBlock, Mapping[int, Scores]]] = deque()  # since `start`
+        self._activity = SpeechActivity(start)
         self._restart()
 
     @property
@@ -36,7 +42,16 @@ class FirstPass:
 
     @property
     def is_idle(self) -> bool:
-        return self._status.is_idle
+        """Nothing has been said, in the grammar or out of it."""
+        return self._status.is_idle and self._activity_now().speech is None
+
+    @property
+    def onset(self) -> int:
+        """Where the speech began that led up to the first word or, without one, up to the last speech."""
+        speech, spans = self._activity_now().speech, self._status.spans
+        if not spans and speech is None:
+            return self.start
+        return self._activity.onset(self._origin + (spans[0].start if spans else speech or 0))
 
     @property
     def spans(self) -> list[Span]:
@@ -45,8 +60,9 @@ class FirstPass:
     def accept(self, block: FeatureBlock, scores: Mapping[int, Scores]) -> int | None:
         """Search the next block. Returns the frame at which the utterance ends, if a rule says so."""
         endpoint = self._accept(block, scores, find_endpoint=True)
-        if endpoint is None and self.is_idle:
-            self.start = max(self.start, self.end - LEAD_IN)
+        if endpoint is None and self._status.is_idle:
+            self.start = max(self.start, self.end - (LEAD_IN if self.is_idle else _STRAY_LEAD_IN))
+            self._activity.forget(self.start)
             while self._blocks[0][0].end <= self.start:
                 self._blocks.popleft()
         return endpoint
@@ -99,12 +115,25 @@ class FirstPass:
             self._streams, block.features, scores, block.reliability, block.video_quality, block.video_times
         )
         self.audio_weight = float(weighted.audio_share.mean())
+        if not self.config.compiled.is_free_text:
+            evidence = self.config.evidence(weighted)
+            self._activity.record(block.start, evidence.is_speech, block.speech_powers)
+            weighted = self.config.with_garbage(weighted, evidence, block.snr, live=True)
+        limits, stride = self._limits if find_endpoint else NO_LIMITS, None
         while self.end < block.end:
-            self._decoder.advance(
-                weighted.cut(self.end - block.start), self._limits if find_endpoint else NO_LIMITS
-            )
+            skip = self.end - block.start
+            self._decoder.advance(weighted.cut(skip, stride and skip + stride), limits)
             self._status = self._decoder.status()
-            for rule in self._rules if find_endpoint else ():
-                if (cut := rule.cut(self._status, self.start - self._origin)) is not None:
-                    return self._origin + cut
+            if find_endpoint and (endpoint := self._endpoint()) is not None:
+                return endpoint
+            waiting = self._status.trailing_silence >= self._limits[self._status.sentence]
+            limits, stride = (NO_LIMITS, _RECHECK) if waiting and find_endpoint else (limits, stride)
         return None
+
+    def _endpoint(self) -> int | None:
+        activity = self._activity_now()
+        cuts = (rule.cut(self._status, activity, self.start - self._origin) for rule in self._rules)
+        return next((self._origin + cut for cut in cuts if cut is not None), None)
+
+    def _activity_now(self) -> Activity:
+        return self._activity.until(self._status.decoded, self._status.spans, self._origin)

@@ -34,6 +34,7 @@ class Listener:
     ) -> None:
         self._online, self._configure, self._rate = online, configure, sample_rate
         self._converter = AudioConverter(sample_rate, online.warnings)
+        online.declared_rate = sample_rate
         self._closed = False
 
     def __enter__(self) -> Self:
@@ -85,6 +86,15 @@ class Listener:
         self._check_open()
         self._online.switch(self._configure(grammar))
         return self._online.config.compiled.warnings
+
+    def set_prompt(self, text: str | None = None, *, playing: bool = False) -> None:
+        """Say what your own loudspeaker is doing, so that its echo is not taken for the customer.
+
+        While it is `playing`, all speech is passed over. Given its `text` instead, only that is, so the
+        customer may interrupt.
+        """
+        self._check_open()
+        self._online.set_prompt(text, playing)
 
     def profile(self) -> Profile:
         """What has been learned of the present talker. It is biometric data, and nothing else stores it."""

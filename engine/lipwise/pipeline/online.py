@@ -15,11 +15,14 @@ from lipwise.features.video.lips import LipFrame, LipTracker
 from lipwise.media.pieces import warn_once
 from lipwise.pipeline.config import DecodeConfig
 from lipwise.pipeline.feature_pipeline import FeaturePipeline
-from lipwise.pipeline.final_pass import FinalPass
+from lipwise.pipeline.final_pass import Final, FinalPass, at_any_speed
 from lipwise.pipeline.first_pass import FirstPass
+from lipwise.pipeline.prompts import Prompt, prompt_grammar
+from lipwise.pipeline.rate_watch import RateWatch
 from lipwise.pipeline.steps import PendingFinal, Steps
-from lipwise.pipeline.utterance import FeatureBlock
+from lipwise.pipeline.utterance import FeatureBlock, Utterance
 from lipwise.pipeline.video_buffer import VideoFeatureBuffer
+from lipwise.pipeline.wrong_rate import wrong_rate_warning
 from lipwise.results import Result, Word
 from lipwise.units import SAMPLE_RATE, Features, Image, Samples, Seconds, frame_to_seconds
 
@@ -27,8 +30,9 @@ JITTER: Seconds = 0.05  # a chunk's time may be off by this much
 _LONGEST_FILL: Seconds = 3.0  # a longer gap in the audio ends the utterance, rather than being filled
 _LONGEST_REORDER: Seconds = 0.5  # a network does not put a frame further than this behind its successor
 _LATEST: Seconds = 1e10
+_LONGEST_HESITATION: Seconds = 6.0  # after an unfinished sentence, within which it may go on; set by hand
 # In frames, and set by hand:
-_BEFORE_SPEECH = 100  # that the final pass gets before the first word
+_BEFORE_SPEECH = 100  # that the final pass gets before the speech
 _SHORTEST = 10  # nothing can be said in fewer
 _SECOND_LOOK = 100  # of seeming silence with a face in view, from which on the final pass checks for itself
 
@@ -46,6 +50,11 @@ class OnlineRecognizer:
         self._tracker, self._video = LipTracker(), VideoFeatureBuffer()
         self._mouths: dict[int | None, tuple[float, float, float, float]] = {}
         self._speaker: int | None = None
+        self.declared_rate: int | None = None  # of the source, for messages
+        self._rate = RateWatch(bool(config.audio_streams))
+        self._prompt = Prompt()
+        self._unfinished: tuple[Word, ...] = ()
+        self._open_since: Seconds | None = None  # the end of the last sentence, if it could have gone on
         self._begin(0.0)
 
     @property
@@ -114,13 +123,20 @@ class OnlineRecognizer:
         """End the utterance now. The last step is a final result."""
         yield from self._advance(final=True)
         self._first.finish()
+        yield from self._check_idle(self._first.end, last=True)
         yield from self._finalise(self._first.end)
         self._begin(self._features.time)
+
+    def set_prompt(self, text: str | None, playing: bool) -> None:
+        prompt = self._prompt.told(text, playing, self.time)
+        if text and prompt.words:
+            self.config.for_grammar(prompt_grammar(prompt.words))  # a word that cannot be said fails now
+        self._prompt = prompt
 
     def switch(self, config: DecodeConfig) -> None:
         """To another grammar: from the next utterance on, or at once if none is under way."""
         config.prepare()  # if the decoder refuses it, the old grammar stays
-        self.config = config
+        self.config, self._unfinished, self._open_since = config, (), None
         self.warnings += [warning for warning in config.compiled.warnings if warning not in self.warnings]
         if self._first.is_idle:
             self._first = self._first.successor(config, self._first.decoded)
@@ -135,7 +151,7 @@ class OnlineRecognizer:
     def _begin(self, origin: Seconds) -> None:
         self._features = FeaturePipeline(self.config, self._video, origin)
         self._features.follow(self.talker.face, self.talker.offset.lag, after=-1)
-        self._first = FirstPass(self.config, 0)
+        self._first, self._rate.idle_since = FirstPass(self.config, 0), 0
 
     def _fill_to(self, time: Seconds) -> Steps:
         gap = time - self._features.time
@@ -174,8 +190,19 @@ class OnlineRecognizer:
                 self._features.follow(self.talker.face, self.talker.offset.lag, after=block.end)
             if self._first.config.compiled is not self.config.compiled and self._first.is_idle:
                 self._first = self._first.successor(self.config, self._first.decoded)
+            yield from self._check_idle(block.end, last=False)
             yield self._partial(block)
-            self._features.forget(self._first.start)
+            self._features.forget(self._rate.needs(self._first.start))
+
+    def _check_idle(self, end: int, *, last: bool) -> Steps:
+        start = self._rate.idle_since
+        if not self._first.is_idle:
+            self._rate.idle_since = end
+        elif (samples := self._rate.idle_stretch(self._features.audio, end, last=last)) is not None:
+            result = Result("", True, self._time_of(start), self._time_of(end))
+            yield (pending := PendingFinal(partial(at_any_speed, result, samples, self.config, self.talker)))
+            if (final := pending.run()).speed not in (None, 1):
+                yield self._with_warnings(self._carry_over(final))
 
     def _partial(self, block: FeatureBlock) -> Result:
         first = self._first
@@ -194,26 +221,57 @@ class OnlineRecognizer:
         )
 
     def _finalise(self, end: int) -> Steps:
-        first, spans = self._first, self._first.spans
-        start = max(first.start, spans[0].start - _BEFORE_SPEECH) if spans else first.start
+        first = self._first
+        start = max(first.start, first.onset - _BEFORE_SPEECH)
         if end - start < _SHORTEST or (
             first.is_idle and not (first.face_seen and end - start >= _SECOND_LOOK)
         ):
             times = self._time_of(start), self._time_of(end)
             result = Result("", True, *times, confidence=0.0, no_match="no_speech", face_seen=first.face_seen)
         else:
-            utterance = replace(self._features.utterance(start, end), scores=first.scores(start, end))
-            yield (pending := PendingFinal(partial(self._final_pass, utterance, first.config, self.talker)))
-            result, self.talker = pending.run().result, pending.run().talker
-            self._speaker = self.talker.face if result.face_seen and result.text else self._speaker
+            yield (
+                pending := PendingFinal(
+                    partial(self._final_pass, self._utterance(start, end), first.config, self.talker)
+                )
+            )
+            result = self._carry_over(pending.run())
         audio = bool(self.config.audio_streams)
         filmed = self._video.latest >= result.start
         if filmed and not result.face_seen and (result.no_match != "no_speech" or not audio):
             outcome = "the audio was used alone" if audio else "there were no lips to read"
             self.warnings.append(f"No face could be seen clearly, so {outcome}.")
+        yield self._with_warnings(result)
+
+    def _with_warnings(self, result: Result) -> Result:
         result = replace(result, warnings=(*self.warnings, *result.warnings))
         self.warnings.clear()
-        yield result
+        return result
+
+    def _utterance(self, start: int, end: int) -> Utterance:
+        utterance, prompt = self._features.utterance(start, end), self._prompt
+        goes_on = self._unfinished and utterance.start - self._unfinished[-1].end < _LONGEST_HESITATION
+        return replace(
+            utterance,
+            scores=self._first.scores(start, end),
+            unfinished=self._unfinished if goes_on else (),
+            prompt_playing=prompt.frames(utterance.start, utterance.frames),
+            prompt_words=prompt.words if utterance.start < prompt.expires else (),
+            follows=self._open_since is not None and utterance.start - self._open_since < _LONGEST_HESITATION,
+            check_speed=self._rate.in_doubt,
+        )
+
+    def _carry_over(self, final: Final) -> Result:
+        """Keep what the next utterance needs of this one."""
+        result, self.talker = final.result, final.talker
+        self._speaker = self.talker.face if result.face_seen and result.text else self._speaker
+        self._prompt = replace(self._prompt, words=self._prompt.words[final.prompt_words :])
+        if result.no_match != "no_speech":
+            self._unfinished = final.unfinished
+            self._open_since = final.open_end
+        if final.speed is not None and final.speed != 1:
+            self.warnings.append(wrong_rate_warning(self.declared_rate, final.speed))
+        self._rate.checked(final.speed)
+        return result
 
     def _time_of(self, frame: int) -> Seconds:
         return round(self._features.at(frame), 3)

@@ -16,7 +16,17 @@ from lipwise.pipeline.feature_pipeline import FeaturePipeline
 from lipwise.pipeline.utterance import Utterance
 from lipwise.pipeline.video_buffer import VideoFeatureBuffer
 from lipwise.search.decoder import ScoreBlock
-from lipwise.units import BLOCK, Decibels, Features, Floats, Samples, Scores, StreamIds, frame_centres
+from lipwise.units import (
+    BLOCK,
+    Decibels,
+    Features,
+    Floats,
+    Samples,
+    Scores,
+    StreamIds,
+    frame_centres,
+    frame_to_seconds,
+)
 
 _SHARPNESS = 0.7  # of the posteriors that lips are matched to sound by; set by hand
 _LOCATABLE: Decibels = 5.0  # below this the audio may put the speech in the wrong place; set by hand
@@ -77,6 +87,26 @@ def score_utterance(
     return replace(scored, speaker=speaker)
 
 
+def excerpt(config: DecodeConfig, scored: ScoredUtterance, start: int, end: int) -> ScoredUtterance:
+    """Some frames of an utterance, scored again for the grammar of `config`."""
+    cut = slice(start, end)
+    features = {
+        n: (x[cut], None if v is None else v[cut])
+        for n, (x, v) in scored.features.items()
+        if n in scored.scores
+    }
+    scores = _score(config, features, end - start)
+    if scored.snr is not None:
+        _penalise_silence(config, scores, scored.snr)
+    reliability = {k: v[cut] if isinstance(v, np.ndarray) else v for k, v in scored.reliability.items()}
+    speaker = scored.speaker
+    if speaker is not None:
+        speaker = replace(
+            speaker, lips=replace(speaker.lips, times=speaker.lips.times - frame_to_seconds(start))
+        )
+    return ScoredUtterance(features, scores, reliability, scored.snr, scored.video_quality[cut], speaker)
+
+
 def clip_utterance(config: DecodeConfig, samples: Samples, lips: Sequence[LipFrame] = ()) -> Utterance:
     """A clip as one utterance, wherever its endpoints would have been."""
     video = VideoFeatureBuffer()
@@ -109,10 +139,14 @@ def _score_audio(config: DecodeConfig, utterance: Utterance) -> ScoredUtterance:
             scores[stream] = utterance.scores[stream].copy()
     scores |= _score(config, {n: own for n, own in features.items() if n not in scores}, utterance.frames)
     reliability, snr = reliability_features(utterance.powers)
+    _penalise_silence(config, scores, snr)
+    return ScoredUtterance(features, scores, reliability, snr, unseen)
+
+
+def _penalise_silence(config: DecodeConfig, scores: dict[int, Scores], snr: Decibels) -> None:
     first = config.live_audio_streams[0]
     silent = np.unique(config.compiled.silence_columns[first])
     scores[first][:, silent] -= config.tuning.silence_penalty * np.interp(snr, _MASKING, (1, 0))
-    return ScoredUtterance(features, scores, reliability, snr, unseen)
 
 
 def _with_lips(config: DecodeConfig, audio: ScoredUtterance, lips: LipTimeline) -> ScoredUtterance:

@@ -3,8 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from lipwise.features.video.lip_timeline import LipTimeline
 from lipwise.fusion.stream_weights import ReliabilityFeatures
+from lipwise.results import Word
 from lipwise.units import (
     Decibels,
     Doubles,
@@ -15,6 +18,7 @@ from lipwise.units import (
     Scores,
     Seconds,
     frame_to_seconds,
+    seconds_to_frames,
 )
 
 
@@ -24,6 +28,7 @@ class FeatureBlock:
     features: dict[int, Features]  # by stream; the lips are missing when there is no face
     reliability: ReliabilityFeatures
     snr: Decibels | None
+    speech_powers: Floats  # in each frame, without the noise
     face: int | None  # the speaker's
     video_quality: Floats  # in each frame
     video_times: Doubles  # when the camera saw that face, from the block's start and on the audio's clock
@@ -47,6 +52,14 @@ class Utterance:
     powers: Frames | None  # frames x (speech, noise)
     faces: Mapping[int, LipTimeline]  # with times that count from `start`
     scores: Mapping[int, Scores] = field(default_factory=dict)  # the first pass's, of its audio streams
+    unfinished: tuple[Word, ...] = ()  # the beginning of a sentence, if the last utterance was one
+    follows: bool = False  # it comes soon after a sentence, or a try at one, that could have gone on
+    prompt_playing: np.ndarray | None = None  # in each frame
+    prompt_words: tuple[str, ...] = ()  # that the client's prompt has yet to say
+    check_speed: bool = False  # the source's sample rate has not been confirmed
+
+    def frame(self, time: Seconds) -> int:
+        return max(seconds_to_frames(time - self.start), 0)
 
     def time(self, frame: int) -> Seconds:
         """On the listener's clock, as results give it."""

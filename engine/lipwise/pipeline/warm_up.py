@@ -23,6 +23,7 @@ def warm_up(config: DecodeConfig) -> None:
     block = config.score_block(
         streams, scored.features, scored.scores, scored.reliability, scored.video_quality, np.zeros(0)
     )
+    block = config.with_garbage(block, config.evidence(block), scored.snr)
     decoder = search(config, block)
     if nbest := decoder.nbest():
         decoder.word_log_odds(nbest, 1, 1.0)

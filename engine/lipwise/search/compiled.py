@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
@@ -9,18 +10,21 @@ import numpy as np
 from lipwise.language.grammar.graph import WordArc, WordGraph
 from lipwise.language.grammar.sources import Grammar
 from lipwise.model.hmm import Model, Tuning
+from lipwise.pretrained.transcriber import Transcription
 from lipwise.results import NoMatch
-from lipwise.search.decoder import Decoder, DecoderConfig
+from lipwise.search.decoder import Decoder, DecoderConfig, ScoreBlock
 from lipwise.search.endpoint import EndpointRule
+from lipwise.search.hypothesis import Hypothesis
 from lipwise.search.network import SearchNetwork, couple
 from lipwise.search.network_cache import NetworkCache
 from lipwise.search.pronunciations import sentence_graph
 from lipwise.search.word_hmms import Pronunciation, WordHmms, build_word_hmms
 from lipwise.units import Ints, StreamIds
 
-_PHONE_ENTRY = (
-    -1.0
-)  # log probability of each unit in the phone loop; set by hand, before confidences were fitted
+_PHONE_ENTRY = -1.0  # log probability of each unit in the phone loop; set by hand
+
+
+_BARRED = -1e4
 
 
 class CompiledGrammar(ABC):
@@ -32,6 +36,10 @@ class CompiledGrammar(ABC):
     video_adds_weight: ClassVar[bool] = False
     """The lips' weight comes on top of the audio's, rather than out of it."""
 
+    is_free_text: ClassVar[bool] = False
+    """Its results are formatted for display, and a pretrained decoder may have a say in them."""
+
+    needs_free_text = False  # it has a wildcard
     warnings: tuple[str, ...]
 
     def __init__(self, model: Model, grammar: Grammar, tuning: Tuning, states: Sequence[Ints]) -> None:
@@ -64,6 +72,25 @@ class CompiledGrammar(ABC):
 
     @abstractmethod
     def _pronunciations_of(self, words: Sequence[str]) -> Mapping[str, Sequence[Pronunciation]]: ...
+
+    def combine(
+        self, config: DecoderConfig, own: Sequence[Hypothesis], others: Sequence[Transcription], trust: float
+    ) -> Decoder:
+        """If it `is_free_text`: a decoder that chooses among its `own` sentences and another recogniser's."""
+        raise NotImplementedError
+
+    def fill_garbage(self, block: ScoreBlock, best_states: Ints, penalty: float) -> ScoreBlock:
+        """With the score of garbage, if it has any: that of each frame's best CI state, less `penalty`."""
+        return block
+
+    def without_words(self, block: ScoreBlock, frames: np.ndarray) -> ScoreBlock:
+        """With scores that leave the frames marked to silence and to garbage, a stream's last column."""
+        scores = {}
+        for stream, own in block.scores.items():
+            barred = np.full(own.shape[1], _BARRED, np.float32)
+            barred[[*self.silence_columns[stream], -1]] = 0
+            scores[stream] = own + frames[:, None] * barred
+        return replace(block, scores=scores)
 
     def sentence(self, words: Sequence[str], streams: StreamIds, asynchrony: int) -> SearchNetwork:
         """The network of one of the grammar's sentences, to align it."""

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from enum import IntEnum
 from itertools import pairwise
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -21,6 +21,7 @@ _SETTLED = 30  # a word's end this long ago is unlikely to move
 _BREATH = 16  # the shortest pause that is surely no stop consonant
 _LEAD = 25  # the most of a pause that goes to the next utterance
 _HURRY = (0.4, 0.8)  # of the longest utterance: over this stretch, ever shorter pauses will do
+_LONGEST_DICTATION = 2500  # the pretrained decoders were trained on 30 s at most
 
 
 class SentenceState(IntEnum):
@@ -56,21 +57,45 @@ class DecoderStatus:
         return self.decoded - self.spans[-1].end if in_silence else 0
 
 
+class Activity(NamedTuple):
+    """The speech in an utterance, whether or not the grammar has words for it."""
+
+    speech: int | None = None  # the last frame of any
+    talker: int | None = None  # the last frame of any that follows the words, and is as loud as they were
+
+
 class EndpointRule(Protocol):
-    def cut(self, status: DecoderStatus, start: int) -> int | None:
+    def cut(self, status: DecoderStatus, activity: Activity, start: int) -> int | None:
         """The frame at which the utterance that began at `start` ends, or None if it goes on."""
 
 
 @dataclass(frozen=True)
 class TrailingSilence:
-    """This many frames of silence, at this point of a sentence."""
+    """This many frames without words, at this point of a sentence.
+
+    Voices in the background do not delay it. A talker who goes on with something else, such as a correction,
+    must have stopped for `after_talk`.
+    """
 
     sentence: SentenceState
     frames: int
+    after_talk: int = 0
 
-    def cut(self, status: DecoderStatus, start: int) -> int | None:
+    def cut(self, status: DecoderStatus, activity: Activity, start: int) -> int | None:
         fires = status.sentence == self.sentence and status.trailing_silence >= self.frames
-        return status.decoded if fires else None
+        talking = activity.talker is not None and status.decoded - activity.talker < self.after_talk
+        return status.decoded if fires and not talking else None
+
+
+@dataclass(frozen=True)
+class StraySpeech:
+    """This many frames of silence, after speech in which no word was found."""
+
+    frames: int
+
+    def cut(self, status: DecoderStatus, activity: Activity, start: int) -> int | None:
+        over = activity.speech is not None and status.decoded - activity.speech >= self.frames
+        return status.decoded if over and status.is_idle else None
 
 
 @dataclass(frozen=True)
@@ -80,7 +105,7 @@ class Pause:
     frames: int
     limit: int
 
-    def cut(self, status: DecoderStatus, start: int) -> int | None:
+    def cut(self, status: DecoderStatus, activity: Activity, start: int) -> int | None:
         if not status.spans:
             return None
         length = status.decoded - status.spans[0].start
@@ -97,7 +122,7 @@ class MaxLength:
 
     frames: int
 
-    def cut(self, status: DecoderStatus, start: int) -> int | None:
+    def cut(self, status: DecoderStatus, activity: Activity, start: int) -> int | None:
         began = max(status.spans[0].start, start) if status.spans else start + LEAD_IN
         return status.accepted if not status.is_idle and status.accepted - began >= self.frames else None
 
@@ -106,23 +131,25 @@ class MaxLength:
 class NoPath:
     """Every token has been pruned, so the search cannot go on."""
 
-    def cut(self, status: DecoderStatus, start: int) -> int | None:
+    def cut(self, status: DecoderStatus, activity: Activity, start: int) -> int | None:
         return None if status.has_path else max(status.decoded, start + 1)
 
 
 def grammar_rules(end_silence: int, max_length: int) -> tuple[EndpointRule, ...]:
     """The multiples are those that `Options.end_silence` documents."""
     return (
-        TrailingSilence(SentenceState.FINISHED, end_silence),
-        TrailingSilence(SentenceState.MAY_CONTINUE, 2 * end_silence),
-        TrailingSilence(SentenceState.UNFINISHED, 4 * end_silence),
+        TrailingSilence(SentenceState.FINISHED, end_silence, 2 * end_silence),
+        TrailingSilence(SentenceState.MAY_CONTINUE, 2 * end_silence, 2 * end_silence),
+        TrailingSilence(SentenceState.UNFINISHED, 4 * end_silence, 2 * end_silence),
+        StraySpeech(2 * end_silence),
         NoPath(),
         MaxLength(max_length),
     )
 
 
 def dictation_rules(end_silence: int, max_length: int) -> tuple[EndpointRule, ...]:
-    return Pause(2 * end_silence, max_length), MaxLength(max_length)
+    limit = min(max_length, _LONGEST_DICTATION)
+    return Pause(2 * end_silence, limit), MaxLength(limit)
 
 
 def silence_limits(rules: Iterable[EndpointRule]) -> Ints:

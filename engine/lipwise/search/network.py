@@ -48,6 +48,8 @@ class SearchNetwork:
     progress: Ints  # of each emitting state: the state of the word graph that it leads to
     sentence_states: Ints  # of each emitting state, as a `SentenceState`
 
+    garbage: np.ndarray  # of each emitting state: whether it reads the last column of each stream
+
     @property
     def emitting(self) -> int:
         return len(self.senone)
@@ -114,6 +116,8 @@ def couple(
 
     stream_ci_states = ci_states[:, [chains.index(stream.chain) for stream in streams]]
     layout, columns = lay_out_scores(units, streams, senones[node_of], stream_ci_states, states)
+    garbage = np.isin(node_of, hmms.garbage)
+    columns[garbage] = garbage_columns(layout)
     arcs = Arcs(*sorted_arcs(pieces, emitting, hmms.null_states), columns, word[node_of], final)
     sentence_states = unfinished_states(arcs)
     return SearchNetwork(
@@ -124,7 +128,13 @@ def couple(
         senones[node_of],
         progress[node_of],
         sentence_states,
+        garbage,
     )
+
+
+def garbage_columns(states: Sequence[Ints]) -> np.ndarray:
+    """Where each stream's garbage score is in a row: in its last column."""
+    return np.cumsum([len(own) for own in states]) - 1
 
 
 def unfinished_states(arcs: Arcs) -> Ints:

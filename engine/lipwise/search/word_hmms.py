@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from lipwise.errors import GrammarError
-from lipwise.language.grammar.graph import WordGraph
+from lipwise.language.grammar.graph import WILDCARD, WordGraph
 from lipwise.model.hmm import ALONE, FIRST, INSIDE, LAST, Units
 
 SILENCE = -1  # in place of a word's number
@@ -31,6 +31,7 @@ class WordHmms:
     steps: list[tuple[int, int]] = field(default_factory=list)  # node -> next node
     entries: list[tuple[int, int, float]] = field(default_factory=list)  # null state -> node, log weight
     exits: list[tuple[int, int]] = field(default_factory=list)  # node -> null state
+    garbage: list[int] = field(default_factory=list)  # the nodes that score as any speech
     null_states: int = 0  # how many
     finals: dict[int, float] = field(default_factory=dict)
 
@@ -40,9 +41,19 @@ def build_word_hmms(
     pronunciations: Mapping[str, Sequence[Pronunciation]],
     units: Units,
     context: bool = True,
+    garbage: Sequence[float] = (),
 ) -> WordHmms:
-    """Expand `graph`. Silence may come before, between and after the words."""
-    return _Builder(graph, pronunciations, units, context and units.contexts is not None).hmms
+    """Expand `graph`. Silence may come before, between and after the words.
+
+    So may garbage, if that gives each state of the graph a log weight for it. Garbage is a silence with other
+    scores.
+    """
+    return _Builder(graph, pronunciations, units, context and units.contexts is not None, garbage).hmms
+
+
+def _garbage_size(garbage: Sequence[float], units: Units) -> int:
+    """It does not count towards the limit, which is on what the user wrote."""
+    return len(garbage) * (len(units.ci_states[units.silence]) + 2)
 
 
 class _Builder:
@@ -52,6 +63,7 @@ class _Builder:
         pronunciations: Mapping[str, Sequence[Pronunciation]],
         units: Units,
         context: bool,
+        garbage: Sequence[float],
     ) -> None:
         self.hmms = WordHmms(words=sorted({arc.word for arc in graph.arcs}))
         self._units, self._context = units, context
@@ -68,10 +80,14 @@ class _Builder:
                 self._lefts[arc.target].add(self._as_context(pronunciation[-1]))
         for state in range(graph.states):
             self._add_silence(state)
+        for state, weight in enumerate(garbage):
+            self._add_garbage(state, weight)
         numbers = {word: number for number, word in enumerate(self.hmms.words)}
         for (word, pronunciation, target), sources in shared.items():
+            first = len(self.hmms.nodes)
             self._add_word(numbers[word], pronunciation, sources, target)
-            if len(self.hmms.nodes) + len(self.hmms.entries) > MAX_NODES:
+            self.hmms.garbage += range(first, len(self.hmms.nodes)) if word == WILDCARD else ()
+            if len(self.hmms.nodes) + len(self.hmms.entries) > MAX_NODES + _garbage_size(garbage, units):
                 raise GrammarError(f"The grammar needs more than {MAX_NODES:,} HMM states. Make it smaller.")
         for state, weight in graph.finals.items():
             self.hmms.finals[self._null_state(state, None, 0)] = weight
@@ -124,6 +140,16 @@ class _Builder:
         if state == 0 and self._lefts[0]:
             self.hmms.entries.append((self._null_state(0, 0, None), first, 0.0))
         self.hmms.exits.append((last, after))
+
+    def _add_garbage(self, state: int, weight: float) -> None:
+        silence = self._units.silence
+        first, last = self._add_run(self._units.ci_states[silence], (silence,), 0, SILENCE, state)
+        self.hmms.garbage += range(first, last + 1)
+        for null_state in (self._null_state(state, None, 0), self._null_state(state, 0, None))[
+            : 1 + bool(self._lefts[state])
+        ]:
+            self.hmms.entries.append((null_state, first, weight))
+            self.hmms.exits.append((last, null_state))
 
     def _add_word(
         self, word: int, pronunciation: Pronunciation, sources: list[tuple[int, float]], target: int

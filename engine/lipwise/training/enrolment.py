@@ -63,6 +63,7 @@ def enrol(
             [arc.word for arc in compiled.grammar.graph.arcs],
             scored.without_video(config).block(config),
         )
+        block = config.with_garbage(block, config.evidence(block), scored.snr, strict=True)
         alignment = align(compiled.sentence(words, model.audio_streams, 0), block)
         phone_loop_alignment = align(compiled.phone_loop(model.audio_streams), block)
         if (

@@ -20,6 +20,11 @@ class Clip:
     talker: str = ""
     slots: Mapping[str, str] | None = field(default=None, hash=False)
     times: tuple[tuple[Seconds, Seconds], ...] | None = None  # of each word
+    stray: bool = False  # it is outside the grammar, and should give no words
+
+    @property
+    def is_labelled(self) -> bool:
+        return self.text is not None or self.slots is not None or self.stray
 
     @property
     def words(self) -> list[str]:
@@ -67,6 +72,8 @@ def _clip(entry: Any, folder: Path) -> Clip:
         isinstance(slots, dict) and all(isinstance(v, str) for v in slots.values())
     ):
         raise ValueError('"slots" must map names to strings')
+    if not isinstance(stray := entry.get("stray") or False, bool):
+        raise ValueError('"stray" must be true or false')
     times = None
     if words is not None:
         if not isinstance(words, list) or not all(map(_is_timed_word, words)):
@@ -79,7 +86,7 @@ def _clip(entry: Any, folder: Path) -> Clip:
     media = folder / entry["media"]
     if "\\" in entry["media"]:  # written on Windows
         media = folder / entry["media"].replace("\\", "/")
-    return Clip(media, text, str(entry.get("talker", "")), slots, times)
+    return Clip(media, text, str(entry.get("talker", "")), slots, times, stray)
 
 
 def _is_timed_word(item: Any) -> bool:

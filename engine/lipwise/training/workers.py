@@ -54,7 +54,8 @@ def local_workers(processes: int | None = None, progress: Progress = quiet) -> I
         return
     pool = ProcessPoolExecutor(processes, multiprocessing.get_context("spawn"), _start_worker)
     try:
-        yield Workers(pool, progress)
+        with threadpool_limits(1):
+            yield Workers(pool, progress)
     finally:
         pool.shutdown(cancel_futures=True)
 

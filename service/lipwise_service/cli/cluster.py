@@ -32,7 +32,13 @@ def spec_of(flags: RecognizerFlags) -> "RecognizerSpec":
     from lipwise.evaluation.conditions import RecognizerSpec
 
     return RecognizerSpec(
-        flags.model, flags.grammar, flags.lexicon, flags.profile, flags.device, flags.options()
+        flags.model,
+        flags.grammar,
+        flags.lexicon,
+        flags.profile,
+        flags.device,
+        flags.options(),
+        flags.dictation_model,
     )
 
 
@@ -52,7 +58,7 @@ def chosen_workers(
 
 @contextmanager
 def transcribing_on(
-    cluster: str, files: Sequence[str], flags: RecognizerFlags, here: Transcribe
+    cluster: str, files: Sequence[str], flags: RecognizerFlags, here: Transcribe, by_channel: bool
 ) -> Iterator[Transcribe]:
     """Stands in for `here`, if called with each of the files in turn.
 
@@ -64,16 +70,16 @@ def transcribing_on(
 
     ordinary = {file for file in files if file != "-" and seal(Path(file))}
     with cluster_workers(cluster, _warn) as workers:
-        outcomes = transcribe_all([file for file in files if file in ordinary], spec_of(flags), workers)
+        outcomes = transcribe_all(
+            [file for file in files if file in ordinary], spec_of(flags), workers, by_channel
+        )
 
         def there(source: str | BinaryIO) -> Transcript:
             if source not in ordinary:
                 return here(source)
             try:
                 outcome = next(outcomes)
-            except (
-                LipwiseError
-            ) as error:  # the cluster's fault and not the file's, so the rest would fail too
+            except LipwiseError as error:  # the cluster's fault, so the other files would fail too
                 complain("error", str(error))
                 raise typer.Exit(1) from error
             if isinstance(outcome, LipwiseError):

@@ -17,8 +17,11 @@ from lipwise_service.cli.output import complain
 from lipwise_service.cli.progress import shown_progress
 
 if TYPE_CHECKING:
+    from lipwise.evaluation.accuracy import Shares
     from lipwise.evaluation.conditions import Score
 
+_THRESHOLDS = (0.0, 0.1, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.99)
+_SHARES = ("Right %", "Lost %", "Wrong %", "Stray accepted %")
 _SWEEP = (-10.0, -5.0, 0.0, 5.0, 10.0)
 
 
@@ -38,11 +41,14 @@ def evaluate(
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw the sweep. Implies --compare.")
     ] = None,
+    thresholds: Annotated[
+        bool, typer.Option("--thresholds", help="Add a table to choose --reject-below by.")
+    ] = False,
     as_json: Annotated[bool, typer.Option("--json", help="One JSON line for each condition.")] = False,
     jobs: Jobs = None,
     cluster: Cluster = None,
 ) -> None:
-    """Percent accuracy, 100 (N - S - D - I) / N, with its 95% confidence interval."""
+    """Word accuracy with its 95% confidence interval, and the shares right, lost, wrong and stray."""
     from lipwise.evaluation import conditions as evaluation
     from lipwise.evaluation.plots import check_plot, plot_sweep
     from lipwise.training.manifest import read_manifest
@@ -64,8 +70,17 @@ def evaluate(
         for streams in kinds
     ]
     with shown_progress() as progress, chosen_workers(cluster, jobs, progress) as workers:
-        scores = evaluation.evaluate(clips, spec, conditions, workers, partial(complain, "warning"))
+        scores = evaluation.evaluate(
+            clips,
+            spec,
+            conditions,
+            workers,
+            partial(complain, "warning"),
+            thresholds=_THRESHOLDS * thresholds,
+        )
     print("\n".join(map(_as_json, scores)) if as_json else _as_table(scores))
+    if thresholds and not as_json:
+        print(f"\n{_by_threshold(scores)}")
     if plot:
         plot_sweep(scores, f"{spec.build().model_name} on {manifest.stem}", plot)
 
@@ -79,18 +94,43 @@ def _as_json(score: "Score") -> str:
     )
     found = {"word_accuracy": score.words, "commands_right": score.commands}
     rounded = {name: {k: round(v, 2) for k, v in asdict(one).items()} for name, one in found.items() if one}
+    table = [{"reject_below": least, **_rounded(own)} for least, own in score.by_threshold.items()]
+    shares = _rounded(score.shares) | ({"thresholds": table} if table else {})
     return json.dumps(
-        {"streams": condition.streams, **noise, "runs": score.runs, "empty": score.empty, **rounded}
+        {"streams": condition.streams, **noise, "runs": score.runs, "empty": score.empty, **rounded, **shares}
     )
 
 
+def _rounded(shares: "Shares") -> dict[str, float]:
+    return {name: round(share, 2) for name, share in asdict(shares).items() if share is not None}
+
+
 def _as_table(scores: "list[Score]") -> str:
-    rows = [("Noise", "SNR", "Streams", "Word accuracy %", "Commands right %", "No words")]
+    rows: list[tuple[str, ...]] = [
+        ("Noise", "SNR", "Streams", "Word accuracy %", "Commands right %", "No words", *_SHARES)
+    ]
     for score in scores:
-        noise = score.condition.noise
-        place = (noise.stem, f"{score.condition.snr:g} dB") if noise else ("none", "")
         figures = (str(score.words or ""), str(score.commands or ""), f"{score.empty} of {score.runs}")
-        rows.append((*place, score.condition.streams, *figures))
+        rows.append((*_place(score), *figures, *_cells(score.shares)))
+    return _aligned(rows)
+
+
+def _by_threshold(scores: "list[Score]") -> str:
+    rows = [(*_place(s), f"{least:g}", *_cells(own)) for s in scores for least, own in s.by_threshold.items()]
+    return _aligned([("Noise", "SNR", "Streams", "Reject below", *_SHARES), *rows])
+
+
+def _place(score: "Score") -> tuple[str, ...]:
+    own = score.condition
+    return (own.noise.stem, f"{own.snr:g} dB", own.streams) if own.noise else ("none", "", own.streams)
+
+
+def _cells(shares: "Shares") -> list[str]:
+    return ["" if share is None else f"{share:.1f}" for share in asdict(shares).values()]
+
+
+def _aligned(rows: list[tuple[str, ...]]) -> str:
+    """Without the columns that are empty."""
     columns = [column for column in zip(*rows, strict=True) if any(column[1:])]
     padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in columns]
     return "\n".join("  ".join(row).rstrip() for row in zip(*padded, strict=True))

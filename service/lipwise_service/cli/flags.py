@@ -40,6 +40,7 @@ class OptionFlags:
     gate: bool = flag(True, "Ignore speech while the visible face is still.")
     learn: bool = flag(True, "Learn the talker's lips while listening. Nothing is stored.")
     boost: list[str] | None = flag(None, "A name or term for dictation to favour. Repeatable.", "TERM")
+    strict: bool = flag(False, "The whole utterance must fit the grammar: pass over nothing.")
 
     def chosen(self) -> dict[str, Any]:
         """The fields of `Options` that differ from the flags' defaults."""
@@ -57,6 +58,9 @@ class _ModelFlags:
     grammar: str | None = flag(None, "A built-in grammar, JSGF, a phrase list or ARPA.", "NAME|FILE")
     lexicon: Path | None = flag(None, "Pronunciations to add.", "FILE")
     profile: Path | None = flag(None, "A talker, from `lipwise enrol`.", "FILE")
+    dictation_model: Path | None = flag(
+        None, "Whisper, in CTranslate2's format, for dictation's finals.", "DIR"
+    )
     device: Device = flag("auto", "Where to score. auto takes a GPU if there is one.")
     decoder: Decoder = flag(
         "token", "Token passing, a determinised transducer, or streams on their own clocks."
@@ -82,6 +86,7 @@ class RecognizerFlags(OptionFlags, _ModelFlags):
                 profile=self.profile,
                 device=self.device,
                 options=options,
+                dictation_model=self.dictation_model,
             )
         finally:
             gc.freeze()

@@ -13,7 +13,7 @@ from lipwise_service.cli.output import complain, say
 _LONGEST_TEXT = 20_000_000  # bytes in a file; the counting is done in memory
 _NOT_OF_THE_NETWORK = (
     *("profile", "device", "decoder", "beam", "asynchrony_ms", "robust"),
-    *("reject_below", "alternatives", "gate", "learn", "boost"),
+    *("reject_below", "alternatives", "gate", "learn", "boost", "strict", "dictation_model"),
 )
 
 

@@ -3,6 +3,7 @@
 import json
 import shutil
 import sys
+import textwrap
 from collections.abc import Callable, Sequence
 from typing import Annotated, BinaryIO, TextIO
 
@@ -10,6 +11,7 @@ import typer
 
 from lipwise.errors import LipwiseError
 from lipwise.results import Transcript
+from lipwise_service.captions import labelled_lines
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print a line of JSON for each file.")]
 
@@ -62,7 +64,8 @@ def report(file: str, transcript: Transcript, as_json: bool, named: bool) -> Non
         say(json.dumps({"file": file, **transcript.to_dict()}))
         return
     remark(file, transcript)
-    say(f"{file}: {transcript.text}" if named else transcript.text)
+    for line in labelled_lines(transcript, display=False):
+        say(f"{file}: {line}" if named else line)
     for utterance in transcript.utterances:
         for alternative in utterance.alternatives:
             say(f"  {alternative.confidence:.2f} {alternative.text}")
@@ -78,7 +81,9 @@ def remark(file: str, transcript: Transcript) -> None:
 def _why_empty(transcript: Transcript) -> str:
     reasons = {utterance.no_match for utterance in transcript.utterances}
     if "out_of_grammar" in reasons:
-        return "The speech does not fit the grammar. Give your own with --grammar."
+        heard = " ".join(utterance.heard for utterance in transcript.utterances if utterance.heard)
+        said = f' It sounded like "{textwrap.shorten(heard, 200, placeholder=" ...")}".' if heard else ""
+        return f"The speech does not fit the grammar.{said} Give your own with --grammar."
     if "still_face" in reasons:
         return "The face in view was not speaking. To use the audio all the same, pass --no-gate."
     return "No speech was found."

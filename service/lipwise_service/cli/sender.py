@@ -6,14 +6,14 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import cv2
 
 import lipwise_client
-from lipwise import Alternative, Grammar, LipwiseError, OptionError, Result, Transcript, Word
+from lipwise import Alternative, Grammar, LipwiseError, OptionError, PassedOver, Result, Transcript, Word
 from lipwise.media.devices import Capture, Input
 from lipwise.media.images import encode_jpeg
 from lipwise.media.pieces import AudioChunk, Piece
@@ -153,5 +153,10 @@ def _as_engine_result(result: lipwise_client.Result) -> Result:
     def fields(of: lipwise_client.Result | lipwise_client.Alternative) -> dict[str, Any]:
         return {**vars(of), "words": tuple(Word(**vars(word)) for word in of.words)}
 
-    alternatives = tuple(Alternative(**fields(entry)) for entry in result.alternatives)
-    return replace(Result(**fields(result)), alternatives=alternatives)
+    own: dict[str, Any] = fields(result) | {
+        "alternatives": tuple(Alternative(**fields(entry)) for entry in result.alternatives),
+        "display_words": tuple(Word(**vars(word)) for word in result.display_words),
+        "passed_over": tuple(PassedOver(**vars(entry)) for entry in result.passed_over),
+    }
+    del own["display"]  # the engine's is made of the words
+    return Result(**own)

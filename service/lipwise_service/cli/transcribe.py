@@ -21,6 +21,9 @@ def transcribe(
     captions: Annotated[
         Literal["srt", "vtt"] | None, typer.Option(help="Print one file's captions, as SubRip or WebVTT.")
     ] = None,
+    by_channel: Annotated[
+        bool, typer.Option("--by-channel", help="Recognise each side of a call by itself.")
+    ] = False,
     cluster: Cluster = None,
 ) -> None:
     """Transcribe audio or video files."""
@@ -31,16 +34,17 @@ def transcribe(
     recognizer = flags.load()
 
     def one(source: str | BinaryIO) -> Transcript:
-        return recognizer.transcribe(source, name=source if isinstance(source, str) else "-")
+        return recognizer.transcribe(
+            source, name=source if isinstance(source, str) else "-", by_channel=by_channel
+        )
 
     if captions:
         transcript = one(sys.stdin.buffer if files[0] == "-" else files[0])
         remark(files[0], transcript)
-        sys.stdout.buffer.write(
-            (as_srt if captions == "srt" else as_vtt)(transcript).encode()
-        )  # always UTF-8
+        text = (as_srt if captions == "srt" else as_vtt)(transcript)
+        sys.stdout.buffer.write(text.encode())  # always UTF-8
     elif cluster is not None:
-        with transcribing_on(cluster, files, flags, one) as elsewhere:
+        with transcribing_on(cluster, files, flags, one, by_channel) as elsewhere:
             report_each(files, elsewhere, as_json)
     else:
         report_each(files, one, as_json)

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import math
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -31,6 +32,7 @@ _SPARE_TEXT = 65_536  # characters that a text message may have besides its gram
 
 class Connection(ABC):
     route: ClassVar[str]
+    may_speak_first: ClassVar[bool] = False  # whether the protocol allows a final that answers no message
 
     def __init__(self, socket: WebSocket) -> None:
         self.socket, self.service = socket, Service.of(socket)
@@ -52,7 +54,7 @@ class Connection(ABC):
 
     @abstractmethod
     def parting(self, steps: Steps) -> Replies:
-        """The messages for the last results of a connection that the server ends."""
+        """The messages for the results of an utterance that the server ends."""
 
     def describe(self, api_error: ApiError) -> Message | None:
         """The message, if any, that goes before the close frame."""
@@ -175,6 +177,14 @@ class Connection(ABC):
                 raise restarting()
             if self._inbox:
                 break
+            stall = (
+                self.session.stalls_at - time.monotonic()
+                if self.session and self.may_speak_first
+                else math.inf
+            )
+            if self.session is not None and stall <= 0:
+                await self.work(self.parting(self.session.stalled()), interruptible=False)
+                continue
             if capacity.deadline is not None:
                 if self.session is None or not self.session.speaking or waited >= _DRAIN_IDLE:
                     raise restarting()
@@ -182,7 +192,7 @@ class Connection(ABC):
             elif waited >= limit:
                 raise ApiError("idle", f"No message came for {limit:g} s.")
             else:
-                await self._inbox.wait(limit - waited)
+                await self._inbox.wait(min(limit - waited, stall))
         if self.session is not None:
             self.session.lag_tracker.rest(waited)
 

@@ -12,14 +12,17 @@ _LEAST_LOG = -0.99  # OpenAI's clients discard a segment under -1, and ours has 
 
 
 def as_json(transcript: Transcript) -> dict[str, Any]:
-    """OpenAI's `text`, with the fields of `lipwise transcribe --json`."""
+    """OpenAI's `text`, which is the displayed form, with the fields of `lipwise transcribe --json`."""
     fields = transcript.to_dict()
-    return {name: fields[name] for name in ("text", "slots", "words", "warnings")}
+    by_channel = any(utterance.channel is not None for utterance in transcript.utterances)
+    names = "slots", "words", "warnings", *["utterances"] * by_channel
+    return {"text": transcript.display, **{name: fields[name] for name in names}}
 
 
 def as_verbose_json(transcript: Transcript, language: str) -> dict[str, Any]:
     segments = [_segment(number, utterance) for number, utterance in enumerate(_spoken(transcript))]
-    return {"task": "transcribe", "language": language, "segments": segments, **transcript.to_dict()}
+    fields = transcript.to_dict() | {"text": transcript.display}
+    return {"task": "transcribe", "language": language, "segments": segments, **fields}
 
 
 def _spoken(transcript: Transcript) -> Iterator[Result]:
@@ -27,17 +30,18 @@ def _spoken(transcript: Transcript) -> Iterator[Result]:
 
 
 def _segment(number: int, utterance: Result) -> dict[str, Any]:
-    words, encoded = utterance.words, utterance.text.encode(errors="replace")
+    words, encoded = utterance.words, utterance.display.encode(errors="replace")
     logs = [math.log(max(word.confidence or 0.0, 1e-6)) for word in words]
     return {
         "id": number,
         "seek": round(utterance.start * FRAME_RATE),
         "start": words[0].start,
         "end": words[-1].end,
-        "text": utterance.text,
+        "text": utterance.display,
         "tokens": [],
         "temperature": 0.0,
         "avg_logprob": round(max(sum(logs) / len(logs), _LEAST_LOG), 4),
         "compression_ratio": round(len(encoded) / len(zlib.compress(encoded)), 4),
         "no_speech_prob": round(1 - (utterance.confidence or 0.0), 4),
+        **({} if utterance.channel is None else {"channel": utterance.channel}),
     }

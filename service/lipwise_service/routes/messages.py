@@ -56,6 +56,12 @@ class SetGrammar(_WithGrammar):
     type: Literal["grammar"]
 
 
+class SetPrompt(_Message):
+    type: Literal["prompt"]
+    text: str | None = None
+    playing: bool = False
+
+
 class Flush(_Message):
     type: Literal["flush"]
     end_of_container: bool = False
@@ -65,7 +71,7 @@ class End(_Message):
     type: Literal["end"]
 
 
-Command = Start | SetGrammar | Flush | End
+Command = Start | SetGrammar | SetPrompt | Flush | End
 _COMMAND: TypeAdapter[Command] = TypeAdapter(Annotated[Command, Field(discriminator="type")])
 
 
@@ -80,7 +86,9 @@ def parse_text(text: str) -> Command:
         return _COMMAND.validate_json(text)
     except ValidationError as error:
         if error.errors()[0]["type"] in ("union_tag_invalid", "union_tag_not_found"):
-            raise ApiError("bad_message", 'A message\'s "type" is start, grammar, flush or end.') from None
+            raise ApiError(
+                "bad_message", 'A message\'s "type" is start, grammar, prompt, flush or end.'
+            ) from None
         raise ApiError.invalid(error, "Text message") from None
 
 

@@ -42,6 +42,7 @@ class RequestOptions(BaseModel):
     max_utterance: float | None = None
     video_wait: float | None = None
     boost: list[str] | None = None
+    strict: bool | None = None
 
     def over(self, server: Options) -> Options:
         options = replace(server, **self.model_dump(exclude_none=True))

@@ -1,5 +1,6 @@
 """One live connection's media decoder and recogniser. Its steps run on one thread at a time."""
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from time import monotonic
@@ -24,6 +25,7 @@ VIDEO_DROPPED = "The server fell behind, so it dropped video frames. All the aud
 _BYTES_A_STEP = 1 << 16
 _SAMPLES_A_STEP = 2 * BLOCK * HOP
 
+_STALL: Seconds = 1.2  # by which the next audio is late when it counts as stopped; set by hand
 _BACKLOG: Seconds = 0.25  # audio that waited longer came at our pace, not its own
 
 
@@ -44,6 +46,7 @@ class Session:
         self.online, self.lag_tracker = online, lag_tracker
         self.speaking = False  # whether the last result was a partial with words
         self.filmed = False
+        self.stalls_at = math.inf  # on the monotonic clock, unless more audio comes
         self._usage, self._video = usage, bool(online.config.video_streams)
         self._warnings: list[str] = []  # for the next final
         self._declare(pcm)
@@ -54,10 +57,15 @@ class Session:
         backlog = not self.lag_tracker.live or monotonic() - arrived > _BACKLOG
         if time is not None and self._is_timed() and abs(time - self._expected) > JITTER:
             yield from self._jump(time)
+        before = self._decoder.time
         for at in range(0, len(data), _BYTES_A_STEP):
             yield from self._take(self._decoder.feed(data[at : at + _BYTES_A_STEP]))
             yield None
         self._expected += self._pcm.seconds(len(data))
+        if self._decoder.format == "pcm":
+            self.online.declared_rate = self._pcm.rate
+        if data:  # a client that sends long chunks needs as long to record the next
+            self._expect_more(arrived + self._decoder.time - before)
         warning = self._rate_check.observe(self._decoder.time, arrived, backlog=backlog)
         if warning and self._decoder.format == "pcm":
             self._warnings.append(warning)
@@ -65,10 +73,22 @@ class Session:
     def add_image(self, data: bytes, time: Seconds, arrived: float) -> Steps:
         self.lag_tracker.arrive(arrived)
         yield from self._show(data, time)
+        if not self.online.config.audio_streams:
+            self._expect_more(arrived)
 
     def flush(self, *, end_of_container: bool = False) -> Steps:
+        self.stalls_at = math.inf
         yield from self._take(self._decoder.flush() if end_of_container else self._decoder.drain())
         yield from self._report(self.online.flush())
+
+    def stalled(self) -> Steps:
+        """The audio has stopped, as on mute. An utterance under way gets its final, and silence gets none."""
+        under_way = self.speaking
+        for step in self.flush():
+            if isinstance(step, Result) and step.no_match == "no_speech" and not under_way:
+                self._warnings += step.warnings
+            else:
+                yield step
 
     def salvage(self) -> Steps:
         """The final of what came before a failure, which may have closed the decoder."""
@@ -88,6 +108,9 @@ class Session:
 
     def close(self) -> None:
         self._decoder.close()
+
+    def _expect_more(self, due: float) -> None:
+        self.stalls_at = due + _STALL if self.lag_tracker.live else math.inf
 
     def _declare(self, pcm: PcmFormat) -> None:
         self._decoder = ByteDecoder(pcm.rate, pcm.encoding, pcm.channels, video=self._video)

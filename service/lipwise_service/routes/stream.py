@@ -1,5 +1,7 @@
 """WS /v1/stream: audio and video frames in, partials and finals out."""
 
+from functools import partial
+
 from fastapi import APIRouter, WebSocket
 
 from lipwise import LipwiseError, MediaError, Result
@@ -13,6 +15,7 @@ from lipwise_service.routes.messages import (
     End,
     Flush,
     SetGrammar,
+    SetPrompt,
     Start,
     parse_binary,
     parse_text,
@@ -31,6 +34,7 @@ async def stream(socket: WebSocket) -> None:
 
 class _Stream(Connection):
     route = "stream"
+    may_speak_first = True
 
     def __init__(self, socket: WebSocket) -> None:
         super().__init__(socket)
@@ -51,6 +55,10 @@ class _Stream(Connection):
                 raise ApiError("bad_message", "start can only be the first message.")
             if isinstance(command, SetGrammar):
                 await self._set_grammar(command)
+            if isinstance(command, SetPrompt):
+                await self.service.scheduler.run(
+                    partial(session.online.set_prompt, command.text, command.playing)
+                )
         except LipwiseError as error:
             await self.send(self._recoverable_error(error))
         else:

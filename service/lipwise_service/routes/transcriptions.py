@@ -113,8 +113,9 @@ class _Exchange(Response):
                         if isinstance(item, Transcript):
                             transcript = item
                         elif upload.form.stream:
-                            delta = f" {item.text}" if self._streaming else item.text
-                            await self._emit({"type": "transcript.text.delta", "delta": delta})
+                            delta = f" {item.display}" if self._streaming else item.display
+                            channel = {} if item.channel is None else {"channel": item.channel}
+                            await self._emit({"type": "transcript.text.delta", "delta": delta, **channel})
         if not upload.form.stream:
             return await service.scheduler.run(lambda: self._render(transcript, upload.form))
         await self._emit({"type": "transcript.text.done", **formats.as_json(transcript)})
@@ -147,7 +148,9 @@ class _Exchange(Response):
         """Each final that has words, and at last the transcript."""
         longest = self._service.settings.max_duration
         with closing(
-            self._service.engine.transcription(upload.file, grammar, options, upload.name, longest)
+            self._service.engine.transcription(
+                upload.file, grammar, options, upload.name, longest, upload.form.by_channel
+            )
         ) as steps:
             for step in steps:
                 if isinstance(step, AudioChunk):
@@ -171,7 +174,7 @@ class _Exchange(Response):
                 language = "english" if built_in else form.language or "unknown"
                 return AsciiJson(formats.as_verbose_json(transcript, language))
             case "text":
-                return PlainTextResponse(transcript.text + "\n")
+                return PlainTextResponse("\n".join(captions.labelled_lines(transcript, display=True)) + "\n")
             case "srt":
                 return PlainTextResponse(captions.as_srt(transcript))
             case "vtt":

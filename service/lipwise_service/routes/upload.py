@@ -32,6 +32,7 @@ class Form(BaseModel):
     granularities: list[Literal["word", "segment"]] = Field(
         [], alias="timestamp_granularities[]", description="Both are always given."
     )
+    by_channel: bool = Field(False, description="Recognise each side of a call by itself.")
     grammar: str = Field("", description="A built-in name, JSGF, ARPA or phrases; as text or as a file.")
     options: str = Field("", description='JSON, as for /v1/stream: {"alternatives": 3}.')
 

@@ -26,7 +26,7 @@ _PHRASE_ODDS = 100  # for a whole phrase, against one of its words alone
 class _Config(BaseModel):
     """Lax, as Vosk is. Other fields, `model` among them, are ignored."""
 
-    sample_rate: float = Field(default=8000, gt=0, lt=2**31)
+    sample_rate: float = Field(gt=0, lt=2**31)
     words: bool = True
     max_alternatives: int = Field(default=0, ge=0)
     phrase_list: list[str] = []
@@ -42,7 +42,7 @@ class _Vosk(Connection):
 
     def __init__(self, socket: WebSocket) -> None:
         super().__init__(socket)
-        self._config = _Config()
+        self._config = _Config(sample_rate=self.service.settings.vosk_rate)
         self._grammar: Grammar | None = None
         self._partial = ""
         self._finals: list[Result] = []  # not yet sent

@@ -37,6 +37,11 @@ class LipTimeline:
         centred = self.features - weights @ self.features / weights.sum()
         return replace(self, features=centred * (self.quality > _USABLE)[:, None])
 
+    def during(self, start: Seconds, end: Seconds) -> "LipTimeline":
+        """It may have no frames."""
+        kept = (start <= self.times) & (self.times < end)
+        return replace(self, times=self.times[kept], features=self.features[kept], quality=self.quality[kept])
+
     def at(self, times: Doubles) -> tuple[Frames, Floats]:
         """Features, and their quality."""
         before, after = self._neighbours(times)

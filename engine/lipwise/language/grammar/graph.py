@@ -1,8 +1,12 @@
 """The word graph: all that the search needs to know of a grammar."""
 
-from collections.abc import Mapping
+from bisect import bisect_left, bisect_right
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import NamedTuple
+
+WILDCARD = "<ANY>"  # as a word: any speech
 
 
 class WordArc(NamedTuple):
@@ -28,3 +32,22 @@ class WordGraph:
     def words(self) -> tuple[str, ...]:
         """The vocabulary, sorted."""
         return tuple(sorted({arc.word for arc in self.arcs}))
+
+    def accepts(self, words: Sequence[str]) -> bool:
+        return any(state in self.finals for state in self._states_after(words))
+
+    def continues(self, words: Sequence[str]) -> bool:
+        """Whether a longer sentence begins with these words."""
+        return any(self._arcs_from(state) for state in self._states_after(words))
+
+    def _states_after(self, words: Sequence[str]) -> set[int]:
+        states = {0}
+        for word in words:
+            states = {arc.target for state in states for arc in self._arcs_from(state) if arc.word == word}
+        return states
+
+    def _arcs_from(self, state: int) -> tuple[WordArc, ...]:
+        source = attrgetter("source")
+        return self.arcs[
+            bisect_left(self.arcs, state, key=source) : bisect_right(self.arcs, state, key=source)
+        ]

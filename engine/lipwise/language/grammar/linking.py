@@ -3,8 +3,9 @@
 from collections.abc import Callable
 from difflib import get_close_matches
 
+from lipwise.language.grammar.graph import WILDCARD
 from lipwise.language.grammar.jsgf import GRAMMAR_NAME, parse_jsgf
-from lipwise.language.grammar.rules import Reference, Rule, RuleFile
+from lipwise.language.grammar.rules import Reference, Repeat, Rule, RuleFile
 from lipwise.language.limits import MAX_IMPORTS
 from lipwise.language.text import Source
 
@@ -57,6 +58,8 @@ class _Linker:
             return next(iter(rules))
         if not local:
             return _public_rule(self._grammar(grammar, file, reference), name, file, reference)
+        if f"<{reference.name}>" == WILDCARD:  # only now, so that a grammar's own rule of that name wins
+            return Rule(reference.name, Repeat(WILDCARD), False, file.source, reference.offset)
         close = get_close_matches(name[:50], [*file.rules, *visible][:500], n=1)
         hint = f" Did you mean <{close[0]}>?" if close else ""
         raise file.source.error(reference.offset, f"<{reference.name}> is not defined.{hint}")

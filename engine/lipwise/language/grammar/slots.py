@@ -2,8 +2,8 @@
 
 import heapq
 import itertools
-from collections.abc import Callable, Sequence
-from typing import TypeAlias
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple, TypeAlias
 
 from lipwise.language.grammar.automaton import FINAL, START, Automaton, Bracket
 from lipwise.language.grammar.rules import Tagged
@@ -13,13 +13,28 @@ _Trail: TypeAlias = "tuple[Bracket, int, _Trail] | None"  # the last bracket, it
 _Path: TypeAlias = tuple[int, int, _Trail]  # cost, state, trail
 
 
-def find_slots(automaton: Automaton, words: Sequence[str]) -> dict[str, str]:
+class SlotPart(NamedTuple):
+    """A tag's share of a slot: the places of its words, and its own value if it has one."""
+
+    start: int
+    end: int
+    value: str | None
+
+
+def slot_values(parts: Mapping[str, Sequence[SlotPart]], words: Sequence[str]) -> dict[str, str]:
+    def text(part: SlotPart) -> str:
+        return " ".join(filter(None, words[part.start : part.end])) if part.value is None else part.value
+
+    return {slot: " ".join(map(text, own)) for slot, own in parts.items()}
+
+
+def find_slot_parts(automaton: Automaton, words: Sequence[str]) -> dict[str, list[SlotPart]]:
     if not automaton.has_tags:
         return {}
     brackets = _read(automaton, words, str)
     if brackets is None:
         brackets = _read(automaton, words, fold) or []
-    found: dict[str, list[tuple[int, str]]] = {}  # for each slot: when its tag opened, and the value
+    found: dict[str, list[tuple[int, SlotPart]]] = {}  # with the order in which their tags opened
     opened: list[tuple[Tagged | None, int, int]] = []
     for order, ((tag, opens), position) in enumerate(brackets):
         if opens:
@@ -31,12 +46,10 @@ def find_slots(automaton: Automaton, words: Sequence[str]) -> dict[str, str]:
                 values = found.setdefault(inner.slot, [])
                 while values and values[-1][0] > since:  # a tag replaces those of its name inside it
                     values.pop()
-                values.append(
-                    (since, " ".join(words[start:position]) if inner.value is None else inner.value)
-                )
+                values.append((since, SlotPart(start, position, inner.value)))
             if inner is tag:
                 break
-    return {slot: " ".join(value for _, value in values) for slot, values in found.items()}
+    return {slot: [part for _, part in values] for slot, values in found.items()}
 
 
 def _read(

@@ -15,7 +15,7 @@ from lipwise.language.grammar.linking import link
 from lipwise.language.grammar.optimise import word_graph
 from lipwise.language.grammar.phrases import parse_phrases, phrase_text
 from lipwise.language.grammar.rules import RuleFile
-from lipwise.language.grammar.slots import find_slots
+from lipwise.language.grammar.slots import SlotPart, find_slot_parts, slot_values
 from lipwise.language.limits import MAX_GRAMMAR_BYTES
 from lipwise.language.ngram.language_model import LanguageModel, is_arpa, is_large_model, unpacked
 from lipwise.language.terms import distinct
@@ -108,7 +108,8 @@ class Grammar:
 
     def slots(self, words: Sequence[str]) -> dict[str, str]:
         """The slots that a sentence fills. There are none unless it is a whole sentence of the grammar."""
-        return find_slots(self._automaton, words.split() if isinstance(words, str) else words)
+        words = words.split() if isinstance(words, str) else words
+        return slot_values(slot_parts(self, words), words)
 
     def locate(self, word: str) -> str:
         """Where a word first stands, as file:line:column, for messages."""
@@ -138,8 +139,12 @@ class Dictation(Grammar):
         """A text that `parse` takes back, unless the model is a large file: that one is only named."""
         if isinstance(self.model.content, str):
             return self.model.content
-        header = f"#DICTATION {_ENGLISH if self.model is _english() else quote(self._name)}"
+        header = f"#DICTATION {_ENGLISH if self.is_general_english else quote(self._name)}"
         return "\n".join([header, "# Names and jargon to favour go below, one a line.", *self.boost, ""])
+
+    @property
+    def is_general_english(self) -> bool:
+        return self.model is _english()
 
     @property
     def graph(self) -> WordGraph:
@@ -159,6 +164,11 @@ class Dictation(Grammar):
 
     def __repr__(self) -> str:
         return f"<Grammar {self._name!r}: n-grams, {len(self.boost)} boosted>"
+
+
+def slot_parts(grammar: Grammar, words: Sequence[str]) -> dict[str, list[SlotPart]]:
+    """Which words of a sentence fill each slot."""
+    return {} if isinstance(grammar, Dictation) else find_slot_parts(grammar._automaton, words)
 
 
 def _compile(name: str, source: Source, find: Callable[[str], Source | None], hint: str) -> Grammar:

@@ -29,12 +29,24 @@ _SYMBOLS = {
 }
 _JOINERS = {"-": [""], "_": [""], "'": [""], ",": [""], ":": [""], ".": ["", "dot"], "/": ["", "slash"]}
 _MEASURES = {
-    "oz": "ounce",
-    "lb": "pound",
-    "kg": "kilogram",
-    "km": "kilometer",
-    "ml": "milliliter",
-    "min": "minute",
+    "oz": ["ounce"],
+    "lb": ["pound"],
+    "mg": ["milligram"],
+    "g": ["gram", "g"],
+    "kg": ["kilogram", "kilo", "k g"],
+    "mm": ["millimeter", "mil"],
+    "cm": ["centimeter"],
+    "km": ["kilometer", "k"],
+    "ft": ["foot", "feet"],
+    "ml": ["milliliter", "mil"],
+    "cl": ["centiliter"],
+    "l": ["liter", "l"],
+    "sec": ["second"],
+    "min": ["minute"],
+    "hr": ["hour"],
+    "mb": ["megabyte", "meg"],
+    "gb": ["gigabyte", "gig"],
+    "tb": ["terabyte"],
 }
 _ROMAN = {
     tens + units: 10 * len(tens) + number
@@ -133,8 +145,10 @@ class _EnglishReader:
         if re.fullmatch(r".+'[sS]|[A-Z]{2,}s", word):
             return _with_s(self.read(word[:-1].rstrip("'")))
         match = re.fullmatch(r"([0-9][0-9.,/]*)([a-z]+?)s?", word.lower())
-        if match and (unit := _MEASURES.get(match[2])):
-            return _in_turn([self.read(match[1]), self._say([unit, unit + "s"])])
+        if match and (units := _MEASURES.get(match[2])):
+            plurals = [f"{unit}s" for unit in units if len(unit) > 2 and self._lookup(f"{unit}s")]
+            said = [*units, *plurals] if match[1] == "1" else [*plurals, *units]
+            return _in_turn([self.read(match[1]), self._say(said)])
         if re.fullmatch(r"[a-z']+|[A-Z][a-z']*|[A-Z']+|(Ma?c|[A-Z]')[A-Z][a-z]+", word):
             return self._unlisted(word)
         return self._compound(word)

@@ -1,7 +1,7 @@
-"""The ways in which English speakers say a numeral, commonest first."""
+"""The ways in which English speakers say a numeral, commonest first, and the way back."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import product
 
 _SMALL = (
@@ -33,6 +33,37 @@ def read_numeral(text: str) -> list[str]:
         if (match := pattern.fullmatch(text)) and (readings := read(*match.groups(""))):
             return list(dict.fromkeys(" ".join(reading.split()) for reading in readings))
     return []
+
+
+def write_numeral(words: Sequence[str]) -> str | None:
+    """The numeral for a cardinal from 10 on, a year, or three or more digits said one by one."""
+    digits = [
+        "0" if word == "oh" else str(_SMALL.index(word)) for word in words if word in (*_SMALL[:10], "oh")
+    ]
+    if len(digits) == len(words):
+        return "".join(digits) if len(words) > 2 and set(words) != {"oh"} else None
+    said = " ".join(words)
+    if (number := _value(words)) is not None and said in _amount(str(number)):
+        return f"{number:,}" if number >= 10_000 else str(number)
+    century, rest = _value(words[:1]), _value([word for word in words[1:] if word != "oh"])
+    if century in (18, 19, 20) and rest and rest < 100 and said == f"{words[0]} {_pair(rest)}":
+        return str(100 * century + rest)
+    return None
+
+
+def _value(words: Sequence[str]) -> int | None:
+    """What the words would add up to, whether or not anybody says them in that order."""
+    scales, total, group = {name: scale for scale, name in _SCALES.items()}, 0, 0
+    for word in words:
+        if word in _SMALL or word in _TENS[2:]:
+            group += _SMALL.index(word) if word in _SMALL else 10 * _TENS.index(word)
+        elif word == "hundred":
+            group = 100 * max(group, 1)
+        elif word in scales:
+            total, group = total + scales[word] * max(group, 1), 0
+        elif word not in ("a", "and"):
+            return None
+    return total + group
 
 
 def _join(*parts: list[str]) -> list[str]:

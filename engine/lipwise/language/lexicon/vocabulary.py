@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from lipwise.errors import GrammarError
+from lipwise.language.grammar.graph import WILDCARD
 from lipwise.language.grammar.sources import Grammar
 from lipwise.language.lexicon.cmudict import Variants
 from lipwise.language.lexicon.lexicon import Lexicon
@@ -20,7 +21,7 @@ class Vocabulary(NamedTuple):
 
 def pronounce_grammar(grammar: Grammar, lexicon: Lexicon) -> Vocabulary:
     """Every word's pronunciations. Messages say where the word stands, and the time for G2P is bounded."""
-    words = grammar.graph.words
+    words = [word for word in grammar.graph.words if word != WILDCARD]
     if sum(len(word) for word in words if not lexicon.lookup(word)) > MAX_UNLISTED_LETTERS:
         raise GrammarError(
             f"{grammar.name}: the words that are not in the lexicon come to over {MAX_UNLISTED_LETTERS:,} "

@@ -2,26 +2,36 @@
 
 import copy
 from collections.abc import Sequence
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
 from lipwise.errors import GrammarError
 from lipwise.language.grammar.sources import Dictation
 from lipwise.language.lexicon.lexicon import Lexicon
+from lipwise.language.text import fold
 from lipwise.model.hmm import Model
+from lipwise.pretrained.transcriber import Transcription
 from lipwise.search.beam_search import Pruning
 from lipwise.search.compiled import CompiledGrammar
 from lipwise.search.decoder import LATTICE_LOG_ODDS, Decoder, DecoderConfig, SynchronousDecoder
 from lipwise.search.endpoint import EndpointRule, dictation_rules
 from lipwise.search.hypothesis import Hypothesis
 from lipwise.search.lextree.boosts import Boosts, boost
+from lipwise.search.lextree.combination import Vocabulary, combined_graph
 from lipwise.search.lextree.kernels import Costs
 from lipwise.search.lextree.lexicon_lm import lexicon_lm, pronounce_word
 from lipwise.search.lextree.tree_search import TreeSearch
-from lipwise.search.lextree.tuning import LIVE_BEAM, WORD_BEAM, dictation_tuning
+from lipwise.search.lextree.tuning import (
+    COMBINATION_BEAM,
+    LIVE_BEAM,
+    WORD_BEAM,
+    combination_weights,
+    dictation_tuning,
+)
 from lipwise.search.lextree.unit_hmms import UnitHmms, unit_hmms
-from lipwise.search.word_hmms import Pronunciation
+from lipwise.search.static.token_passing import TokenSearch
+from lipwise.search.word_hmms import Pronunciation, build_word_hmms
 from lipwise.units import StreamIds
 
 _ARCS_A_STATE = 10  # in memory: how many arcs of a tree equal an HMM state of a grammar
@@ -43,12 +53,14 @@ class CompiledDictation(CompiledGrammar):
     """It has no static network: for the token and WFST decoders alike, the search composes one as it goes."""
 
     rejection = "no_speech"
+    is_free_text = True
+    grammar: Dictation
     video_adds_weight = True  # or the language model would gain on the audio
 
     def __init__(self, model: Model, grammar: Dictation, lexicon: Lexicon) -> None:
         states = [np.unique(stream.pdf_ids) for stream in model.streams]
         super().__init__(model, grammar, dictation_tuning(model), states)
-        self._pronounce = partial(pronounce_word, lexicon=lexicon, units=model.units)
+        self._pronounce = lru_cache(4096)(partial(pronounce_word, lexicon=lexicon, units=model.units))
         self.lexicon_lm = lexicon_lm(grammar.model, lexicon, model.units)
         self._boosts, self.warnings = self._boost(()), self.lexicon_lm.warnings
 
@@ -81,6 +93,31 @@ class CompiledDictation(CompiledGrammar):
         costs = Costs(self.tuning.language_weight, self.tuning.word_penalty, WORD_BEAM)
         trees = self.lexicon_lm.tree, self._boosts.tree
         return TreeSearch(*trees, self._unit_hmms(streams), self._boosts.symbols, costs, pruning)
+
+    def combine(
+        self, config: DecoderConfig, own: Sequence[Hypothesis], others: Sequence[Transcription], trust: float
+    ) -> Decoder:
+        general, symbols = self.grammar.is_general_english, self._boosts.symbols
+
+        def is_allowed(word: str) -> bool:
+            return general or fold(word) in self.lexicon_lm.numbers or symbols.is_boosted(word)
+
+        vocabulary = Vocabulary(
+            symbols.restyled, self._can_say, symbols.is_boosted, is_allowed, self.lexicon_lm.log_probability
+        )
+        weights = combination_weights(general, trust)
+        graph = combined_graph(others, [hypothesis.words for hypothesis in own], vocabulary, weights)
+        hmms = build_word_hmms(graph, self._pronunciations_of(graph.words), self.model.units)
+        pruning = config.pruning._replace(beam=COMBINATION_BEAM * config.pruning.beam)
+        if config.options.alternatives:  # edits cost much, so the runners-up are far behind
+            pruning = pruning._replace(beam=4 * pruning.beam, lattice_beam=4 * pruning.beam)
+        return SynchronousDecoder(TokenSearch(self._couple(hmms, config.streams, 0), pruning))
+
+    def _can_say(self, word: str) -> bool:
+        try:
+            return bool(self._pronounce(word)[0])
+        except GrammarError:
+            return False
 
     def endpoint_rules(self, end_silence: int, max_length: int) -> tuple[EndpointRule, ...]:
         return dictation_rules(end_silence, max_length)

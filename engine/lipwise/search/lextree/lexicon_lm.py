@@ -16,7 +16,7 @@ from lipwise.errors import GrammarError
 from lipwise.language.lexicon.lexicon import Lexicon
 from lipwise.language.limits import MAX_UNLISTED_LETTERS
 from lipwise.language.ngram.language_model import LanguageModel
-from lipwise.language.ngram.ngrams import Ngrams, backoff_automaton
+from lipwise.language.ngram.ngrams import NOWHERE, UNIGRAMS, Ngrams, backoff_automaton
 from lipwise.language.text import fold, quote
 from lipwise.model.hmm import Units
 from lipwise.search.lextree import disk_cache
@@ -28,6 +28,7 @@ _VERSION = 1  # of what is cached: raise it when the tree, or the way it is buil
 _MARKER = re.compile(r"<.*>|\[.*\]|\+\+.*\+\+|!SIL")  # <s>, <unk>, [noise] and the like
 _LEAST_SAYABLE = 0.5  # the share of the unigrams' probability that must have pronunciations; set by hand
 _EXAMPLES = 5
+_UNKNOWN = -16.0  # log probability: that of the rarer words of the English model
 
 _log = logging.getLogger("lipwise.progress")
 _lock = threading.Lock()
@@ -43,6 +44,30 @@ class LexiconLm:
     def numbers(self) -> dict[str, int]:
         """The number of each folded word."""
         return {fold(word): number for number, word in enumerate(self.words)}
+
+    @cached_property
+    def _leaves(self) -> np.ndarray:
+        """A leaf of each word, or -1."""
+        leaves = np.full(len(self.words), -1, np.int32)
+        leaves[self.tree.word] = np.arange(len(self.tree.word))
+        return leaves
+
+    def log_probability(self, words: Sequence[str]) -> float:
+        """Of a run of words out of context. An unknown word counts as a very rare one."""
+        tree, state, total = self.tree, UNIGRAMS, 0.0
+        for word in words:
+            number = self.numbers.get(fold(word))
+            leaf = np.int32(-1) if number is None else self._leaves[number]
+            while state != NOWHERE and leaf >= 0:
+                low, high = tree.first[state : state + 2]
+                arc = low + tree.leaf[low:high].searchsorted(leaf)
+                if arc < high and tree.leaf[arc] == leaf:
+                    total, state = total + tree.peaks[len(tree.leaf) + arc], tree.target[arc]
+                    break
+                total, state = total + tree.backoff[state], tree.shorter[state]
+            else:
+                total, state = total + _UNKNOWN, UNIGRAMS
+        return float(total)
 
 
 _in_use: weakref.WeakValueDictionary[str, LexiconLm] = weakref.WeakValueDictionary()

@@ -4,21 +4,38 @@ from dataclasses import replace
 
 from lipwise.model.emissions import Softmax
 from lipwise.model.hmm import Model, Tuning
+from lipwise.search.lextree.combination import Weights
 
+# Chosen on every fifth clip of librispeech/dev, clean and in the dev noises, and on GRID's talker s4:
 WORD_BEAM = 0.65  # the share of the beam within which a word may end
 LIVE_BEAM = 0.92  # the first pass's share of the beam
-
 _TUNED = {"beam": 65.0, "language_weight": 5.0, "word_penalty": 0.0, "posterior_scale": 0.2}
 _GAUSSIAN_SCALE = 0.6  # against a network's scores
-# Log odds of a stream's share against the network's. The SNR is in bels.
+# Log odds of a stream's share against a network's. The SNR is in bels.
 _GAUSSIAN_SHARE = {"bias": 0.0, "snr": 0.2}
 _VIDEO_SHARE = {"bias": 0.2, "snr": -0.1}
-# Logistic slopes, from models/recipes/dictation.py.
+# Logistic regressions, fitted on the same clips with a network and Sphinx's Gaussians:
 _IS_SPEECH = {"bias": -1.92, "lead": 2.938, "noisy": -3.984}
 _IS_RIGHT = {"bias": -0.819, "odds": 0.379, "word_fit": 0.674, "noisy": -0.06}
 
+COMBINATION_BEAM = 6.0  # times the beam: the graph is small, and its base may not fit the sound at all
+# Chosen on a third of librispeech/dev, on faces/dev and on the sets in dictation/. The errors hardly change
+# when any one is a third higher or lower. They are large because the decoder is a better judge than our
+# acoustic model.
+_GENERAL_ENGLISH = Weights(decoder=28.0, ngrams=5.5, own_edit=8.0, own_word=12.0, boost=160.0)
+# A user's model knows the subject better than the pretrained decoder does. Set by hand.
+_USERS_MODEL = Weights(decoder=3.0, ngrams=3.0, own_edit=2.0, own_word=2.0, boost=60.0)
+
+
+def combination_weights(general_english: bool, trust: float) -> Weights:
+    own = _GENERAL_ENGLISH if general_english else _USERS_MODEL
+    return own._replace(own_edit=trust * own.own_edit, own_word=trust * own.own_word)
+
 
 def dictation_tuning(model: Model) -> Tuning:
+    """The model's own, or else one that suits most."""
+    if model.dictation is not None:
+        return model.dictation
     scales, shares = {}, {}
     for stream in model.streams:
         hybrid = isinstance(stream.emissions, Softmax)

@@ -75,7 +75,11 @@ def _build(
     starts = np.cumsum([0, *map(len, network.states)])
     frames = {streams[n].name: network.arcs.columns[:, at] - starts[at] for at, n in enumerate(framed)}
     followers = {
-        streams[n].name: compiled.ci_columns[n][network.ci_states[:, 0]] for n in read if n not in framed
+        streams[n].name: np.where(
+            network.garbage, len(compiled.states[n]) - 1, compiled.ci_columns[n][network.ci_states[:, 0]]
+        )
+        for n in read
+        if n not in framed
     }
     emissions = {}
     if set(searched) & set(model.audio_streams) and tapes.landmarks and tapes.weight(LANDMARKS):

@@ -1,4 +1,8 @@
-"""A JSGF grammar or a phrase list, expanded into HMM states. Any of the three decoders can search it."""
+"""A JSGF grammar or a phrase list, expanded into HMM states. Any of the three decoders can search it.
+
+Speech that is not in the grammar goes to garbage states, which are allowed wherever silence is. They score as
+each frame's best state less a penalty: the online garbage model of Bourlard, D'hoore and Boite (1994).
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -7,25 +11,29 @@ from functools import partial
 import numpy as np
 
 from lipwise.errors import GrammarError
+from lipwise.language.grammar.graph import WILDCARD, WordGraph
 from lipwise.language.grammar.sources import Grammar
 from lipwise.language.lexicon.lexicon import Lexicon
 from lipwise.language.lexicon.vocabulary import pronounce_grammar
 from lipwise.model.hmm import Model
 from lipwise.search.compiled import CompiledGrammar
-from lipwise.search.decoder import Decoder, DecoderConfig, SynchronousDecoder
+from lipwise.search.decoder import Decoder, DecoderConfig, ScoreBlock, SynchronousDecoder
 from lipwise.search.endpoint import EndpointRule, SentenceState, grammar_rules, sentence_states
 from lipwise.search.multitape.decoder import MultitapeDecoder
 from lipwise.search.multitape.graph import MultitapeGraph, multitape_graph
 from lipwise.search.network import SearchNetwork, couple
-from lipwise.search.pronunciations import to_units
+from lipwise.search.pronunciations import sentence_graph, to_units
 from lipwise.search.static.token_passing import TokenSearch
 from lipwise.search.static.wfst.build import build_network
 from lipwise.search.static.wfst.parts import Parts
 from lipwise.search.word_hmms import SILENCE, Pronunciation, build_word_hmms
-from lipwise.units import StreamIds
+from lipwise.units import Ints, StreamIds
 
 # Times the beam, when an N-best list is asked for: the runners-up of a clear sentence are far outside it.
 _NBEST_WIDENING = 4.0  # set by hand
+# Log weights of garbage around a sentence and within it, on top of what a silence costs. Set by hand.
+_OUTSIDE, _INSIDE = -2.0, -5.0
+_WILDCARD_UNITS = 3  # so that it lasts a tenth of a second at least
 
 
 class StaticGrammar(CompiledGrammar):
@@ -34,11 +42,16 @@ class StaticGrammar(CompiledGrammar):
     def __init__(self, model: Model, grammar: Grammar, lexicon: Lexicon) -> None:
         variants, self.warnings = pronounce_grammar(grammar, lexicon)
         self._pronunciations = to_units(variants, model.units)
+        self._pronunciations[WILDCARD] = [(model.units.silence,) * _WILDCARD_UNITS]
         self._sentence_states = sentence_states(grammar.graph)
         # Saying nothing is always an answer.
         self._graph = replace(grammar.graph, finals={0: 0.0, **grammar.graph.finals})
-        self._hmms = build_word_hmms(self._graph, self._pronunciations, model.units)
-        super().__init__(model, grammar, model.tuning, couple(self._hmms, model.units, model.streams).states)
+        self._garbage = _garbage_weights(self._graph)
+        self._hmms = build_word_hmms(self._graph, self._pronunciations, model.units, garbage=self._garbage)
+        # A stream's last state is scored twice, and `fill_garbage` writes over the copy.
+        states = [np.append(own, own[-1]) for own in couple(self._hmms, model.units, model.streams).states]
+        super().__init__(model, grammar, model.tuning, states)
+        self.needs_free_text = WILDCARD in self._hmms.words
 
     @property
     def size(self) -> int:
@@ -73,6 +86,19 @@ class StaticGrammar(CompiledGrammar):
     def endpoint_rules(self, end_silence: int, max_length: int) -> tuple[EndpointRule, ...]:
         return grammar_rules(end_silence, max_length)
 
+    def fill_garbage(self, block: ScoreBlock, best_states: Ints, penalty: float) -> ScoreBlock:
+        frames, scores = np.arange(len(block)), {}
+        penalties = penalty / np.maximum(block.weights.sum(axis=1), np.float32(1e-6))
+        for stream in block.widths.keys() & block.scores.keys():
+            own = scores[stream] = block.scores[stream].copy()
+            own[:, -1] = own[frames, self.ci_columns[stream][best_states]] - penalties
+        return replace(block, scores=scores)
+
+    def sentence(self, words: Sequence[str], streams: StreamIds, asynchrony: int) -> SearchNetwork:
+        graph = sentence_graph(words)
+        hmms = build_word_hmms(graph, self._pronunciations, self.model.units, garbage=_garbage_weights(graph))
+        return self._couple(hmms, streams, asynchrony)
+
     def _graph_for(self, config: DecoderConfig) -> SearchNetwork | MultitapeGraph:
         if config.options.decoder == "multitape":
             return multitape_graph(self, config, lambda streams: self.network(streams, 0))
@@ -88,11 +114,21 @@ class StaticGrammar(CompiledGrammar):
         own, states = [model.streams[n] for n in streams], [self.states[n] for n in streams]
         try:
             parts = Parts(
-                self._graph, firsts[kinds].tolist(), self._pronunciations, model.units, own, asynchrony
+                self._graph,
+                firsts[kinds].tolist(),
+                self._pronunciations,
+                model.units,
+                own,
+                asynchrony,
+                self._garbage,
             )
             return build_network(parts, own, states, self.tuning)
         except GrammarError as error:
             raise GrammarError(f"{self.grammar.name}: {error}") from error
+
+
+def _garbage_weights(graph: WordGraph) -> list[float]:
+    return [_OUTSIDE if not state or state in graph.finals else _INSIDE for state in range(graph.states)]
 
 
 def transducer_of(compiled: CompiledGrammar, streams: StreamIds, asynchrony: int) -> SearchNetwork:

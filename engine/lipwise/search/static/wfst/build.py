@@ -5,7 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from lipwise.model.hmm import Stream, Tuning
-from lipwise.search.network import MAX_STATES, Arcs, SearchNetwork, sorted_arcs, unfinished_states
+from lipwise.search.network import (
+    MAX_STATES,
+    Arcs,
+    SearchNetwork,
+    garbage_columns,
+    sorted_arcs,
+    unfinished_states,
+)
 from lipwise.search.static.wfst.isolation import isolated
 from lipwise.search.static.wfst.parts import SPEECH, Parts
 from lipwise.search.word_hmms import SILENCE
@@ -44,7 +51,7 @@ def build_network(
     null_state_of = np.full(int(rows[:, :2].max()) + 1, -1)
     null_state_of[null_states] = np.arange(len(null_states))
 
-    pdf_ids, ci_states, progress = (
+    pdf_ids, ci_states, progress, garbage = (
         np.array(column, np.int32)[label] for column in zip(*parts.labels, strict=True)
     )
     loops = sum(np.log(streams[leader].stay[ci_states[:, leader]]) for leader in parts.leaders)
@@ -66,10 +73,9 @@ def build_network(
     final = np.full(len(null_states), -np.inf, np.float32)
     final[null_state_of[finals[:, 0].astype(np.int64)]] = -finals[:, 1]
     offsets = np.cumsum([0, *map(len, states)])
-    columns = [offsets[n] + np.searchsorted(own, pdf_ids[:, n]) for n, own in enumerate(states)]
-    arcs = Arcs(
-        *sorted_arcs(pieces, emitting, len(null_states)), np.stack(columns, 1).astype(np.int32), word, final
-    )
+    columns = np.stack([offsets[n] + np.searchsorted(own, pdf_ids[:, n]) for n, own in enumerate(states)], 1)
+    columns[garbage > 0] = garbage_columns(states)
+    arcs = Arcs(*sorted_arcs(pieces, emitting, len(null_states)), columns.astype(np.int32), word, final)
     # States that differed only in a context that these streams ignore are merged, so CI states stand in
     # for the senones.
     return SearchNetwork(
@@ -80,6 +86,7 @@ def build_network(
         ci_states[:, 0].copy(),
         progress.clip(0),
         unfinished_states(arcs),
+        garbage > 0,
     )
 
 

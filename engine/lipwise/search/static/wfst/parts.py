@@ -11,7 +11,7 @@ from itertools import product
 from typing import Generic, NamedTuple, TypeVar
 
 from lipwise.errors import GrammarError
-from lipwise.language.grammar.graph import WordGraph
+from lipwise.language.grammar.graph import WILDCARD, WordGraph
 from lipwise.model.hmm import ALONE, FIRST, INSIDE, LAST, Stream, Units
 from lipwise.search.network import MAX_STATES, lags_of
 from lipwise.search.word_hmms import Pronunciation
@@ -34,6 +34,7 @@ class WordUnit(NamedTuple):
     behind: tuple[int, ...] = ()
     ahead: tuple[int, ...] = ()
     progress: int = SPEECH
+    garbage: bool = False
 
 
 class Hmm(NamedTuple):
@@ -44,6 +45,7 @@ class Hmm(NamedTuple):
     skip: int  # the length of the first margin
     ends_word: bool
     progress: int
+    garbage: bool
 
 
 class Coupled(NamedTuple):
@@ -52,6 +54,7 @@ class Coupled(NamedTuple):
     pdf_ids: tuple[int, ...]  # of each stream
     ci_states: tuple[int, ...]
     progress: int
+    garbage: bool
 
 
 class Numbering(dict[T, int], Generic[T]):
@@ -68,7 +71,7 @@ class Parts:
     """Builds G, L, C and H. Marks are labels 1 to `len(words)`, then silence's; each level's own follow.
 
     `alike` maps each state of the graph to one that stands for all whose silences the endpoint rules
-    treat alike.
+    treat alike. `garbage` is the log weight of garbage at each state.
     """
 
     def __init__(
@@ -79,7 +82,9 @@ class Parts:
         units: Units,
         streams: Sequence[Stream],
         asynchrony: int,
+        garbage: Sequence[float],
     ) -> None:
+        self._garbage = garbage
         self._graph, self._alike, self._pronunciations = graph, alike, pronunciations
         self._units, self._streams, self._asynchrony = units, streams, asynchrony
         self.words = graph.words
@@ -107,18 +112,31 @@ class Parts:
         for state in range(graph.states):
             yield state, ready + state, EPSILON, EPSILON
             yield state if state else ready, ready + state, self.marks + self._alike[state], EPSILON
+        for state, weight in enumerate(self._garbage):
+            yield (
+                ready + state,
+                state,
+                self.marks + ready + self._alike[state],
+                EPSILON,
+                -language_weight * weight,
+            )
         for source, target, word, weight in graph.arcs:
             yield ready + source, target, numbers[word], EPSILON, word_penalty - language_weight * weight
         yield from ((ready + state, -language_weight * weight) for state, weight in graph.finals.items())
 
     def _lexicon(self) -> Iterator[tuple[float, ...]]:
         entries = [
-            (self.marks + state, self.marks, [WordUnit(self._units.silence, None, None, progress=state)])
+            (
+                first + state,
+                self.marks,
+                [WordUnit(self._units.silence, None, None, progress=state, garbage=garbage)],
+            )
+            for first, garbage in ((self.marks, False), (self.marks + self._graph.states, True))
             for state in sorted(set(self._alike))
         ]
         for number, word in enumerate(self.words, 1):
             entries += [
-                (number, number, self._word_units_of(pronunciation))
+                (number, number, self._word_units_of(pronunciation, word == WILDCARD))
                 for pronunciation in self._pronunciations[word]
             ]
         state = 0
@@ -129,7 +147,7 @@ class Parts:
             yield state, 0, mark, EPSILON
         yield (0,)
 
-    def _word_units_of(self, pronunciation: Pronunciation) -> list[WordUnit]:
+    def _word_units_of(self, pronunciation: Pronunciation, garbage: bool) -> list[WordUnit]:
         ci_states, margin = self._units.ci_states, self._asynchrony
         ci_sequence, padded = (
             tuple(ci_state for unit in pronunciation for ci_state in ci_states[unit]),
@@ -139,7 +157,7 @@ class Parts:
         for at, unit in enumerate(pronunciation):
             start, end = end, end + len(ci_states[unit])
             margins = ci_sequence[max(start - margin, 0) : start], ci_sequence[end : end + margin]
-            word_units.append(WordUnit(unit, padded[at], padded[at + 2], *margins))
+            word_units.append(WordUnit(unit, padded[at], padded[at + 2], *margins, garbage=garbage))
         return word_units
 
     def _context(self) -> Iterator[tuple[float, ...]]:
@@ -156,7 +174,7 @@ class Parts:
         for word_unit, number in self._word_units.items():
             own, ci_states = context(word_unit.unit), units.ci_states[word_unit.unit]
             if word_unit.progress != SPEECH:
-                label = self._hmms[Hmm(ci_states, ci_states, 0, True, word_unit.progress)]
+                label = self._hmms[Hmm(ci_states, ci_states, 0, True, word_unit.progress, word_unit.garbage)]
                 yield from (
                     (state, after_silence, label, number) for state in (after_silence, before_silence)
                 )
@@ -179,6 +197,7 @@ class Parts:
                     len(word_unit.behind),
                     last,
                     SPEECH,
+                    word_unit.garbage,
                 )
                 yield source, target, self._hmms[hmm], number
         # A word's mark can follow only its own last unit.
@@ -235,4 +254,4 @@ class Parts:
             int(stream.pdf_ids[hmm.senones[at] if len(stream.pdf_ids) > ci_state_count else ci_state])
             for stream, ci_state in zip(self._streams, ci_states, strict=True)
         )
-        return self.labels[Coupled(pdf_ids, ci_states, hmm.progress)]
+        return self.labels[Coupled(pdf_ids, ci_states, hmm.progress, hmm.garbage)]

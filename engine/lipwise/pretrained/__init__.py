@@ -1,0 +1,1 @@
+"""Networks trained by others: Moonshine, which is packed at build time, and Whisper from the user's disk."""

@@ -1,0 +1,82 @@
+"""Real orders among other sounds. The shares over whole sets are in benchmarks/commands.py."""
+
+import numpy as np
+import pytest
+from tests.commands.conftest import gap, scene, spoken
+from tests.service.harness import ORDER, ORDERED, YES
+
+from lipwise import Grammar, OptionError
+from lipwise.evaluation.replay import replay
+
+TIMES = np.arange(6400) / 16_000
+CHIME = (0.2 * np.sin(2 * np.pi * 900 * TIMES) * np.exp(-6 * TIMES)).astype(np.float32)
+
+
+def accepted(finals):
+    return [dict(final.slots) for final in finals if final.text]
+
+
+@pytest.mark.parametrize("situation", ["before", "after", "chime", "restart", "twice"])
+def test_the_order_is_taken_once_and_never_changed(hear, coffee, orders, bystander, situation):
+    outcomes = []
+    for slots, order in orders:
+        pieces = {
+            "before": (bystander, gap(0.2), order),
+            "after": (order, gap(0.2), bystander),
+            "chime": (CHIME, gap(0.2), order),
+            "restart": (order[: len(order) // 3], gap(0.4), order),
+            "twice": (order, gap(0.2), order),
+        }[situation]
+        outcomes.append(accepted(hear(coffee, *pieces)))
+        assert outcomes[-1] in ([], [slots])
+    assert outcomes.count([]) <= 1
+
+
+@pytest.mark.parametrize("decoder", ["token", "wfst", "multitape"])
+def test_every_decoder_lists_what_it_passed_over_unless_it_is_strict(hear, bystander, decoder):
+    pieces = bystander, gap(0.2), spoken(ORDER)
+    (final,) = hear("tickets", *pieces, decoder=decoder)
+    assert final.text == ORDERED
+    assert {own.kind for own in final.passed_over} == {"background"}
+    assert 0.5 < final.passed_over[0].start < 1.2 < 2 < final.passed_over[-1].end <= final.words[0].start
+    assert not accepted(hear("tickets", *pieces, decoder=decoder, strict=True))
+
+
+def test_the_answer_does_not_wait_for_a_television_to_stop(hear, bystander):
+    order = np.concatenate([spoken(ORDER), gap(8)])
+    final = next(own for own in hear("tickets", order + np.resize(bystander, len(order)) / 2.5) if own.text)
+    assert final.text == ORDERED
+    assert final.end - final.words[-1].end < 2
+
+
+@pytest.mark.parametrize("phrase", ["two tickets", "to london please", "london"])
+def test_part_of_a_sentence_is_not_taken_for_a_command(hear, phrase):
+    (final,) = hear(Grammar.from_phrases([phrase, "cancel"]), spoken(ORDER))
+    assert (final.text, final.no_match) == ("", "out_of_grammar")
+    assert "London" in final.heard
+
+
+def test_the_rest_of_an_order_after_a_long_pause_is_no_second_order(hear, coffee, orders):
+    for slots, order in orders:
+        (whole,) = hear(coffee, order)
+        for word in whole.words[3::3]:
+            cut = round((word.start - 0.6) * 16_000)
+            taken = accepted(hear(coffee, order[:cut], gap(2.4), order[cut:]))
+            assert len(taken) <= 1, (word, taken)
+            assert all(own.items() <= slots.items() for own in taken), (word, taken)
+
+
+def test_a_prompt_that_is_playing_is_not_the_customer(recognizer):
+    listener = recognizer.listen(grammar="yesno")
+    listener.set_prompt(playing=True)
+    assert not accepted(replay(listener, scene(spoken(YES))))
+    listener.set_prompt(playing=False)
+    assert accepted(replay(listener, scene(spoken(YES)))) == [{"answer": "yes"}]
+
+
+def test_a_prompts_text_is_passed_over_once(recognizer):
+    listener = recognizer.listen(grammar="tickets")
+    listener.set_prompt("Two tickets to London, please.")
+    assert [len(accepted(replay(listener, scene(spoken(ORDER))))) for _ in range(2)] == [0, 1]
+    with pytest.raises(OptionError, match="500"):
+        listener.set_prompt("word " * 200)

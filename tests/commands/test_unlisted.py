@@ -1,0 +1,62 @@
+"""Words that the grammar lacks, wildcards, and short answers."""
+
+import json
+
+import pytest
+from tests.commands.conftest import spoken
+from tests.service.harness import ORDER, ORDERED, YES
+from typer.testing import CliRunner
+
+from lipwise import Grammar, GrammarError, Recognizer
+from lipwise_service.cli import build_app
+
+ANYWHERE = "#JSGF V1.0; grammar g; public <order> = (one | two) {count} tickets to <ANY> {place} please;"
+
+
+def test_an_unlisted_station_is_named_and_the_other_slots_are_kept(hear):
+    (final,) = hear(
+        Grammar.parse(Grammar.builtin("tickets").source.replace("= london |", "=")), spoken(ORDER)
+    )
+    assert (final.text, final.slots, final.no_match) == ("", {}, "out_of_grammar")
+    assert final.sure_slots == {"count": "two"}
+    assert final.doubtful_slots == {"destination": "London"}
+    assert final.slot_confidences["destination"] < 0.5 < final.slot_confidences["count"]
+
+
+def test_unlisted_drinks_do_not_become_listed_ones(hear, listed, data):
+    clips = [clip for clip in listed("coffee/off-menu-dev") if clip.stray][:10]
+    grammar = Grammar.load(data / "coffee/short-menu.jsgf")
+    assert sum(bool(final.text) for clip in clips for final in hear(grammar, spoken(clip.media))) <= 1
+
+
+@pytest.mark.parametrize("decoder", ["token", "wfst", "multitape"])
+def test_a_wildcard_takes_a_free_name_into_a_slot(hear, decoder):
+    (final,) = hear(Grammar.parse(ANYWHERE), spoken(ORDER), decoder=decoder)
+    assert final.slots == {"count": "two", "place": "London"}
+    assert final.text.lower() == ORDERED
+
+
+def test_a_wildcard_needs_a_pretrained_decoder():
+    with pytest.raises(GrammarError, match="<ANY> needs a pretrained decoder"):
+        Recognizer("en-us-light").prepare(Grammar.parse(ANYWHERE))
+
+
+@pytest.mark.parametrize("grammar", ["digits", "dictation"])
+def test_one_digit_gains_no_other_words(hear, listed, grammar):
+    for clip in [clip for clip in listed("words/digits-dev") if clip.text == "five"][:8]:
+        assert sum(len(final.words) for final in hear(grammar, spoken(clip.media))) <= 1
+
+
+def test_evaluate_gives_the_shares_and_a_table_by_threshold(tmp_path):
+    entries = [
+        {"media": str(ORDER), "slots": {"count": "two", "destination": "london"}},
+        {"media": str(ORDER), "slots": {"count": "two"}},
+        *[{"media": str(YES), "text": "cancel"}] * 2,
+        {"media": str(YES), "stray": True},
+    ]
+    (manifest := tmp_path / "clips.jsonl").write_text("\n".join(map(json.dumps, entries)))
+    command = ["evaluate", str(manifest), "--grammar", "tickets", "--jobs", "1", "--thresholds"]
+    score = json.loads(CliRunner().invoke(build_app(), [*command, "--json"]).stdout)
+    assert [score[name] for name in ("right", "lost", "wrong", "stray")] == [25, 50, 25, 0]
+    assert score["thresholds"][0] == {"reject_below": 0, "right": 25, "lost": 0, "wrong": 75, "stray": 100}
+    assert "Reject below  Right %  Lost %" in CliRunner().invoke(build_app(), command).stdout
