@@ -1,6 +1,6 @@
 """Every benchmark, one after another: python -m benchmarks DATA WORK
 
-It takes about two hours, on a machine that does nothing else. The exit status is 1 if any target is missed.
+It takes about three hours, on a machine that does nothing else. The exit status is 1 if any target is missed.
 """
 
 import os
@@ -16,6 +16,7 @@ def main() -> int:
         sys.exit(__doc__)
     data, work = (Path(argument).resolve() for argument in sys.argv[1:])
     on_recordings = ("speed", "paper", "covariances", "accuracy", "faces", "wfst", "dictation", "multitape")
+    on_recordings += ("commands", "transcription")
     commands = [
         ("benchmarks.kernels",),
         ("benchmarks.lips", data / "grid"),

@@ -7,10 +7,11 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from benchmarks.harness import Harness, Noise, accuracy, share_without_words
+from benchmarks.harness import Harness, Noise, accuracy
 from benchmarks.tables import Table, run
 
 from lipwise import Grammar
+from lipwise.evaluation.accuracy import shares
 from lipwise.evaluation.conditions import Condition, Score
 from lipwise.evaluation.plots import plot_sweep
 from lipwise.evaluation.replay import replay
@@ -41,12 +42,18 @@ def _sweep(harness: Harness, model: str, name: str, draws: int, least: dict[int 
         table.expect(both.value >= least.get(snr, 0), f"{least.get(snr)}% with both streams, {label}")
         slack = 0.5 if snr is None else 1
         table.expect(both.value >= max(audio.value, lips.value) - slack, f"both as good as either, {label}")
+        table.expect(name != "grid/s4-dev" or snr != 0 or audio.value >= 78, "78% with the audio alone, 0 dB")
         if model == "en-us" and snr in (5, 0):
             table.expect(100 - both.value <= 0.8 * (100 - audio.value), f"a fifth fewer errors, {label}")
         for streams, found in (("audio", audio), ("video", lips), ("both", both)):
-            scores.append(Score(Condition(streams, noise and Path("babble"), snr or 0), found, None, 0, 0))
+            scores.append(
+                Score(
+                    Condition(streams, noise and Path("babble"), snr or 0), found, None, 0, 0, shares([]), {}
+                )
+            )
     table.expect(model != "grid-s1" or lips.value >= 90, "90% with the lips alone")
-    plot_sweep(scores, f"{model} on {Path(name).name}", PICTURES / f"babble-{model}.png")
+    if name != "grid/others":
+        plot_sweep(scores, f"{model} on {Path(name).name}", PICTURES / f"babble-{model}.png")
     return table
 
 
@@ -58,37 +65,26 @@ def strangers(harness: Harness) -> Table:
     return _sweep(harness, "en-us", "grid/others", 2, {None: 94, 5: 82, 0: 65})
 
 
+def new_face(harness: Harness) -> Table:
+    return _sweep(harness, "en-us", "grid/s4-dev", 3, {0: 92})
+
+
 def voices(harness: Harness) -> Table:
-    table = Table("en-us without video", ("Set", "Noise", "Right", "Target"))
-    kitchen = Noise(6, "kitchen.opus", "peak")
-    for name, noise, least in (
-        ("grid/audio-only", None, 91),
-        ("coffee/dev", None, 95),
-        ("coffee/dev", kitchen, 88),
-    ):
-        found = accuracy(
-            harness.play("en-us", name, noise, grammar="grid" if "grid" in name else harness.coffee)
-        )
-        table.rows.append((name, "kitchen, 6 dB by peak" if noise else "none", found, least))
-        table.expect(found.value >= least, f"{least}% on {name}")
+    table = Table("en-us without video", ("Set", "Right"))
+    found = accuracy(harness.play("en-us", "grid/audio-only"))
+    table.rows.append(("grid/audio-only", found))
+    table.expect(found.value >= 91, "91% on grid/audio-only")
     return table
 
 
 def rejection(harness: Harness) -> Table:
-    table = Table(
-        "Speech and noise outside the grammar, with en-us", ("Input", "GRID grammar", "Coffee grammar")
-    )
+    table = Table("Noise alone, with en-us", ("Input", "GRID grammar", "Coffee grammar"))
     grammars = ("grid", harness.coffee)
-    for name in ("librispeech/dev", "an4/train"):
-        shares = [share_without_words(harness.play("en-us", name, grammar=grammar)) for grammar in grammars]
-        table.rows.append((name, *(f"{share:.1f}% rejected" for share in shares)))
-        table.expect(min(shares) >= 95, f"95% of {name} rejected")
     noises = {path.stem: load_noise(path) for path in sorted((harness.data / "noise" / "dev").iterdir())}
     for name, noise in {"digital silence": np.zeros(1, np.float32), **noises}.items():
         listeners = (harness.recognizer(harness.model("en-us"), grammar).listen() for grammar in grammars)
         counts = [
-            sum(bool(r.text) for r in replay(audio, np.resize(noise, 600 * SAMPLE_RATE)))
-            for audio in listeners
+            sum(bool(r.text) for r in replay(own, np.resize(noise, 600 * SAMPLE_RATE))) for own in listeners
         ]
         table.rows.append((f"ten minutes of {name}", *(f"{count} sentences" for count in counts)))
         table.expect(not any(counts), f"no words in {name}")
@@ -100,9 +96,14 @@ def techniques(harness: Harness) -> Table:
 
     def keep(*names: str, enhance: bool = True, moving: bool = True):
         def change(model: Model) -> Model:
+            model = replace(model, retired=(), dictation=None)
             streams = [stream for stream in model.streams if stream.name in names]
             streams = [
-                replace(s, front_end=replace(s.front_end, enhance=s.front_end.enhance and enhance))
+                replace(
+                    s,
+                    front_end=replace(s.front_end, enhance=s.front_end.enhance and enhance),
+                    live=s.live or len(names) == 1,
+                )
                 for s in streams
             ]
             if "network" not in names:  # as a Sphinx folder is searched
@@ -117,13 +118,15 @@ def techniques(harness: Harness) -> Table:
 
         return change
 
-    audio, every = ("sphinx", "network"), ("sphinx", "network", "lips")
+    audio = "sphinx", "network"
+    every = *audio, "encoder", "lips"
     steps = {
         "Sphinx Gaussians": (keep("sphinx", enhance=False), {"robust": "none"}),
         "Noise mask": (keep("sphinx"), {"robust": "none"}),
         "Modified imputation": (keep("sphinx"), {"robust": "mi"}),
         "Uncertainty decoding instead": (keep("sphinx"), {}),
         "Network trained in noise": (keep(*audio, moving=False), {}),
+        "Pretrained encoder": (keep(*audio, "encoder", moving=False), {}),
         "Lips, in lockstep, at fixed weights": (keep(*every, moving=False), {"asynchrony": 0}),
         "Weights that follow reliability": (keep(*every), {"asynchrony": 0}),
         "Asynchrony (the default)": (keep(*every), {}),
@@ -133,7 +136,7 @@ def techniques(harness: Harness) -> Table:
     )
     for label, (change, options) in steps.items():
         runs = (
-            harness.play("en-us", "grid/others", n, change=change, reject_below=0, **options)
+            harness.play("en-us", "grid/others", n, change=change, reject_below=0, strict=True, **options)
             for n in (None, Noise(5), Noise(0))
         )
         table.rows.append((label, *(f"{accuracy(heard).value:.1f}" for heard in runs)))
@@ -186,4 +189,15 @@ def confidence(harness: Harness) -> Table:
 
 
 if __name__ == "__main__":
-    run(__doc__, Harness, one_talker, strangers, voices, rejection, techniques, robust_rules, confidence)
+    run(
+        __doc__,
+        Harness,
+        one_talker,
+        strangers,
+        new_face,
+        voices,
+        rejection,
+        techniques,
+        robust_rules,
+        confidence,
+    )

@@ -47,8 +47,10 @@ def forms(corpus: Corpus) -> Table:
     inputs = [front.prepared(read_audio(clip.media)) for clip in clips]
     for size in MIXTURES:
         decoders = {form: _decoder(corpus, form, size) for form in FORMS}
-        tasks = {form: partial(_score, own.compiled.scorer(0, "none")) for form, own in decoders.items()}
-        timed = race(tasks, [whole.features[0][0] for whole, _ in inputs], rounds=3)
+        tasks = {
+            form: partial(_score, own.config.scorers.scorer(0, "none")) for form, own in decoders.items()
+        }
+        timed = race(tasks, [block.features[0][0] for block in inputs], rounds=3)
         for form, (ms, _) in timed.items():
             right = word_accuracy(list(zip(clips, map(decoders[form], inputs), strict=True)))
             curves[form].append((ms, right.value))

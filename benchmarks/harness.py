@@ -39,7 +39,7 @@ class Harness:
         self.coffee = data / "coffee" / "coffee.jsgf"
 
     def _clips(self, name: str) -> list[tuple[Clip, Observed]]:
-        video, cached = name.startswith("grid"), self.work / "training"
+        video, cached = name.startswith(("grid", "faces")), self.work / "training"
         return [(c, observe(c.media, video, cached)) for c in read_manifest(self.data / f"{name}.jsonl")]
 
     def _model(self, name: str, talker: str = "") -> Model:
@@ -86,9 +86,11 @@ class Harness:
             by_fold = model == "en-us" and name == "grid/others"
             own = self.model(model, clip.talker if by_fold else "") if isinstance(model, str) else model
             recognizer = self.recognizer(changed(own), grammar, profile=profile)
-            audio = listener or recognizer.listen(options=Options(**options))
-            finals = replay(audio, audio(self.noisy(seen.samples, noise, number)), video(number, seen.lips))
-            heard.append((clip, Transcript(tuple(finals), audio.time)))
+            heard_by = listener or recognizer.listen(options=Options(**options))
+            finals = replay(
+                heard_by, audio(self.noisy(seen.samples, noise, number)), video(number, seen.lips)
+            )
+            heard.append((clip, Transcript(tuple(finals), heard_by.time)))
         return heard
 
 

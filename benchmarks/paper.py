@@ -71,6 +71,8 @@ class Decoder:
                 stream: self._scorers[stream].score(x, None if v is None else self._scale * v)
                 for stream, (x, v) in block.features.items()
             }
+            for own in scores.values():  # the garbage's column: the published systems have no such state
+                own[:, -1] = -1e6
             decoder.advance(replace(block, widths=widths, scores=scores))
         return " ".join(word for sentence in decoder.nbest() for word in sentence.words)
 

@@ -17,6 +17,7 @@ from lipwise.engine import Engine
 from lipwise.evaluation.accuracy import word_accuracy
 from lipwise.evaluation.replay import replay
 from lipwise.model.hmm import Model
+from lipwise.pipeline.decode_result import UtteranceSearch
 from lipwise.pipeline.scored_utterance import score_clip
 from lipwise.training.manifest import Clip, read_manifest
 from lipwise.training.noise import add_noise, load_noise
@@ -113,7 +114,8 @@ def speed(bench: Bench) -> Table:
     engine = Engine("en-us", bench.data / "coffee/coffee.jsgf")
     config = engine.config(None, Options(streams="audio"))
     inputs = [
-        score_clip(config, seen.samples).block(config) for _, seen in bench.clips("coffee/dev", COFFEE_CLIPS)
+        UtteranceSearch(config, score_clip(config, seen.samples)).block
+        for _, seen in bench.clips("coffee/dev", COFFEE_CLIPS)
     ]
 
     def run(kind: str, beam: float) -> tuple[float, list[list[tuple[str, ...]]]]:
