@@ -80,3 +80,13 @@ def test_a_prompts_text_is_passed_over_once(recognizer):
     assert [len(accepted(replay(listener, scene(spoken(ORDER))))) for _ in range(2)] == [0, 1]
     with pytest.raises(OptionError, match="500"):
         listener.set_prompt("word " * 200)
+
+
+def test_a_dropout_inside_a_word_changes_neither_the_order_nor_its_times(hear, coffee, orders):
+    for slots, order in orders[:4]:
+        (whole,) = hear(coffee, order)
+        drink = next(word for word in whole.words if word.word == slots["coffeeDrink"].split()[-1])
+        cut = round(((drink.start + drink.end) / 2 - 0.6) * 16_000)
+        (final,) = hear(coffee, order[:cut], gap(0.6), order[cut:])
+        assert final.slots == slots
+        assert final.words[-1].end == pytest.approx(whole.words[-1].end + 0.6, abs=0.1)

@@ -128,7 +128,8 @@ def _last_of_customer(
             )
             if any(first < start < last for start, _ in runs) or acceptance(search.config, best) < _SETTLED:
                 pauses = _pauses(search.evidence.is_speech[first:last], first)
-                others += [_restarted(search, allowed, pause) for pause in pauses[:2]]
+                attempts = (_restarted(search, allowed, pause) for pause in sorted(pauses[:3]))
+                others.append(next(filter(None, attempts), None))
         plausible = [other for other in others if other and acceptance(search.config, other) >= _PLAUSIBLE]
         candidates += plausible[: _MOST_SENTENCES - len(candidates)]
     if len(candidates) > 1 and acceptance(search.config, best) < _PLAUSIBLE:
@@ -153,4 +154,8 @@ def _pauses(is_speech: np.ndarray, origin: int) -> list[Run]:
 def _restarted(search: UtteranceSearch, allowed: np.ndarray, pause: Run) -> DecodeResult | None:
     """A sentence that begins after this pause: the best path may have spliced two attempts together."""
     found = search.best(allowed & (np.arange(len(allowed)) >= pause.start))
-    return found if found and found.best.spans[0].start < pause.end + _RESTART_PAUSE else None
+    if found is None or found.best.spans[0].start >= pause.end + _RESTART_PAUSE:
+        return None
+    first, last = found.best.spans[0].start, found.best.spans[-1].end
+    spliced = any(first < run.start < last for run in garbage_runs(found.alignment, search.evidence.is_speech))
+    return None if spliced else found

@@ -12,6 +12,7 @@ from lipwise.pipeline.commands import Command, find_command
 from lipwise.pipeline.config import DecodeConfig
 from lipwise.pipeline.decode_result import UtteranceSearch
 from lipwise.pipeline.dictation import Dictated, dictate, dictation_result
+from lipwise.pipeline.dropouts import without_dropout
 from lipwise.pipeline.prompts import find_prompt
 from lipwise.pipeline.scored_utterance import score_utterance
 from lipwise.pipeline.utterance import Utterance
@@ -22,6 +23,7 @@ from lipwise.units import Decibels, Samples, Seconds, frame_to_seconds
 # An utterance adapts the lips only if it is this clear, and a word only if it is this sure. Set by hand.
 _CLEAR: Decibels = 14.0
 _SURE = 0.7
+_BEYOND_DOUBT = 0.95  # set by hand
 _ORDER = 3  # words: after fewer, what comes next is more likely another answer than their rest; set by hand
 _AUDIBLE: Decibels = 3.0  # below this, speech is unclear at any speed; set by hand
 
@@ -44,6 +46,32 @@ class FinalPass(Protocol):
 
 def rescore(utterance: Utterance, config: DecodeConfig, talker: Talker) -> Final:
     """The default `FinalPass`: the coupled HMM again, with all the streams and the speaker's face."""
+    final = _rescored(utterance, config, talker)
+    if (
+        not isinstance(final.found, Command)
+        or _is_whole(final, _BEYOND_DOUBT)
+        or final.speed not in (None, 1)
+    ):
+        return final
+    nearly = np.median([word["verified"] for word in final.found.decoded.word_features[0]]) >= 0
+    if not nearly or (closed := without_dropout(config, utterance)) is None:
+        return final
+    other = _rescored(closed, config, talker)
+    return other if _is_whole(other, 0.5 if final.found.passed_over else final.found.standing) else final
+
+
+def _is_whole(final: Final, least: float) -> bool:
+    """A sentence of at least this standing, which explains all the speech."""
+    found = final.found
+    return (
+        isinstance(found, Command)
+        and bool(final.result.text)
+        and not found.passed_over
+        and found.standing > least
+    )
+
+
+def _rescored(utterance: Utterance, config: DecodeConfig, talker: Talker) -> Final:
     scored = score_utterance(config, utterance, talker.offset, talker.face)
     result = Result(
         "",

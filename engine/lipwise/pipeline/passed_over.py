@@ -10,8 +10,10 @@ import numpy as np
 from lipwise.fusion.confidence import Alignment, logistic
 from lipwise.fusion.voice import Voice, differences
 from lipwise.language.grammar.sources import Grammar
+from lipwise.language.text import fold
 from lipwise.pipeline.acceptance import acceptance
 from lipwise.pipeline.decode_result import DecodeResult, UtteranceSearch
+from lipwise.pipeline.free_text import FreeText
 from lipwise.pipeline.scored_utterance import excerpt
 from lipwise.pipeline.second_opinion import with_second_opinion
 from lipwise.pipeline.utterance import Utterance
@@ -32,6 +34,10 @@ _WORD = 55
 _LONGEST_FILLER = 300
 _LIKELY_FILLER = 0.3  # its least acceptance
 _GOES_ON = 0.2  # the most harmless that it is
+_ASIDE_ODDS, _LONG_SENTENCE = 3.5, 4  # by which a lone word is likelier harmless after so many words
+_CHANGES = {"and", "with", "without", "plus", "extra", "more", "less", "only"}
+_CHANGES |= {"but", "no", "not", "or", "wait", "sorry", "actually"}
+_SMALL = {"a", "an", "the", "i", "of", "me", "to", "have"}
 _CLEARLY_HARMLESS = 0.97  # beyond this, the words are not looked at
 
 
@@ -81,13 +87,14 @@ def judged_segments(
             segment = (
                 _as_restart(search, segment, decoded)
                 or _as_filler(search, utterance, segment, decoded)
+                or _as_aside(search, utterance, segment, decoded)
                 or segment
             )
         segments.append(segment)
         if segment.kind == "other" and len(segments) > 1 and not search.config.options.strict:
             # The earlier attempt may have had a pause in it.
             joined = _as_restart(search, replace(segment, start=segments[-2].start), decoded)
-            segments[-2:] = [joined] if joined else segments[-2:]
+            segments[-2:] = [joined] if joined and joined.kind == "restart" else segments[-2:]
     return segments
 
 
@@ -133,7 +140,7 @@ def _lips_rest(search: UtteranceSearch, run: Run) -> bool:
 
 
 def _as_restart(search: UtteranceSearch, segment: Segment, decoded: DecodeResult) -> Segment | None:
-    """An earlier sentence, finished or not. It is none if the last one merely goes on from it."""
+    """An earlier sentence, finished or not. If the last one merely goes on from it, it is part of that."""
     words = decoded.best.words
     if segment.end > decoded.best.spans[0].start or segment.features["touching"]:
         return None
@@ -150,7 +157,7 @@ def _as_restart(search: UtteranceSearch, segment: Segment, decoded: DecodeResult
     ):
         return None
     if words[: len(said)] != said and search.config.compiled.grammar.graph.accepts(said + words):
-        return None
+        return replace(segment, kind="other", harmless=min(segment.harmless, _GOES_ON))
     return replace(segment, kind="restart", harmless=1.0, text=" ".join(said))
 
 
@@ -179,6 +186,25 @@ def _as_filler(
     if segment.features["touching"] and decoded.features["length"] < 0 and len(found.best.words[0]) < 4:
         return None
     return replace(segment, kind="filler", harmless=1.0, text=" ".join(found.best.words))
+
+
+def _as_aside(
+    search: UtteranceSearch, utterance: Utterance, segment: Segment, decoded: DecodeResult
+) -> Segment | None:
+    """One word after a long sentence seldom changes it, unless it joins, negates or is the grammar's."""
+    spans, odds = decoded.best.spans, segment.harmless / (1 - segment.harmless) * _ASIDE_ODDS
+    short = segment.end - segment.start <= _WORD and len(spans) >= _LONG_SENTENCE
+    if not short or segment.start < spans[-1].end - _TOUCHING or segment.kind != "other" or odds < 1:
+        return None
+    free = FreeText(search.config.transcriber, utterance.samples, search.evidence.speech_posteriors)
+    words = [fold(token.text) for token in free.between(segment.start, segment.end)]
+    if (
+        not words
+        or words[0] in _CHANGES
+        or set(words) & set(search.config.compiled.grammar.graph.words) - _SMALL
+    ):
+        return None
+    return replace(segment, kind="background", harmless=odds / (1 + odds))
 
 
 def fits(found: DecodeResult, *, broken_off: bool = False) -> bool:

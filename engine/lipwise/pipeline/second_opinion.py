@@ -5,8 +5,10 @@ text is too loose to veto a command, so it only adds features to the confidences
 """
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import replace
+from difflib import SequenceMatcher
 from itertools import groupby
 
 import numpy as np
@@ -49,10 +51,19 @@ def _opinion(config: DecodeConfig, samples: Samples | None, decoded: DecodeResul
         chances[sounds] = max(chance, chances.get(sounds, 0.0))
     ours = _sounds(best.words)
     same = min(sum(chance for sounds, chance in chances.items() if f" {ours} " in f" {sounds} "), 1.0)
-    other = max(
-        (chance for sounds, chance in chances.items() if f" {ours} " not in f" {sounds} "), default=0.0
+    others = (
+        chance * _unlike(ours, sounds)
+        for sounds, chance in chances.items()
+        if f" {ours} " not in f" {sounds} "
     )
+    other = max(others, default=0.0)
     return {"asked": 1.0, "confirmed": math.log1p(50 * same) / 4, "contradicted": other * (1 - same)}
+
+
+def _unlike(ours: str, theirs: str) -> float:
+    """One, unless more than half of the phones are the same: "yes, leave" hardly contradicts "yes please"."""
+    phones = [re.split("[ -]", sounds) for sounds in (ours, theirs)]
+    return min(2 * (1 - SequenceMatcher(None, *phones, autojunk=False).ratio()), 1.0)
 
 
 def _sounds(tokens: Sequence[str]) -> str:
