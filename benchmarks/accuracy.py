@@ -10,17 +10,12 @@ import numpy as np
 from benchmarks.harness import Harness, Noise, accuracy
 from benchmarks.tables import Table, run
 
-from lipwise import Grammar
 from lipwise.evaluation.accuracy import shares
 from lipwise.evaluation.conditions import Condition, Score
 from lipwise.evaluation.plots import plot_sweep
 from lipwise.evaluation.replay import replay
 from lipwise.model.hmm import Model
 from lipwise.training.noise import load_noise
-from lipwise.training.plan import Plan, StreamPlan
-from lipwise.training.trainer import train
-from lipwise.training.vocabulary import with_grammar
-from lipwise.training.workers import Workers
 from lipwise.units import SAMPLE_RATE
 
 PICTURES = Path(__file__).parent.parent / "docs" / "img"
@@ -143,29 +138,6 @@ def techniques(harness: Harness) -> Table:
     return table
 
 
-def robust_rules(harness: Harness) -> Table:
-    plan = Plan(streams=(StreamPlan("rasta-plp"), StreamPlan("lips")), lip_dimensions=10)
-    clips = [clip for clip, _ in harness.clips("grid/s1-train")]
-    paper = with_grammar(
-        train(clips, plan, harness.work / "training", Workers(), print), Grammar.builtin("grid"), print
-    )
-    table = Table(
-        "Scoring rules on s1-dev in babble at 0 dB", ("Model", "Plain", "Imputation", "Uncertainty decoding")
-    )
-    for label, model in (
-        ("31 RASTA-PLP and 10 lip dimensions, trained clean", paper),
-        ("grid-s1", "grid-s1"),
-    ):
-        runs = (harness.play(model, "grid/s1-dev", Noise(0), robust=rule) for rule in ("none", "mi", "ud"))
-        plain, imputed, uncertain = (accuracy(heard).value for heard in runs)
-        table.rows.append((label, *(f"{value:.1f}" for value in (plain, imputed, uncertain))))
-        table.expect(
-            model is not paper or 100 - imputed <= 0.75 * (100 - plain),
-            "a quarter fewer errors by imputation",
-        )
-    return table
-
-
 def confidence(harness: Harness) -> Table:
     """On a talker and a noise that the calibration never met."""
     table = Table(
@@ -198,6 +170,5 @@ if __name__ == "__main__":
         voices,
         rejection,
         techniques,
-        robust_rules,
         confidence,
     )

@@ -29,7 +29,13 @@ MIXTURES = 1, 2, 4
 
 def _decoder(corpus: Corpus, form: str, mixtures: int) -> Decoder:
     """Phones without context, on MFCCs, and any run of AN4's words as the grammar."""
-    plan = Plan(streams=(StreamPlan("mfcc", form),), units="phones", mixtures=mixtures, tie_variances=False)
+    plan = Plan(
+        streams=(StreamPlan("mfcc", form),),
+        units="phones",
+        mixtures=mixtures,
+        tie_variances=False,
+        estimate_errors=False,
+    )
     model = train(corpus.an4(), plan, corpus.work / "training", Workers(), print)
     return Decoder(Recognizer(with_grammar(model, None, print), device="cpu"))
 

@@ -89,7 +89,9 @@ class Bench(wfst.Bench):
     def _coupled(self, mixtures: int, tied: bool = False) -> Recognizer:
         """Whole words, MFCCs and lips, trained as the Gaussians of `grid-s1` are."""
         noises = (*self._corpus.files("noise/train"), *[self.data / "noise/train/babble.flac"] * 5)
-        plan = Plan(noises=noises, snr=(-3.0, 15.0), mixtures=mixtures, tie_variances=tied)
+        plan = Plan(
+            noises=noises, snr=(-3.0, 15.0), mixtures=mixtures, tie_variances=tied, estimate_errors=False
+        )
         model = train(self._corpus.s1(), plan, self.work, Workers(), print)
         return Recognizer(model, "grid", device="cpu")
 

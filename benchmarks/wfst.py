@@ -42,7 +42,7 @@ class Bench:
 
     def _trained(self, *streams: str) -> Model:
         """As `lipwise train --stream ... --mixtures 4 --grammar grid` makes it."""
-        plan = Plan(streams=tuple(map(StreamPlan.parse, streams)), mixtures=MIXTURES)
+        plan = Plan(streams=tuple(map(StreamPlan.parse, streams)), mixtures=MIXTURES, estimate_errors=False)
         model = train(
             read_manifest(self.data / "grid/s1-train.jsonl"), plan, self.work / "training", Workers(), print
         )

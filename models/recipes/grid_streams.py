@@ -43,7 +43,7 @@ def gaussian_model(corpus: Corpus) -> Model:
     with local_workers() as workers:
         model = train(
             corpus.s1(),
-            Plan(noises=noises, snr=(-3.0, 15.0), tie_variances=False),
+            Plan(noises=noises, snr=(-3.0, 15.0), tie_variances=False, estimate_errors=False),
             corpus.work / "training",
             workers,
             print,

@@ -5,7 +5,7 @@ from typing import ClassVar
 from lipwise.features.audio.analysis import AudioFrames
 from lipwise.features.audio.projection import Projection
 from lipwise.model.front_end import FrontEnd
-from lipwise.units import Features, Samples
+from lipwise.units import Features, Frames, Samples
 
 
 class FeatureExtractor:
@@ -30,8 +30,13 @@ class FeatureExtractor:
         """Load and check any weights of its own now, so that a fault shows at the start."""
 
     def base(self, audio: AudioFrames) -> Features:
-        """The base features of the next frames."""
+        """The base features of the next frames. An estimator's other inputs stand in for the variances."""
         raise NotImplementedError
+
+    @classmethod
+    def normalised(cls, base: Frames) -> Frames:
+        """A whole utterance's base features, as the layers get them."""
+        return base
 
     def project(self, base: Features, final: bool) -> Features:
         """What the states emit, for those frames whose right context is complete."""
@@ -44,4 +49,4 @@ class FeatureExtractor:
         It may run on any thread, so it keeps no state.
         """
         assert base is not None
-        return Projection(front_end).push(base, final=True)
+        return Projection(front_end).push((cls.normalised(base[0]), base[1]), final=True)

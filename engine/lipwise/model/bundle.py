@@ -8,7 +8,7 @@ from typing import get_args
 from lipwise.errors import ModelError
 from lipwise.model.archive import Format
 from lipwise.model.emissions import Emissions
-from lipwise.model.front_end import FrontEnd, Layer
+from lipwise.model.front_end import Estimator, FrontEnd, Layer
 from lipwise.model.hmm import Model, Stream, Tuning, Units
 from lipwise.model.tapes import Landmarks, Segments, Tapes
 from lipwise_models import BUNDLES
@@ -35,7 +35,7 @@ class Variant:
         return replace(parent, streams=streams, tuning=self.tuning, dictation=self.dictation)
 
 
-_PARTS = (Units, Stream, Tuning, FrontEnd, Layer, Tapes, Landmarks, Segments, *get_args(Emissions))
+_PARTS = (Units, Stream, Tuning, FrontEnd, Estimator, Layer, Tapes, Landmarks, Segments, *get_args(Emissions))
 BUNDLE = Format("model bundle", 2, Model, _PARTS)
 VARIANT = Format("model variant", 1, Variant, (Tuning,))
 NETWORK = Format("network", 1, Layers, (Layer,))

@@ -38,6 +38,33 @@ class Layer:
         return self.weight.shape[1]
 
 
+def _context(layers: tuple[Layer, ...], step: int) -> tuple[int, int]:
+    paces = [1] + [step] * (len(layers) - 1)
+    back = -sum(pace * layer.offsets[0] for pace, layer in zip(paces, layers, strict=True))
+    return back, sum(pace * layer.offsets[-1] for pace, layer in zip(paces, layers, strict=True))
+
+
+def _check_layers(layers: tuple[Layer, ...], step: int) -> None:
+    require(len(layers) > 0, "a front end has no layers")
+    require(all(a.outputs == b.inputs for a, b in pairwise(layers)), "layers do not fit together")
+    require(type(step) is int and step in (1, 2, 4), "a front end's step is not 1, 2 or 4")
+
+
+@dataclass(frozen=True, eq=False)
+class Estimator:
+    """A network that estimates a stream's clean features and their errors. See `features/estimation.py`."""
+
+    layers: tuple[Layer, ...]
+    step: int
+    mean: Floats  # of the clean features
+    deviation: Floats
+
+    def __post_init__(self) -> None:
+        _check_layers(self.layers, self.step)
+        fits = self.mean.shape == self.deviation.shape == (self.layers[-1].outputs / 3,)
+        require(fits and (self.deviation > 0).all(), "an estimator is misshapen")
+
+
 @dataclass(frozen=True, eq=False)
 class FrontEnd:
     """A source of base features, then layers.
@@ -57,12 +84,13 @@ class FrontEnd:
     track_floor: bool = False  # the noise-floor removal that CMU Sphinx models are trained with
     typical: Floats | None = None  # for "lips": each input's usual deviation, to even out faces by
     spread: Floats | None = None  # for "lips": variance of each output when nothing is known
+    estimator: Estimator | None = None  # without one, variances follow from the mask's, or the lips' quality
 
     def __post_init__(self) -> None:
         require(isinstance(self.source, str), "a feature source has no name")
-        require(len(self.layers) > 0, "a front end has no layers")
-        require(all(a.outputs == b.inputs for a, b in pairwise(self.layers)), "layers do not fit together")
-        require(type(self.step) is int and self.step in (1, 2, 4), "a front end's step is not 1, 2 or 4")
+        _check_layers(self.layers, self.step)
+        fits = self.estimator is None or len(self.estimator.mean) == self.dimensions
+        require(fits, "the estimator does not fit the features")
         if self.source == FILTERBANK:
             fits = self.filters is not None and self.filters.shape == (BINS, self.layers[0].inputs)
             require(fits, "the filterbank does not fit the first layer")
@@ -83,6 +111,6 @@ class FrontEnd:
     @property
     def context(self) -> tuple[int, int]:
         """The left and the right context of an output, in frames."""
-        paces = [1] + [self.step] * (len(self.layers) - 1)
-        back = -sum(pace * layer.offsets[0] for pace, layer in zip(paces, self.layers, strict=True))
-        return back, sum(pace * layer.offsets[-1] for pace, layer in zip(paces, self.layers, strict=True))
+        own = _context(self.layers, self.step)
+        other = _context(self.estimator.layers, self.estimator.step) if self.estimator else own
+        return max(own[0], other[0]), max(own[1], other[1])

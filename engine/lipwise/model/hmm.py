@@ -109,7 +109,7 @@ class Tuning:
     robust: Robust = "ud"
     variance_scale: float = 0.3  # of feature variances, before uncertainty decoding sees them
     imputation_scale: float = 0.5  # the same for modified imputation
-    score_floor: float = 0.0  # if set, no audio state scores further below a frame's best, except with "ud"
+    score_floor: float = 0.0  # if set, no audio state scores further below a frame's best; see StreamScorers
     language_weight: float = 5.0  # of grammar log-probabilities
     word_penalty: float = 0.0
     silence_penalty: float = 0.0  # off silence's score in the final pass, where drowned sounds hide in it

@@ -157,5 +157,7 @@ def _restarted(search: UtteranceSearch, allowed: np.ndarray, pause: Run) -> Deco
     if found is None or found.best.spans[0].start >= pause.end + _RESTART_PAUSE:
         return None
     first, last = found.best.spans[0].start, found.best.spans[-1].end
-    spliced = any(first < run.start < last for run in garbage_runs(found.alignment, search.evidence.is_speech))
+    spliced = any(
+        first < run.start < last for run in garbage_runs(found.alignment, search.evidence.is_speech)
+    )
     return None if spliced else found

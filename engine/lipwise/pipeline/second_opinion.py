@@ -62,8 +62,8 @@ def _opinion(config: DecodeConfig, samples: Samples | None, decoded: DecodeResul
 
 def _unlike(ours: str, theirs: str) -> float:
     """One, unless more than half of the phones are the same: "yes, leave" hardly contradicts "yes please"."""
-    phones = [re.split("[ -]", sounds) for sounds in (ours, theirs)]
-    return min(2 * (1 - SequenceMatcher(None, *phones, autojunk=False).ratio()), 1.0)
+    first, second = (re.split("[ -]", sounds) for sounds in (ours, theirs))
+    return min(2 * (1 - SequenceMatcher(None, first, second, autojunk=False).ratio()), 1.0)
 
 
 def _sounds(tokens: Sequence[str]) -> str:

@@ -30,8 +30,12 @@ class StreamScorers:
         self, streams: StreamIds, robust: Robust, blocks: Iterable[Mapping[int, Features]]
     ) -> Iterator[dict[int, Scores]]:
         """The scores of those `streams` that each block has. The next block is scored meanwhile."""
-        tuning, audio = self._model.tuning, self._model.audio_streams
+        tuning, own_streams = self._model.tuning, self._model.streams
         scale, floor = tuning.scale_for(robust), np.float32(0 if robust == "ud" else tuning.score_floor)
+        # An estimator's variances keep imputation's scores in bounds, and a floor would only flatten them.
+        audio = [
+            n for n in self._model.audio_streams if robust == "none" or not own_streams[n].front_end.estimator
+        ]
 
         def scaled(features: Features | None) -> Features | None:
             return features if features is None or features[1] is None else (features[0], scale * features[1])

@@ -1,15 +1,14 @@
 """Training examples: each clip's base features, clean and in noise, cached on disk."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from lipwise.errors import LipwiseError
-from lipwise.features.audio.filterbank import subtract_speech_mean
 from lipwise.features.audio.rasta import CEPSTRA
-from lipwise.features.sources import AudioFeatures
+from lipwise.features.sources import AudioFeatures, extractor_type
 from lipwise.features.video.lips import APPEARANCE, LIP_DIMENSIONS
 from lipwise.model.bundle import shipped_enhancer
 from lipwise.model.cepstral import REGRESSION_DELTAS, mfcc_front_end, with_dynamics
@@ -40,9 +39,14 @@ class Example:
 
 
 def first_front_end(features: Features) -> FrontEnd:
-    """The front end that training starts from: the final one for MFCCs, and otherwise the LDA's input."""
+    """The front end that training starts from: the LDA's input, or the final one where there is no LDA."""
     if features == "mfcc":
         return mfcc_front_end()
+    if features == "log-mel":
+        cepstral = mfcc_front_end()
+        return replace(
+            cepstral, layers=(with_dynamics(np.eye(cepstral.layers[0].inputs), REGRESSION_DELTAS[:2]),)
+        )
     if features == "rasta-plp":
         return FrontEnd(RASTA_PLP, (with_dynamics(np.eye(CEPSTRA), REGRESSION_DELTAS),), enhance=True)
     weight = np.kron(np.eye(len(_LIP_OFFSETS)), np.eye(LIP_DIMENSIONS, _LIP_TERMS)).astype(np.float32)
@@ -82,8 +86,8 @@ def _extract(clip: Clip, plan: Plan, kinds: Sequence[Features], cache: Path) -> 
     bases = [AudioFeatures(front_ends, shipped_enhancer()).push(copy, final=True).bases for copy in copies]
     arrays: Arrays = {}
     for number, kind in enumerate(audio_kinds):
-        frames = [base[number][0] for base in bases]
-        arrays[kind] = np.stack([subtract_speech_mean(copy) if kind == "mfcc" else copy for copy in frames])
+        normalised = extractor_type(front_ends[number]).normalised
+        arrays[kind] = np.stack([normalised(base[number][0]) for base in bases])
     if timeline := observed.timeline:
         lips, arrays["quality"] = timeline.centred().at(frame_centres(0, arrays[audio_kinds[0]].shape[1]))
         arrays["lips"] = lips[None]

@@ -8,7 +8,7 @@ from lipwise.errors import OptionError
 from lipwise.model.tapes import LANDMARKS, SEGMENTS
 from lipwise.units import Decibels
 
-Features: TypeAlias = Literal["mfcc", "rasta-plp", "lips", "landmarks", "segments"]
+Features: TypeAlias = Literal["mfcc", "rasta-plp", "log-mel", "lips", "landmarks", "segments"]
 Covariance: TypeAlias = Literal["diagonal", "full", "block", "global-block", "tied"]
 
 
@@ -40,6 +40,7 @@ class Plan:
     lip_dimensions: int = 24
     asynchrony: int = 2
     tie_variances: bool = True  # of diagonal streams, at the end, which makes imputation faster
+    estimate_errors: bool = True  # train an estimator for each diagonal stream, and choose the scoring rule
     noises: tuple[Path, ...] = ()
     noisy_copies: int = 2  # of each clip, when there are noises
     snr: tuple[Decibels, Decibels] = (-5.0, 20.0)
@@ -76,7 +77,8 @@ class Plan:
         if not any(stream.features == LANDMARKS for stream in self.streams):
             return self
         others = [own for own in self.streams if own.features not in ("mfcc", LANDMARKS, SEGMENTS)]
-        return replace(self, streams=(StreamPlan("mfcc", self.covariance("mfcc")), *others))
+        first = StreamPlan("mfcc", self.covariance("mfcc"))
+        return replace(self, streams=(first, *others), estimate_errors=False)
 
     @property
     def has_video(self) -> bool:

@@ -23,6 +23,7 @@ from lipwise.training.noise import load_noise
 from lipwise.training.observations import fingerprint, stamp
 from lipwise.training.phone_models import PhoneTrainer, with_tapes
 from lipwise.training.plan import Plan, StreamPlan
+from lipwise.training.robustness import RobustnessTrainer
 from lipwise.training.vocabulary import Vocabulary
 from lipwise.training.workers import Workers
 
@@ -50,6 +51,8 @@ def train(
         plan = replace(plan, streams=tuple(stream for stream in plan.streams if stream.features != "lips"))
     shards = _shards(examples)
     steps = [*_Trainer(shards, plan, workers).steps(), *PhoneTrainer(shards, asked, workers).steps()]
+    tuning = replace(_TUNING, asynchrony=plan.asynchrony)
+    steps += (robustness := [*RobustnessTrainer(examples, plan, workers).steps(tuning)])
     # A checkpoint is named for all that led to it, so plans that begin alike share their first steps.
     lexicon = plan.lexicon and stamp(plan.lexicon)
     kinds = [stream.features for stream in plan.streams]
@@ -65,7 +68,7 @@ def train(
         BUNDLE.write(model, paths[number])
     if plan.tie_variances:
         model = replace(model, streams=tuple(map(_with_tied_variances, model.streams)))
-    return with_tapes(replace(model, tuning=replace(_TUNING, asynchrony=plan.asynchrony)), asked)
+    return with_tapes(model if robustness else replace(model, tuning=tuning), asked)
 
 
 def _with_tied_variances(stream: Stream) -> Stream:

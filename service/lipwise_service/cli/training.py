@@ -24,8 +24,8 @@ def train(
         list[str] | None,
         typer.Option(
             metavar="FEATURES[:COVARIANCE]",
-            help="Once for each stream: mfcc, rasta-plp or lips, with diagonal, full, block, global-block "
-            "or tied covariances; for --decoder multitape, also landmarks and segments. "
+            help="Once for each stream: mfcc, rasta-plp, log-mel or lips, with diagonal, full, block, "
+            "global-block or tied covariances; for --decoder multitape, also landmarks and segments. "
             "The default is mfcc and lips.",
         ),
     ] = None,
@@ -53,6 +53,9 @@ def train(
     ] = None,
     jobs: Jobs = None,
     cluster: Cluster = None,
+    estimate_errors: Annotated[
+        bool, typer.Option(help="Learn how noise and bad video spoil the features. It adds a few minutes.")
+    ] = True,
 ) -> None:
     """Train a model from recordings and their transcripts. Run it again to resume."""
     from lipwise import Grammar
@@ -70,6 +73,7 @@ def train(
         asynchrony=asynchrony,
         noises=tuple(noise or ()),
         noisy_copies=noisy_copies,
+        estimate_errors=estimate_errors,
     )
     plan = replace(plan, streams=tuple(map(StreamPlan.parse, stream))) if stream else plan
     clips, chosen, cache = read_manifest(manifest), grammar and Grammar.load(grammar), cache or out / "cache"

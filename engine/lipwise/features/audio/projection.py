@@ -6,21 +6,27 @@ import numpy as np
 
 from lipwise.features.audio.rasta import IMPULSE_RESPONSE
 from lipwise.features.audio.uncertainty import across_bands, across_frames, variance_layer
+from lipwise.features.estimation import OnlineEstimator
 from lipwise.features.layers import LayerStack
 from lipwise.model.front_end import RASTA_PLP, FrontEnd, Layer
 from lipwise.units import Features
 
 
 class Projection:
-    """A front end's layers. Variances are propagated only if those are a single linear layer."""
+    """A front end's layers. Variances are its estimator's or else, through one linear layer, the mask's."""
 
     def __init__(self, front_end: FrontEnd) -> None:
         self._means = LayerStack(front_end.layers, front_end.step)
-        layers = _variance_layers(front_end)
+        self._estimator = OnlineEstimator(front_end.estimator) if front_end.estimator else None
+        layers = [] if self._estimator else _variance_layers(front_end)
         self._variances = LayerStack(layers, front_end.step) if layers else None
 
     def push(self, base: Features, final: bool = False) -> Features:
         frames, variances = base
+        if self._estimator is not None and variances is not None:
+            return self._estimator.push(
+                np.hstack([frames, variances]), self._means.push(frames, final), final
+            )
         if variances is None or self._variances is None:
             return self._means.push(frames, final), None
         return self._means.push(frames, final), self._variances.push(variances, final)

@@ -77,9 +77,11 @@ class RastaPlp:
         self._bands, self._variances = _Past(), _Past()
         self._peak = -np.inf
 
-    def push(self, spectra: Frames, mask: Mask | None) -> tuple[Frames, Frames | None]:
+    def push(
+        self, spectra: Frames, mask: Mask | None, propagate: bool = True
+    ) -> tuple[Frames, Frames | None]:
         powers, variances = self._filterbank.apply(spectra, mask)
-        return self.from_log_bands(np.log(powers), variances)
+        return self.from_log_bands(np.log(powers), variances if propagate else None)
 
     def from_log_bands(self, bands: Frames, variances: Frames | None) -> tuple[Frames, Frames | None]:
         if not len(bands):

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lipwise.features.estimation import estimated
 from lipwise.features.layers import excerpt
 from lipwise.features.video.lips import LipFrame
 from lipwise.model.front_end import FrontEnd
@@ -14,6 +15,7 @@ from lipwise.units import Doubles, Features, Floats, Frames, Seconds
 _SHORT_GAP: Seconds = 0.11
 LONGEST_GAP: Seconds = 0.3
 _USABLE = 0.05  # the least quality of a frame that counts; set by hand
+_ESTIMATOR_TERMS = 60  # the geometry and the lowest appearance terms; set by hand
 _ALL = slice(None)
 
 
@@ -79,10 +81,18 @@ def lip_inputs(front_end: FrontEnd, lips: LipTimeline, times: Doubles) -> tuple[
     return (lips if front_end.typical is None else evened(lips, front_end.typical)).at(times)
 
 
+def lip_evidence(inputs: Frames, quality: Floats) -> Frames:
+    """What the lips' estimator gets."""
+    return np.column_stack([inputs[:, :_ESTIMATOR_TERMS], quality])
+
+
 def project_lips(front_end: FrontEnd, lips: LipTimeline, times: Doubles, cut: slice = _ALL) -> Features:
     """Features for that `cut` of `times`; the rest is context. Variances grow as quality falls."""
     inputs, quality = lip_inputs(front_end, lips, times)
-    features, quality = excerpt(front_end.layers, front_end.step, inputs, cut), quality[cut]
+    features = excerpt(front_end.layers, front_end.step, inputs, cut)
+    if (own := front_end.estimator) is not None:
+        return estimated(own, excerpt(own.layers, own.step, lip_evidence(inputs, quality), cut), features)
+    quality = quality[cut]
     if front_end.spread is None:
         return features, None
     odds = (1 - quality) / np.maximum(quality, np.float32(0.2))
