@@ -40,6 +40,7 @@ from lipwise.media.recording import read_audio
 from lipwise.media.video_track import VideoTrack
 from lipwise.model.sphinx import english_folder
 from lipwise.pipeline import decode_result
+from lipwise.pretrained import encoder
 from lipwise.scoring.cpu import CpuScorer
 from lipwise.search.beam_search import BeamSearch
 from lipwise.training.workers import use_one_thread
@@ -54,8 +55,9 @@ STAGES = {
     "Face mesh": [(MeshNetwork, "run")],
     "Other lip tracking": [(LipTracker, "push")],
     "Feature networks": [(layers, "apply_layer")],
+    "Pretrained encoder": [(encoder, "_encode")],
     "Scoring": [(CpuScorer, "score")],
-    "BeamSearch": [(BeamSearch, "advance"), (BeamSearch, "nbest"), (decode_result, "best_path")],
+    "Search": [(BeamSearch, "advance"), (BeamSearch, "nbest"), (decode_result, "best_path")],
 }
 
 
@@ -100,7 +102,7 @@ def stages(corpus: Corpus) -> Table:
     grid = costs["grid-s1"]
     table.rows += [(stage, *(f"{costs[model][stage]:.1f}" for model in MODELS)) for stage in grid]
     table.expect(grid["All"] <= 250, "`grid-s1` within 250 ms")
-    table.expect(grid["Scoring"] + grid["BeamSearch"] <= 15, "its scoring and search within 15 ms")
+    table.expect(grid["Scoring"] + grid["Search"] <= 15, "its scoring and search within 15 ms")
 
     def paint(axes: Any) -> None:
         left = np.zeros(len(MODELS))

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pytest
 from tests.conftest import ROOT
 from tests.training.conftest import whistle, write_wav
 
@@ -11,9 +12,12 @@ from lipwise import Profile, Recognizer
 STORED = Path(__file__).parent / "stored"
 
 
-def test_a_bundle_of_version_1_still_recognises(tmp_path):
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_bundle_of_each_version_still_recognises(tmp_path, version):
     write_wav(tmp_path / "clip.wav", whistle(["hiss", "up", "boo", "down"], np.random.default_rng(1)))
-    assert Recognizer(STORED / "bundle-1").transcribe(tmp_path / "clip.wav").text == "hiss up boo down"
+    assert (
+        Recognizer(STORED / f"bundle-{version}").transcribe(tmp_path / "clip.wav").text == "hiss up boo down"
+    )
 
 
 def test_a_profile_of_version_1_still_suits_the_default_model():
