@@ -1,84 +1,23 @@
-"""The page, the kiosk and the JavaScript client in headless Chromium, with files as camera and microphone.
-
-Set LIPWISE_SCREENSHOTS to a folder to keep pictures of them.
-"""
+"""The page and the JavaScript client in Chromium."""
 
 import json
-import os
 import re
-import shutil
-from contextlib import ExitStack
-from pathlib import Path
 
 import numpy as np
-import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
+from tests.client.chromium import CAMERA_RATE, DEVICES, microphone, photograph
 from tests.service.harness import (
-    EXAMPLES,
     ORDER,
     ORDERED,
     SAID,
     SENTENCE,
-    WAIT,
-    YES,
     hush,
     pcm_of,
-    write_wav,
 )
 
+from lipwise import Recognizer
 from lipwise.media.images import encode_jpeg
 from lipwise.media.recording import AudioChunk, Recording
-
-QUIET = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-]
-DEVICES = ["--use-fake-device-for-media-stream", "--use-fake-ui-for-media-stream"]
-CAMERA_RATE = 30  # at which Chromium plays a Motion JPEG file
-
-expect.set_options(timeout=WAIT * 500)
-
-
-@pytest.fixture(scope="module")
-def chromium():
-    names = ("chromium", "chromium-browser", "google-chrome")
-    if (path := next(filter(None, map(shutil.which, names)), None)) is None:
-        (pytest.fail if os.environ.get("LIPWISE_REQUIRE_DATA") else pytest.skip)("Chromium is not installed")
-    with sync_playwright() as playwright:
-        yield lambda flags: playwright.chromium.launch(executable_path=path, args=[*QUIET, *flags])
-
-
-@pytest.fixture
-def visit(chromium):
-    """Opens a page. It must raise no exception, break no policy and ask no other server for anything."""
-    faults = []
-
-    def open_page(server, path="/", flags=(), **context):
-        page = stack.enter_context(chromium(flags)).new_page(
-            viewport={"width": 1280, "height": 860}, **context
-        )
-        page.on("pageerror", lambda error: faults.append(error))
-        page.on("console", lambda line: "Content Security" in line.text and faults.append(line.text))
-        page.on("request", lambda request: request.url.startswith(server.url) or faults.append(request.url))
-        page.goto(server.url + path)
-        return page
-
-    with ExitStack() as stack:
-        yield open_page
-    assert not faults
-
-
-def photograph(page, name):
-    if folder := os.environ.get("LIPWISE_SCREENSHOTS"):
-        page.screenshot(path=Path(folder) / f"{name}.png", full_page=True)
-
-
-def microphone(path, pcm):
-    return f"--use-file-for-fake-audio-capture={write_wav(path / 'microphone.wav', pcm)}"
 
 
 def test_a_real_face_and_voice(visit, server, data, tmp_path):
@@ -95,18 +34,26 @@ def test_a_real_face_and_voice(visit, server, data, tmp_path):
 
     page.get_by_role("button", name="Start listening").click()
     expect(page.locator("#mouth")).to_be_visible()
-    expect(page.locator("#partial")).to_contain_text(entry["text"].split()[0])
+    expect(page.locator("#both-text.partial")).to_contain_text(entry["text"].split()[0])
     expect(page.locator("#finals")).to_contain_text(entry["text"])
     expect(page.locator("#conditions")).to_contain_text("· face in view")
-    expect(page.locator("#partial")).to_have_text(re.compile(r"\w \w"))
+    expect(page.locator("#alone-text")).to_have_text(entry["text"])
+    page.wait_for_function("() => document.querySelector('#level').value > -40")
     photograph(page, "listening")
 
-    clear = int(page.get_by_role("meter").get_attribute("aria-valuenow"))
+    clear = int(page.locator("#senses").get_attribute("aria-valuenow"))
     page.get_by_label("Add noise").fill("38")
     expect(page.locator("#conditions")).to_contain_text(re.compile(r"noise (-\d+|[0-4]) dB"))
     lower = "|".join(map(str, range(clear)))
-    expect(page.get_by_role("meter")).to_have_attribute("aria-valuenow", re.compile(f"^({lower})$"))
+    expect(page.locator("#senses")).to_have_attribute("aria-valuenow", re.compile(f"^({lower})$"))
     photograph(page, "noise")
+    page.evaluate(
+        "() => { AudioBufferSourceNode.prototype.start = function () { window.played = this.buffer; }; }"
+    )
+    page.get_by_label("The kind of noise").select_option("voice")
+    page.get_by_label("Let me hear it").check()
+    page.wait_for_function("() => window.played?.getChannelData(0).some((sample) => sample > 0.01)")
+    expect(page.get_by_role("alert")).to_be_empty()
     page.get_by_role("button", name="Stop").click()
     expect(page.locator("#state")).to_have_text("Stopped")
 
@@ -159,14 +106,54 @@ def test_key_refused_permission_grammar_editor_and_files(visit, serve):
     photograph(page, "narrow")
 
 
-def test_the_kiosk_sells_a_ticket(visit, serve, tmp_path):
-    speech = hush(1) + pcm_of(ORDER) + hush(3) + pcm_of(YES) + hush(2)
-    page = visit(serve(site=EXAMPLES / "kiosk"), "/site/", [*DEVICES, microphone(tmp_path, speech)])
-    page.get_by_role("button").click()
-    expect(page.locator("#prompt")).to_have_text("Is this right?")
-    expect(page.locator("#ticket")).to_contain_text("london")
-    photograph(page, "kiosk")
-    expect(page.locator("#prompt")).to_contain_text("Your tickets are printing")
+def test_it_opens_on_tickets_with_the_result_above_a_phones_fold(visit, serve, tmp_path):
+    page = visit(
+        serve(Recognizer()), flags=[*DEVICES, microphone(tmp_path, hush(0.5) + pcm_of(ORDER) + hush(2))]
+    )
+    page.set_viewport_size({"width": 360, "height": 640})
+    expect(page.get_by_role("list", name="Say")).to_contain_text("two tickets to London")
+    expect(page.get_by_role("button", name="Start listening")).to_be_in_viewport(ratio=1)
+    page.get_by_role("button", name="Start listening").click()
+    for line in ("#both-text", "#alone-text"):
+        expect(page.locator(line)).to_have_text(ORDERED)
+        expect(page.locator(line)).to_be_in_viewport(ratio=1)
+    photograph(page, "phone")
+
+
+def test_a_tracked_mouth_that_cannot_be_read_is_not_called_no_face(visit, server):
+    script = """async (box) => {
+        const { showMouth, showSenses } = await import("/client/view.js");
+        showMouth(box);
+        showSenses({ text: "", snr: 20, face_seen: false });
+        return document.querySelector("#conditions").textContent;
+    }"""
+    page = visit(server)
+    assert page.evaluate(script, [0.4, 0.6, 0.2, 0.1]).endswith("lips not clear")
+    assert page.evaluate(script, None).endswith("no face in view")
+
+
+def test_a_suspended_audio_context_is_reported_and_woken_by_a_touch(visit, server, tmp_path):
+    page = visit(server, flags=[*DEVICES, microphone(tmp_path, pcm_of(SENTENCE) + hush(1.5))])
+    page.evaluate(
+        """() => {  // as iOS does after a call
+            const own = AudioContext.prototype, { resume, createMediaStreamSource } = own;
+            own.resume = async function () { if (!window.barred) await resume.call(this); };
+            own.createMediaStreamSource = function (media) {
+                return createMediaStreamSource.call((window.context = this), media);
+            };
+            addEventListener("pointerdown", () => (window.barred = false));
+        }"""
+    )
+    page.get_by_role("button", name="Start listening").click()
+    expect(page.locator("#finals")).to_contain_text(SAID)
+    page.evaluate("() => { window.barred = true; window.context.suspend(); }")
+    expect(page.locator("#state")).to_have_text("No sound")
+    expect(page.get_by_role("alert")).to_contain_text("paused the microphone")
+    heard = page.locator("#finals .sentence", has_text=SAID)
+    before = heard.count()
+    page.get_by_role("heading", name="Lipwise").click()
+    expect(page.locator("#state")).to_have_text("Listening")
+    expect(heard.nth(before)).to_be_attached()
 
 
 def test_the_module_paces_a_recording_and_takes_up_a_cut_sentence(visit, serve):

@@ -3,6 +3,8 @@
 const LONGEST_SIDE = 640;
 const QUALITY = 0.85;
 const SHORTEST_GAP = 0.027; // seconds between frames; 60 fps becomes 30
+const STALL = 1500; // ms without samples, after which the audio context is taken to be suspended
+const SLICE = 200; // ms of media in each piece from a MediaRecorder
 
 // The browser's own clean-up is tuned for people, and takes away what the recogniser needs.
 const RAW = { echoCancellation: false, noiseSuppression: false, autoGainControl: false };
@@ -16,7 +18,9 @@ export class CaptureError extends Error {
 /**
  * Opens the devices, and resolves to `{sampleRate, hasVideo, warning, start, stop}`. Without a usable camera
  * it goes on with the microphone, and `warning` says why. `video` is the element that shows the camera.
- * `start(stream, {process, onEnded})` feeds a Stream; `process(samples)` may change each chunk in place.
+ * `start(stream, {process, onEnded, onSound})` feeds a Stream. `process(samples)` may change each chunk in
+ * place. `onSound(state)` says "flowing" when samples come, and "stalled" when they stop. If none ever
+ * come, a MediaRecorder takes over, which it reports as "recorded"; `process` then sees nothing.
  */
 export async function capture({ video = null, audio = {} } = {}) {
   if (!navigator.mediaDevices?.getUserMedia) {
@@ -36,30 +40,59 @@ export async function capture({ video = null, audio = {} } = {}) {
 
   const context = new AudioContext(); // at the device's own rate; the server resamples
   const hasVideo = media.getVideoTracks().length > 0;
+  const listeners = new AbortController();
   let stopped = false;
+  let watchdog, recorder;
 
   function stop() {
     if (stopped) return;
     stopped = true;
+    clearInterval(watchdog);
+    listeners.abort();
+    if (recorder?.state === "recording") recorder.stop();
     for (const track of media.getTracks()) track.stop();
     if (hasVideo) video.srcObject = null;
     context.close();
   }
 
-  function start(stream, { process, onEnded } = {}) {
+  function start(stream, { process, onEnded, onSound } = {}) {
     const origin = context.currentTime;
+    let sound = "starting";
+    let heardAt = performance.now();
+    const report = (state) => {
+      const changed = state !== sound;
+      sound = state;
+      if (changed) onSound?.(state);
+    };
     const tap = new AudioWorkletNode(context, "lipwise-tap", { channelCount: 1, channelCountMode: "explicit" });
     tap.port.onmessage = ({ data: { samples, time } }) => {
-      if (stopped) return;
+      if (stopped || recorder) return;
+      heardAt = performance.now();
+      report("flowing");
       process?.(samples);
       stream.addAudio(samples, time - origin);
     };
     context.createMediaStreamSource(media).connect(tap).connect(context.destination); // the tap is silent
-    context.resume();
+    // iOS suspends the context for a call, and may let it go on only at a touch.
+    const resume = () => context.state === "running" || context.resume().catch(() => {});
+    for (const type of ["pointerup", "keydown", "visibilitychange"]) {
+      document.addEventListener(type, resume, { signal: listeners.signal });
+    }
+    resume();
+    watchdog = setInterval(() => {
+      if (recorder || performance.now() - heardAt < STALL) return;
+      // Firefox never starts a context on a machine without a loudspeaker.
+      if (sound === "starting" && context.state !== "running") recorder = record(media, stream);
+      report(recorder ? "recorded" : "stalled");
+      resume();
+    }, STALL / 3);
     for (const track of media.getTracks()) {
       track.onended = () => onEnded?.(track.kind === "audio" ? "microphone" : "camera");
     }
-    if (hasVideo) film(video, stream, () => (stopped ? null : context.currentTime - origin));
+    if (hasVideo) {
+      const clock = () => (stopped || recorder ? null : sound === "flowing" ? context.currentTime - origin : NaN);
+      film(video, stream, clock);
+    }
   }
 
   try {
@@ -72,7 +105,19 @@ export async function capture({ video = null, audio = {} } = {}) {
   return { sampleRate: context.sampleRate, hasVideo, warning, start, stop };
 }
 
-/** Sends each new frame, until `clock` gives null. */
+/** Sends sound and pictures as one container. Returns null if the browser cannot. */
+function record(media, stream) {
+  if (!globalThis.MediaRecorder) return null;
+  const recorder = new MediaRecorder(stream.usesVideo ? media : new MediaStream(media.getAudioTracks()));
+  let sent = Promise.resolve();
+  recorder.ondataavailable = ({ data }) => {
+    if (data.size) sent = sent.then(async () => stream.addContainer(await data.arrayBuffer()));
+  };
+  recorder.start(SLICE);
+  return recorder;
+}
+
+/** Sends each new frame, until `clock` gives null. While it gives NaN, there is no sound to go with them. */
 function film(video, stream, clock) {
   const canvas = document.createElement("canvas");
   const pen = canvas.getContext("2d", { willReadFrequently: true });
@@ -83,7 +128,7 @@ function film(video, stream, clock) {
     const time = clock();
     if (time === null) return;
     next();
-    if (time - last < SHORTEST_GAP || !video.videoWidth || !stream.wantsVideo) return;
+    if (!(time - last >= SHORTEST_GAP) || !video.videoWidth || !stream.wantsVideo) return;
     last = time;
     const scale = Math.min(1, LONGEST_SIDE / Math.max(video.videoWidth, video.videoHeight));
     const [width, height] = [video.videoWidth, video.videoHeight].map((side) => Math.round(side * scale));

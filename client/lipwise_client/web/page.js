@@ -1,23 +1,23 @@
 // The page at /: wiring the controls to the client.
 
-import { capture, describe, Stream, transcribe } from "./lipwise.js";
-import { Noise } from "./noise.js";
-import { $, showFinal, showMouth, showNotice, showSenses, showState } from "./view.js";
+import { describe, Stream, transcribe } from "./lipwise.js";
+import { Listening } from "./listening.js";
+import { $, showFinal, showHints, showLatest, showNotice } from "./view.js";
 
-const STATES = { connecting: "Connecting", open: "Listening", reconnecting: "Reconnecting", closed: "Stopped" };
+const FIRST_GRAMMAR = "tickets"; // unless the server was given one: dictation shows least of what lips are for
 const HINTS = {
-  dictation: "Say anything in English.",
-  grid: "Say a command, a colour, a preposition, a letter, a digit and an adverb: “place blue at F two now”.",
-  tickets: "Try “two tickets to London please”.",
-  yesno: "Say yes or no.",
-  digits: "Say some digits: “four one five”.",
-  numbers: "Say a number: “three hundred and twelve”.",
+  dictation: ["Anything in English"],
+  grid: ["“place blue at F two now”", "“bin red by K nine soon”"],
+  tickets: ["“two tickets to London please”", "“a return to Leeds tomorrow”", "“one ticket to Paris”, which it does not sell"],
+  yesno: ["“yes”", "“no thanks”"],
+  digits: ["“four one five”"],
+  numbers: ["“three hundred and twelve”"],
 };
 
 let server = null;
 let key;
 let grammar = null; // a built-in name, text, or null for the server's own
-let live = null; // {devices, stream, noise} while listening
+let live = null; // a Listening
 
 async function introduce() {
   try {
@@ -32,68 +32,28 @@ async function introduce() {
   $("model").textContent = `Model ${server.model}`;
   const options = server.builtin.map(({ name }) => new Option(name, name));
   $("grammars").replaceChildren(new Option("The server's own", ""), ...options);
-  $("source").value = server.grammar.source;
-  showHint(server.grammar.source);
+  const first = server.grammar.source.startsWith("#DICTATION") && server.builtin.find(({ name }) => name === FIRST_GRAMMAR);
+  if (first) grammar = $("grammars").value = FIRST_GRAMMAR;
+  showHint(($("source").value = (first || server.grammar).source));
   $("listen").disabled = $("apply").disabled = $("file").disabled = false;
 }
 
 function showHint(source) {
   const name = source.startsWith("#DICTATION") ? "dictation" : /^grammar (\w+);/m.exec(source)?.[1];
   const unedited = server.builtin.some((builtin) => builtin.source.trim() === source.trim());
-  $("hint").textContent = (unedited && HINTS[name]) || "Say something that the grammar allows.";
+  showHints((unedited && HINTS[name]) || ["Something that the grammar allows"]);
 }
 
 async function listen() {
   showNotice(null);
-  const devices = await capture({ video: server.video ? $("camera") : null });
-  const stream = new Stream({ key, grammar, sampleRate: devices.sampleRate, video: devices.hasVideo });
-  const noise = new Noise(devices.sampleRate);
-  const on = (type, handle) => stream.addEventListener(type, ({ detail }) => handle(detail));
-  live = { devices, stream, noise };
-  setNoise();
-  on("mouth", showMouth);
-  on("warning", (warning) => showNotice(warning, "remark"));
-  on("error", (error) => showNotice(error.message));
-  on("state", (state) => {
-    showState(state, STATES[state]);
-    if (state === "closed") release();
-  });
-  on("partial", (partial) => {
-    $("partial").textContent = partial.text;
-    showSenses(partial);
-  });
-  on("final", (final) => {
-    $("partial").textContent = "";
-    if (final.no_match !== "no_speech") showFinal(final);
-    else if (final.warnings.length) showNotice(final.warnings.join(" "), "remark");
-  });
+  const onEnd = () => {
+    live = null;
+    $("listen").textContent = "Start listening";
+  };
+  live = await Listening.create(server.video, { key, grammar, onEnd });
   $("listen").textContent = "Stop";
-  $("stage").classList.toggle("filming", devices.hasVideo);
-  await stream.open();
-  if (devices.warning) showNotice(devices.warning, "remark");
-  devices.start(stream, {
-    process: (samples) => noise.addTo(samples),
-    onEnded: (device) => {
-      showNotice(`The ${device} was disconnected.`);
-      if (device === "microphone") stop();
-    },
-  });
-}
-
-async function stop() {
-  const { devices, stream } = live;
-  devices.stop();
-  if (stream.state === "open") await stream.finish().catch(() => {}); // a failure has its own event
-  stream.close();
-}
-
-function release() {
-  live.devices.stop();
-  live = null;
-  showMouth(null);
-  $("partial").textContent = "";
-  $("listen").textContent = "Start listening";
-  $("stage").classList.remove("filming");
+  setNoise();
+  await live.start();
 }
 
 function setNoise() {
@@ -101,7 +61,7 @@ function setNoise() {
   const snr = amount ? 30 - amount : null;
   $("noise-level").textContent = snr === null ? "off" : `${snr} dB signal to noise`;
   $("noise").setAttribute("aria-valuetext", $("noise-level").textContent);
-  if (live) live.noise.snr = snr;
+  if (live) Object.assign(live.noise, { snr, kind: $("noise-kind").value, audible: $("audible").checked });
 }
 
 /** A grammar is tried on the server before it is adopted, so that a faulty one changes nothing. */
@@ -110,7 +70,7 @@ async function useGrammar(choice, source) {
   const trial = live ? null : new Stream({ key, grammar: choice, retryFor: 0 });
   report("Compiling…", "");
   try {
-    const warnings = trial ? (await trial.open()).warnings : await live.stream.setGrammar(choice);
+    const warnings = trial ? (await trial.open()).warnings : await live.setGrammar(choice);
     grammar = choice;
     showHint(source);
     report(["In use.", ...warnings].join("\n"), "good");
@@ -127,6 +87,7 @@ async function upload(files) {
     try {
       const { utterances, warnings } = await transcribe(file, { key, grammar });
       for (const utterance of utterances) showFinal({ ...utterance, warnings: [] }, file.name);
+      if (!live && utterances.length) showLatest("both", utterances.at(-1));
       showNotice(warnings.join(" "), "remark");
     } catch (error) {
       showFinal({ text: "", words: [], slots: {}, no_match: "error", warnings: [error.message] }, file.name);
@@ -137,13 +98,13 @@ async function upload(files) {
 
 let starting = false;
 $("listen").addEventListener("click", async () => {
-  if (live) return stop();
+  if (live) return live.stop();
   if (starting) return;
   starting = true;
   await listen().catch((error) => error.code === "usage" || showNotice(error.message));
   starting = false;
 });
-$("noise").addEventListener("input", setNoise);
+for (const id of ["noise", "noise-kind", "audible"]) $(id).addEventListener("input", setNoise);
 $("grammars").addEventListener("change", ({ target: { value } }) => {
   $("source").value = (server.builtin.find(({ name }) => name === value) ?? server.grammar).source;
   $("source").setSelectionRange(0, 0);

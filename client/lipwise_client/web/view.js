@@ -28,13 +28,33 @@ export function showMouth(box) {
   Object.assign($("mouth").style, { right: `${x}%`, top: `${y}%`, width: `${width}%`, height: `${height}%` });
 }
 
-export function showSenses({ text, audio_weight: weight, snr, face_seen: face }) {
+export function showHints(hints) {
+  $("hints").replaceChildren(...hints.map((hint) => element("li", "", hint)));
+}
+
+export function showLevel(rms) {
+  $("level").value = Math.max(20 * Math.log10(rms), $("level").min);
+}
+
+/** `which` is "both" or "alone". A final stays up until the next words come. */
+export function showLatest(which, { type, text, display, no_match: noMatch }) {
+  const line = $(`${which}-text`);
+  if (text) Object.assign(line, { textContent: display || text, className: type === "partial" ? "partial" : "" });
+  else if (noMatch && (noMatch !== "no_speech" || line.className === "partial")) {
+    Object.assign(line, { textContent: noMatch === "still_face" ? "Ignored" : "Not understood", className: "none" });
+  }
+}
+
+export function showSenses({ text, audio_weight: weight, snr, face_seen: clear }) {
   const noise = snr === null ? "Audio not used" : `Signal to noise ${Math.round(snr)} dB`;
-  $("conditions").textContent = `${noise} · ${face ? "face in view" : "no face in view"}`;
+  // A face can be tracked although its lips are too small, dark, turned or covered to be read.
+  const face = clear ? "face in view" : $("mouth").hidden ? "no face in view" : "lips not clear";
+  $("mouth").classList.toggle("unclear", !clear);
+  $("conditions").textContent = `${noise} · ${face}`;
   if (!text) return; // the weight is a mean over words
   const ear = Math.round(100 * weight);
   $("senses").setAttribute("aria-valuenow", ear);
-  $("senses").setAttribute("aria-valuetext", `ear ${ear}%, eye ${100 - ear}%`);
+  $("senses").setAttribute("aria-valuetext", `voice ${ear}%, lips ${100 - ear}%`);
   $("ear-bar").style.width = $("ear").textContent = `${ear}%`;
   $("eye").textContent = `${100 - ear}%`;
 }
@@ -51,9 +71,9 @@ export function showFinal(result, source = null) {
   const facts = [source];
   if (result.heard) facts.push(`It sounded like "${result.heard}"`);
   for (const { text, kind } of result.passed_over ?? []) facts.push(`Passed over ${text ? `"${text}"` : kind}`);
-  if (result.text) facts.push(`Confidence ${percent(result.confidence)}`, `ear ${percent(result.audio_weight)}`);
+  if (result.text) facts.push(`Confidence ${percent(result.confidence)}`, `voice ${percent(result.audio_weight)}`);
   const slots = element("dl", "slots");
-  for (const [name, value] of Object.entries(result.slots)) {
+  for (const [name, value] of Object.entries(result.text ? result.slots : (result.sure_slots ?? {}))) {
     slots.appendChild(element("div")).append(element("dt", "", name), element("dd", "", value));
   }
   const item = element("li");

@@ -1,0 +1,124 @@
+// The page while it listens: the devices, a stream with the lips, and a second one without them to compare.
+
+import { capture, Stream } from "./lipwise.js";
+import { Noise } from "./noise.js";
+import { $, showFinal, showLatest, showLevel, showMouth, showNotice, showSenses, showState } from "./view.js";
+
+const STATES = { connecting: "Connecting", open: "Listening", reconnecting: "Reconnecting", closed: "Stopped" };
+const SOUND = {
+  stalled: "The browser has paused the microphone. Touch the page to wake it, or stop and start again.",
+  recorded: "This browser cannot process sound here, perhaps for want of a loudspeaker. Lipwise is listening " +
+    "another way, without added noise or the result of the voice alone.",
+};
+
+export class Listening {
+  stream; noise;
+
+  #devices;
+  #alone = null; // the stream without lips
+  #stalled = false;
+
+  /** `onEnd` is called once, when it has stopped for any reason. */
+  constructor(devices, { key, grammar, onEnd }) {
+    const shared = { key, grammar, sampleRate: devices.sampleRate };
+    this.#devices = devices;
+    this.noise = new Noise(devices.sampleRate);
+    this.stream = new Stream({ ...shared, video: devices.hasVideo });
+    if (devices.hasVideo) this.#alone = new Stream({ ...shared, options: { streams: "audio" }, retryFor: 5 });
+    this.#wire(onEnd);
+  }
+
+  static async create(video, settings) {
+    return new Listening(await capture({ video: video ? $("camera") : null }), settings);
+  }
+
+  async start() {
+    const devices = this.#devices;
+    $("stage").classList.toggle("filming", devices.hasVideo);
+    $("alone").hidden = !this.#alone;
+    $("both-title").textContent = devices.hasVideo ? "Voice and lips" : "Voice";
+    await this.stream.open();
+    this.#alone?.open().catch(() => this.#dropComparison()); // a full server need not serve both
+    this.noise.loadVoice().catch(() => showNotice("The second voice could not be loaded.", "remark"));
+    if (devices.warning) showNotice(devices.warning, "remark");
+    devices.start(this.stream, {
+      process: (samples) => {
+        this.noise.addTo(samples);
+        this.#alone?.addAudio(samples);
+        showLevel(this.noise.level);
+      },
+      onSound: (sound) => this.#onSound(sound),
+      onEnded: (device) => {
+        showNotice(`The ${device} was disconnected.`);
+        if (device === "microphone") this.stop();
+      },
+    });
+  }
+
+  /** Resolves to its warnings. */
+  async setGrammar(grammar) {
+    const warnings = await this.stream.setGrammar(grammar);
+    this.#alone?.setGrammar(grammar).catch(() => this.#dropComparison());
+    return warnings;
+  }
+
+  async stop() {
+    this.#devices.stop();
+    const open = [this.stream, this.#alone].filter((stream) => stream?.state === "open");
+    await Promise.allSettled(open.map((stream) => stream.finish())); // a failure has its own event
+    this.stream.close();
+  }
+
+  #wire(onEnd) {
+    const on = (stream, type, handle) => stream?.addEventListener(type, ({ detail }) => handle(detail));
+    on(this.stream, "mouth", showMouth);
+    on(this.stream, "warning", (warning) => showNotice(warning, "remark"));
+    on(this.stream, "error", (error) => showNotice(error.message));
+    on(this.stream, "state", (state) => {
+      this.#showState();
+      if (state === "closed") this.#release(onEnd);
+    });
+    on(this.stream, "partial", (partial) => {
+      showLatest("both", partial);
+      showSenses(partial);
+    });
+    on(this.stream, "final", (final) => {
+      showLatest("both", final);
+      if (final.no_match !== "no_speech") showFinal(final);
+      else if (final.warnings.length) showNotice(final.warnings.join(" "), "remark");
+    });
+    for (const type of ["partial", "final"]) on(this.#alone, type, (result) => showLatest("alone", result));
+    on(this.#alone, "error", () => this.#dropComparison());
+  }
+
+  #onSound(sound) {
+    if (sound !== "flowing" || this.#stalled) showNotice(SOUND[sound], sound === "stalled" ? "problem" : "remark");
+    if (sound === "recorded") this.#dropComparison();
+    this.#stalled = sound === "stalled";
+    this.#showState();
+    showLevel(0);
+  }
+
+  #showState() {
+    const { state } = this.stream;
+    if (state === "open" && this.#stalled) showState("stalled", "No sound");
+    else showState(state, STATES[state]);
+  }
+
+  #dropComparison() {
+    this.#alone?.close();
+    this.#alone = null;
+    $("alone").hidden = true;
+  }
+
+  #release(onEnd) {
+    this.#devices.stop();
+    if (this.#alone?.state !== "open") this.#alone?.close();
+    else this.#alone.finish().catch(() => {});
+    this.noise.audible = false;
+    showMouth(null);
+    showLevel(0);
+    $("stage").classList.remove("filming");
+    onEnd();
+  }
+}
