@@ -24,6 +24,11 @@ class Weights(NamedTuple):
     platform: str  # of one fixed wheel, whatever the machine that builds
     variable: str  # may hold the path of that wheel
     members: dict[str, str]  # with the SHA-256 of each
+    tree: str = ""  # members below this keep their folders
+
+    def place(self, member: str) -> Path:
+        inside = self.tree and member.startswith(self.tree)
+        return Path(member.removeprefix(self.tree) if inside else Path(member).name)
 
     @property
     def download(self) -> tuple[str, ...]:
@@ -65,19 +70,45 @@ MOONSHINE = Weights(
         ),
     },
 )
+_SPHINX_DIGESTS = {
+    "cmudict-en-us.dict": "20b5c293e1f311fb375fe067e500ec5636f4fc7af5594967263696def9b23bfe",
+    "en-us.lm.bin": "db21d0642286677699e6dbc859d2e5395570222361999387ce60f6e1d01995d6",
+    "en-us/README": "8b88de980568509c646d0527b8414beef136964391903b40996d32f737bf752e",
+    "en-us/feat.params": "c982c5f75e2a30c34d2c9ef1f6b129a5a00e67e3e927565076b58664cc2404c9",
+    "en-us/mdef": "2360f9a86889c1cfee8bd618a0269387911e5fb2920a594f506b18b8c79683b0",
+    "en-us/means": "832019e32cac12eb318964f96f469034acb12d0348eeddc3831831a100cb4dd4",
+    "en-us/noisedict": "7295b07df2c204c4f87c6782b6be1a3859d7006d4e3864181c955d6dab105a33",
+    "en-us/sendump": "8c9564c0d5bef69ca9d9bf1014abe162f071644cf02cf1fa8a483c3dc165a7a8",
+    "en-us/transition_matrices": "c1f7f28ea43177be734be1f88bd7f1b9a853d0e660f8599c67c6eaeca8bb539a",
+    "en-us/variances": "b00d696f85e96834fc10f8e5f06428d8c4db6bffdbe5845b6f69bf6efbc48fa5",
+}
+SPHINX = Weights(
+    "sphinx",
+    "pocketsphinx==5.1.1",  # as a dependency it would need a C compiler on most Pythons
+    "manylinux_2_28_x86_64",
+    "LIPWISE_POCKETSPHINX_WHEEL",
+    {
+        **{f"pocketsphinx/model/en-us/{name}": digest for name, digest in _SPHINX_DIGESTS.items()},
+        "pocketsphinx-5.1.1.dist-info/licenses/LICENSE": (
+            "1c3b5c5529d7360c927aa034eea28010c59558c1f67fb722d8d8b5d69cb98a23"
+        ),
+    },
+    tree="pocketsphinx/model/",
+)
+ALL_WEIGHTS = FACE, MOONSHINE, SPHINX
 
 
 def provide(weights: Weights, folder: Path) -> None:
     """Leave sound copies of the members in `folder`. An sdist has them already, and needs no network."""
-    wanted = {folder / Path(member).name: digest for member, digest in weights.members.items()}
+    wanted = {folder / weights.place(member): digest for member, digest in weights.members.items()}
     if all(path.is_file() and _digest(path.read_bytes()) == digest for path, digest in wanted.items()):
         return
     with tempfile.TemporaryDirectory() as scratch:
         contents = _extract(
             weights, Path(os.environ.get(weights.variable) or _download(weights, Path(scratch)))
         )
-    folder.mkdir(parents=True, exist_ok=True)
     for path, content in zip(wanted, contents, strict=True):
+        path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(content)
 
 
@@ -85,6 +116,8 @@ def _download(weights: Weights, folder: Path) -> Path:
     # pip is a build requirement, so an isolated environment has it. It reads the user's own settings.
     command = [sys.executable, "-m", *weights.download, "--no-input", "--dest", str(folder)]
     environment = {**os.environ, "PIP_REQUIRE_VIRTUALENV": "0", "PIP_REQUIRE_HASHES": "0"}
+    if index := os.environ.get("UV_DEFAULT_INDEX") or os.environ.get("UV_INDEX_URL"):
+        environment.setdefault("PIP_INDEX_URL", index)
     done = subprocess.run(command, env=environment, capture_output=True, errors="replace", check=False)
     wheels = list(folder.glob("*.whl"))
     if done.returncode or not wheels:
@@ -114,7 +147,7 @@ def _digest(content: bytes) -> str:
 
 class WeightsHook(BuildHookInterface):  # type: ignore[type-arg]
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
-        for weights in (FACE, MOONSHINE):
+        for weights in ALL_WEIGHTS:
             provide(weights, Path(self.root) / _MODELS / weights.folder)
             build_data["artifacts"].append(
                 f"/{_MODELS}/{weights.folder}/"

@@ -2,12 +2,39 @@
 
 import zlib
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-from numba import njit
+from numba import config, njit
+
+from lipwise.cache_folders import can_write, writable_folder
 
 _PACKAGE = Path(__file__).parent
+
+
+def cached_kernel(**options: Any) -> Callable[[Any], Any]:
+    """`numba.njit`. Its own `cache=True` is an error where the install and the home are read-only."""
+
+    def compile_kernel(function: Any) -> Any:
+        given, config.CACHE_DIR = config.CACHE_DIR, _kernel_folder() or ""
+        try:
+            return njit(nogil=True, cache=_kernel_folder() is not None, **options)(function)
+        finally:
+            config.CACHE_DIR = given
+
+    return compile_kernel
+
+
+@cache
+def _kernel_folder() -> str | None:
+    """Empty for beside the source, and None if nothing can be written."""
+    if config.CACHE_DIR and can_write(Path(config.CACHE_DIR)):
+        return config.CACHE_DIR
+    if can_write(_PACKAGE / "__pycache__"):
+        return ""
+    folder = writable_folder()
+    return None if folder is None else str(folder / "kernels")
 
 
 def kernel_from(*dependencies: str, allocates: bool = True) -> Callable[[Any], Any]:
@@ -23,6 +50,6 @@ def kernel_from(*dependencies: str, allocates: bool = True) -> Callable[[Any], A
 
     def compile_kernel(function: Any) -> Any:
         function.__qualname__ += f"_{version:08x}"
-        return njit(nogil=True, cache=True, error_model="numpy", _nrt=allocates)(function)
+        return cached_kernel(error_model="numpy", _nrt=allocates)(function)
 
     return compile_kernel

@@ -26,6 +26,7 @@ SAMPLE_RATE = 16_000
 FRAME_RATE = 100
 HOP = SAMPLE_RATE // FRAME_RATE
 WINDOW = 410  # 25.6 ms, as CMU Sphinx models expect
+PRE_EMPHASIS = 0.97  # as in CMU Sphinx
 FFT_SIZE = 512
 BINS = FFT_SIZE // 2 + 1
 BLOCK = 32  # frames scored at once

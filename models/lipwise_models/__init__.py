@@ -3,6 +3,7 @@
 from pathlib import Path
 
 BUNDLES = Path(__file__).parent / "bundles"
+SPHINX = Path(__file__).parent / "sphinx" / "en-us"  # packed at build time
 MOONSHINE = Path(__file__).parent / "moonshine"  # packed at build time
 MOONSHINE_DIGESTS = {
     "encoder_model.ort": "94e90a4654fc45cdfedb77c4c08e1739f48862998e58fada384b25118134f221",

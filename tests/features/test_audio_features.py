@@ -1,3 +1,5 @@
+import shutil
+
 import numpy as np
 import pytest
 import python_speech_features as reference
@@ -38,21 +40,26 @@ def test_mfccs_are_those_of_python_speech_features():
     np.testing.assert_allclose(ours[4:100], theirs[4:100], atol=5e-3)
 
 
-def test_the_sphinx_front_end_matches_pocketsphinx(tmp_path):
+@pytest.mark.parametrize("setting", ["", "-alpha 0.5", "-round_filters no", "-unit_area no", "-doublebw yes"])
+def test_the_sphinx_front_end_matches_pocketsphinx(tmp_path, tmp_path_factory, setting):
     import pocketsphinx
 
+    model = shutil.copytree(english_folder(), tmp_path_factory.mktemp("sphinx") / "model")
+    with (model / "feat.params").open("a") as file:
+        file.write(setting)
     pcm = (vowels() * 32767).astype(np.int16)
-    decoder = pocketsphinx.Decoder(lm=None, mfclogdir=str(tmp_path), loglevel="FATAL")
+    decoder = pocketsphinx.Decoder(hmm=str(model), lm=None, mfclogdir=str(tmp_path), loglevel="FATAL")
     decoder.add_jsgf_string("g", "#JSGF V1.0; grammar g; public <g> = yes;")
     decoder.activate_search("g")
     decoder.start_utt()
     decoder.process_raw(pcm.tobytes(), full_utt=True)
     decoder.end_utt()
     theirs = np.fromfile(next(tmp_path.iterdir()), ">f4")[1:].reshape(-1, 13)[:100]
-    front_end = read_sphinx(english_folder())[1].front_end
+    front_end = read_sphinx(model)[1].front_end
     ((bands, _),) = AudioFeatures([front_end]).push(pcm.astype(np.float32) / 32768, final=True).bases
     error = LayerStack(front_end.layers).push(bands, final=True)[:100, :13] - theirs
-    assert (error.std(axis=0) < 0.05 * theirs.std(axis=0)).all()
+    tolerance = 0.07 if "alpha" in setting else 0.05  # it is made up for after the window, not before
+    assert (error.std(axis=0) < tolerance * theirs.std(axis=0)).all()
     assert np.abs(error.mean(axis=0)[1:]).max() < 0.2  # c0 holds the gain
 
 

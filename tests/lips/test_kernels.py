@@ -1,6 +1,7 @@
 """The compiled face mesh against LiteRT, and the crop kernels against OpenCV."""
 
 import math
+import sys
 from importlib import resources
 
 import cv2
@@ -76,3 +77,14 @@ def test_the_measures_of_a_crop(seed):
     rows = cv2.blur(even[7:25, 6:26].copy(), (5, 1))
     expected = cv2.norm(np.diff(rows, 2, axis=0)) / cv2.norm(rows[2:] - rows[:-2])
     assert crops.sharpness(even) == pytest.approx(expected, 1e-5)
+
+
+@pytest.mark.parametrize("name", PICTURES)
+def test_without_litert_opencv_runs_the_detector_alike(name, monkeypatch):
+    pixels = cv2.resize(PICTURES[name], (128, 128))
+    expected = face_networks._Network(face_networks.DETECTOR).run(pixels, -1.0)
+    monkeypatch.setitem(sys.modules, "ai_edge_litert", None)
+    monkeypatch.setitem(sys.modules, "ai_edge_litert.interpreter", None)
+    outputs = face_networks._Networks()[face_networks.DETECTOR].run(pixels, -1.0)
+    for own, other in zip(outputs, expected, strict=True):
+        np.testing.assert_allclose(own, other, atol=2e-3, rtol=1e-4)

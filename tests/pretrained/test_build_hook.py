@@ -1,19 +1,18 @@
 import zipfile
 from importlib import resources
-from pathlib import Path
 
 import hatch_build
 import pytest
 
 
-@pytest.fixture(params=[hatch_build.FACE, hatch_build.MOONSHINE], ids=lambda weights: weights.folder)
+@pytest.fixture(params=hatch_build.ALL_WEIGHTS, ids=lambda weights: weights.folder)
 def weights(request):
     return request.param
 
 
 def packed(weights):
     folder = resources.files("lipwise_models") / weights.folder
-    return {member: (folder / Path(member).name).read_bytes() for member in weights.members}
+    return {member: (folder / weights.place(member)).read_bytes() for member in weights.members}
 
 
 @pytest.fixture
@@ -35,7 +34,9 @@ def test_a_local_wheel_repairs_the_folder_and_is_then_not_needed(weights, wheel,
     hatch_build.provide(weights, tmp_path)
     path.unlink()
     hatch_build.provide(weights, tmp_path)
-    assert all((tmp_path / Path(member).name).read_bytes() == own for member, own in packed(weights).items())
+    assert all(
+        (tmp_path / weights.place(member)).read_bytes() == own for member, own in packed(weights).items()
+    )
 
 
 def test_altered_weights_are_refused(weights, wheel, tmp_path):

@@ -45,8 +45,7 @@ REGRESSION_DELTAS = ([1.0], _SLOPE.tolist(), np.convolve(_SLOPE, _SLOPE).tolist(
 
 def mfcc_front_end(enhance: bool = True) -> FrontEnd:
     """The 39 MFCCs of python_speech_features, with a Hamming window and c0 in place of the energy."""
-    from python_speech_features import get_filterbanks  # it imports much of scipy, which is slow
-
-    filters = get_filterbanks(26, FFT_SIZE, SAMPLE_RATE).T.astype(np.float32)
+    corners = np.floor((FFT_SIZE + 1) * mel_edges(26, 0, SAMPLE_RATE / 2) / SAMPLE_RATE)  # on FFT bins
+    filters = triangles(corners * SAMPLE_RATE / FFT_SIZE)
     layer = with_dynamics(cosine_transform(26, 13, lifter=22), REGRESSION_DELTAS)
     return FrontEnd(FILTERBANK, (layer,), filters=np.ascontiguousarray(filters), enhance=enhance)

@@ -1,7 +1,7 @@
 """CMU Sphinx acoustic models, tied-mixture or continuous, as our own units and stream."""
 
-from collections.abc import Callable
-from importlib.util import find_spec
+import logging
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TypeVar
 
@@ -9,13 +9,16 @@ import numpy as np
 
 from lipwise.errors import ModelError
 from lipwise.model import sphinx_files as files
-from lipwise.model.cepstral import cosine_transform, mel_edges, triangles, with_dynamics
+from lipwise.model.cepstral import BIN_HERTZ, cosine_transform, mel_edges, triangles, with_dynamics
 from lipwise.model.emissions import DiagonalMixtures, Emissions, TiedMixtures, require
 from lipwise.model.front_end import FILTERBANK, FrontEnd, Layer
 from lipwise.model.hmm import Stream, Units
-from lipwise.units import SAMPLE_RATE
+from lipwise.units import PRE_EMPHASIS, SAMPLE_RATE, WINDOW, Floats
+from lipwise_models import SPHINX
 
 T = TypeVar("T")
+
+_log = logging.getLogger("lipwise")
 
 # Times a dimension's median; set by hand. The files hold variances near zero, which the robust rules favour.
 _VARIANCE_FLOOR = 0.1
@@ -30,7 +33,28 @@ _DEFAULTS = {
     "lifter": "0",
     "transform": "legacy",
     "remove_noise": "no",
+    "alpha": "0.97",
+    "wlen": "0.025625",
+    "round_filters": "yes",
+    "unit_area": "yes",
+    "doublebw": "no",
+    "logspec": "no",
+    "smoothspec": "no",
 }
+# Settings that leave the features as they are, or that Lipwise's own means and endpoints replace.
+_HARMLESS = (
+    "nfft",
+    "model",
+    "cmninit",
+    "ceplen",
+    "dither",
+    "seed",
+    "remove_dc",
+    "remove_silence",
+    "input_endian",
+)
+_FLAGS = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False}
+_WINDOW_SLACK = 0.001  # seconds; Sphinx's default and our own differ by less
 _SUPPORTED = {
     "feat": ("1s_c_d_dd",),
     "agc": ("none",),
@@ -43,11 +67,12 @@ _SUPPORTED = {
 
 
 def english_folder() -> Path:
-    """The US English model among the data files of the pocketsphinx package."""
-    spec = find_spec("pocketsphinx")
-    if spec is None or spec.origin is None:
-        raise ModelError("The English model comes from the pocketsphinx package, which is not installed.")
-    return Path(spec.origin).parent / "model" / "en-us" / "en-us"
+    """CMU's US English acoustic model. CMUdict and the language model are beside it."""
+    if not SPHINX.is_dir():
+        raise ModelError(
+            f"{SPHINX}: CMU's English data is missing. The package build adds it, so install again."
+        )
+    return SPHINX / "en-us"
 
 
 def read_sphinx(folder: Path) -> tuple[Units, Stream]:
@@ -116,14 +141,10 @@ def _front_end(path: Path) -> FrontEnd:
     settings = _DEFAULTS | {k.lstrip("-"): v for k, v in zip(words[::2], words[1::2], strict=True)}
     for name, known in _SUPPORTED.items():
         require(settings.get(name, known[0]) in known, f"-{name} must be one of {', '.join(known)}")
-    bands, high = int(settings["nfilt"]), float(settings["upperf"])
-    require(high <= SAMPLE_RATE / 2 and 0 < bands <= 80, "its filterbank does not fit 16 kHz audio")
-    # Sphinx moves each corner to the nearest bin of its own FFT, and gives each filter unit area.
-    rate = float(settings["samprate"])
-    spacing = rate / int(settings.get("nfft", 256 if rate <= 8000 else 512))
-    edges = np.floor(mel_edges(bands, float(settings["lowerf"]), high) / spacing + 0.5) * spacing
-    require((np.diff(edges) > 0).all(), "its filters are narrower than its FFT bins")
-    filters = triangles(edges) * (2 / (edges[2:] - edges[:-2])).astype(np.float32)
+    for name in ("logspec", "smoothspec"):
+        require(not _flag(settings, name), f"-{name} must be no")
+    _warn_of_ignored(path, settings)
+    filters, bands = _filters(settings), int(settings["nfilt"])
     transform = cosine_transform(bands, int(settings["ncep"]), float(settings["lifter"]))
     if settings["transform"] != "dct":
         transform[:, 0] *= np.sqrt(2)
@@ -131,8 +152,47 @@ def _front_end(path: Path) -> FrontEnd:
         transform /= np.sqrt(2 * bands)
         transform[0] /= 2
     layers = (with_dynamics(transform, _DIFFERENCES),)
-    track_floor = settings["remove_noise"] in ("yes", "true")
+    track_floor = _flag(settings, "remove_noise")
     return FrontEnd(FILTERBANK, layers, filters=filters, enhance=True, track_floor=track_floor)
+
+
+def _filters(settings: Mapping[str, str]) -> Floats:
+    bands, rate = int(settings["nfilt"]), float(settings["samprate"])
+    require(0 < bands <= 80, "-nfilt must be from 1 to 80")
+    edges, reach = mel_edges(bands, float(settings["lowerf"]), float(settings["upperf"])), 1
+    if _flag(settings, "doublebw"):  # each filter reaches its second neighbours
+        step = (700 + edges[1]) / (700 + edges[0])
+        edges, reach = np.array([(700 + edges[0]) / step - 700, *edges, (700 + edges[-1]) * step - 700]), 2
+    require(edges[0] > -1 and edges[-1] < SAMPLE_RATE / 2 + 1, "its filterbank does not fit 16 kHz audio")
+    if _flag(settings, "round_filters"):  # each corner moves to the nearest bin of Sphinx's own FFT
+        spacing = rate / (int(settings.get("nfft", 0)) or (256 if rate <= 8000 else 512))
+        edges = np.floor(edges / spacing + 0.5) * spacing
+    corners = [edges[band : band + 2 * reach + 1 : reach] for band in range(bands)]
+    require((np.diff(corners) > 0).all(), "its filters are narrower than its FFT bins")
+    filters = np.hstack([triangles(own) for own in corners])
+    if _flag(settings, "unit_area"):
+        filters *= np.array([2 / (own[2] - own[0]) for own in corners], np.float32)
+    if (alpha := float(settings["alpha"])) != PRE_EMPHASIS:
+        # All streams share one spectrum, so the filters make up the difference in pre-emphasis.
+        require(0 <= alpha <= 1, "-alpha must be from 0 to 1")
+        theirs = np.abs(1 - alpha * np.exp(2j * np.pi * BIN_HERTZ / rate))
+        ours = np.abs(1 - PRE_EMPHASIS * np.exp(2j * np.pi * BIN_HERTZ / SAMPLE_RATE))
+        filters *= np.square(theirs / ours).astype(np.float32)[:, None]
+    return filters
+
+
+def _flag(settings: Mapping[str, str], name: str) -> bool:
+    require(settings[name].lower() in _FLAGS, f"-{name} must be yes or no")
+    return _FLAGS[settings[name].lower()]
+
+
+def _warn_of_ignored(path: Path, settings: Mapping[str, str]) -> None:
+    ignored = sorted(settings.keys() - {*_DEFAULTS, *_SUPPORTED, *_HARMLESS})
+    if abs(float(settings["wlen"]) - WINDOW / SAMPLE_RATE) > _WINDOW_SLACK:
+        ignored.append("wlen")
+    if ignored:
+        listed = ", ".join(f"-{name} {settings[name]}" for name in ignored)
+        _log.warning("%s: Lipwise cannot follow %s, so this model may be less accurate.", path, listed)
 
 
 def _transformed(front_end: FrontEnd, path: Path, dimensions: int) -> FrontEnd:

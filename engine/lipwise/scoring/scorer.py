@@ -3,8 +3,8 @@
 from typing import Protocol
 
 import numpy as np
-from numba import njit
 
+from lipwise.compiling import cached_kernel
 from lipwise.errors import ModelError
 from lipwise.model.emissions import DiagonalMixtures, Emissions, TiedMixtures
 from lipwise.units import Floats, Frames, Ints, Robust, Scores
@@ -70,7 +70,7 @@ def _clipped(values: Frames, lowest: float) -> Frames:
     return clipped
 
 
-@njit(nogil=True, cache=True)
+@cached_kernel()
 def _clip(values: Floats, lowest: np.float32, highest: np.float32) -> int:
     """Clip in place. Returns how many are NaN."""
     broken = 0

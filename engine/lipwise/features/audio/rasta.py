@@ -1,9 +1,9 @@
 """RASTA-PLP cepstra (Hermansky and Morgan, 1994), with variances."""
 
-import numba
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from lipwise.compiling import cached_kernel
 from lipwise.features.audio.enhancement import Filterbank, Mask
 from lipwise.features.audio.uncertainty import across_bands, across_frames
 from lipwise.model.cepstral import BIN_HERTZ
@@ -33,7 +33,7 @@ _VARIANCE_RESPONSE *= across_frames(np.zeros(1), IMPULSE_RESPONSE).item()
 _CORRELATION = across_bands(_BANDS - 2)
 
 
-@numba.njit(nogil=True, cache=True)
+@cached_kernel()
 def all_pole_cepstra(autocorrelations: Doubles) -> Doubles:
     """Levinson-Durbin, then the cepstrum of the all-pole model, for each row."""
     out = np.empty_like(autocorrelations)

@@ -1,18 +1,18 @@
 """Samples to power spectra, a frame every 10 ms."""
 
 import cv2
-import numba
 import numpy as np
 
+from lipwise.compiling import cached_kernel
 from lipwise.units import BINS, FFT_SIZE, HOP, WINDOW, Doubles, Floats, Frames, Samples
+from lipwise.units import PRE_EMPHASIS as PRE_EMPHASIS
 
-PRE_EMPHASIS = 0.97  # as in CMU Sphinx
 TINY_POWER = 1e-22  # far below any real signal, so that results do not depend on the gain
 _OFFSET_RATE = 0.002  # a sample: a high-pass at 5 Hz; set by hand
 _HAMMING = np.hamming(WINDOW).astype(np.float32)
 
 
-@numba.njit(nogil=True, cache=True)
+@cached_kernel()
 def _condition(samples: Samples, state: Doubles, offset_rate: float) -> Samples:
     """Remove the DC offset and pre-emphasise. `state` holds the offset and the last sample."""
     out = np.empty_like(samples)
@@ -27,7 +27,7 @@ def _condition(samples: Samples, state: Doubles, offset_rate: float) -> Samples:
     return out
 
 
-@numba.njit(nogil=True, cache=True)
+@cached_kernel()
 def _windows(samples: Samples, taper: Floats, hop: int, size: int) -> Frames:
     """Every whole window, tapered, and padded with zeros to `size`."""
     out = np.zeros(((len(samples) - len(taper)) // hop + 1, size), np.float32)
@@ -38,7 +38,7 @@ def _windows(samples: Samples, taper: Floats, hop: int, size: int) -> Frames:
     return out
 
 
-@numba.njit(nogil=True, cache=True)
+@cached_kernel()
 def _powers(packed: Frames) -> Frames:
     """Power spectra from OpenCV's real DFT, whose rows leave out the two end bins' imaginary parts."""
     count, size = packed.shape

@@ -8,9 +8,10 @@ import math
 import numba
 import numpy as np
 
+from lipwise.compiling import cached_kernel
 from lipwise.units import Floats, Image
 
-_kernel = numba.njit(nogil=True, cache=True, error_model="numpy", fastmath={"reassoc", "contract"})
+_kernel = cached_kernel(error_model="numpy", fastmath={"reassoc", "contract"})
 
 
 @_kernel

@@ -5,7 +5,7 @@ import zlib
 from typing import Any, NamedTuple
 
 import numpy as np
-from ai_edge_litert.schema_py_generated import BuiltinOperator, Model
+from tflite import BuiltinOperator, Model
 
 from lipwise.features.video.convolutions import SCRATCH, SIZE, STEM, convolve, read_out
 from lipwise.simd import WIDTH, aligned, halved, panels

@@ -8,12 +8,13 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from importlib import resources
+from importlib.util import find_spec
 from typing import NamedTuple
 
-import numba
+import cv2
 import numpy as np
-from ai_edge_litert.interpreter import Interpreter
 
+from lipwise.compiling import cached_kernel
 from lipwise.errors import ModelError
 from lipwise.features.video.face_mesh import MeshNetwork
 from lipwise.features.video.face_windows import Window, cut
@@ -68,6 +69,8 @@ def mesh_network() -> MeshNetwork:
 
 class _Network:
     def __init__(self, name: str) -> None:
+        from ai_edge_litert.interpreter import Interpreter
+
         with _weights(name) as weights, _without_banner():
             self._interpreter = Interpreter(model_content=weights, num_threads=1)
             self._interpreter.allocate_tensors()
@@ -82,15 +85,33 @@ class _Network:
         return [self._interpreter.get_tensor(index) for index in self._outputs]
 
 
+class _OpenCvDetector:
+    """For Intel Macs, which have no LiteRT. It gives the same outputs in 2.5 times the time."""
+
+    def __init__(self, name: str) -> None:
+        with _weights(name) as weights:
+            try:
+                self._network = cv2.dnn.readNetFromTFLite(np.frombuffer(weights, np.uint8))
+            except cv2.error as error:
+                raise ValueError(error) from error
+
+    def run(self, pixels: Image, lowest: float) -> list[Floats]:
+        scaled = pixels * np.float32((1 - lowest) / 255) + np.float32(lowest)
+        self._network.setInput(np.ascontiguousarray(scaled.transpose(2, 0, 1)[None]))
+        return [
+            np.array(output, np.float32) for output in self._network.forward(["regressors", "classificators"])
+        ]
+
+
 class _Networks(threading.local):
     """Each thread's interpreters. They are stateless but not thread-safe, so a thread's trackers share."""
 
     def __init__(self) -> None:
-        self._loaded: dict[str, _Network] = {}
+        self._loaded: dict[str, _Network | _OpenCvDetector] = {}
 
-    def __getitem__(self, name: str) -> _Network:
+    def __getitem__(self, name: str) -> _Network | _OpenCvDetector:
         if name not in self._loaded:
-            self._loaded[name] = _Network(name)
+            self._loaded[name] = (_Network if find_spec("ai_edge_litert") else _OpenCvDetector)(name)
         return self._loaded[name]
 
 
@@ -140,7 +161,7 @@ def fit_mesh(image: Image, window: Window) -> Mesh:
     return Mesh(points, presence.item(), Window(x, y, _MARGIN * side, angle))
 
 
-@numba.njit(nogil=True, cache=True)
+@cached_kernel()
 def _bounds(points: Floats) -> tuple[float, float, float, float]:
     """The centre, side and angle of the least square around a mesh that is level with its eyes."""
     angle = math.atan2(points[263, 1] - points[33, 1], points[263, 0] - points[33, 0])  # their outer corners

@@ -4,9 +4,9 @@ import math
 from typing import NamedTuple
 
 import cv2
-import numba
 import numpy as np
 
+from lipwise.compiling import cached_kernel
 from lipwise.features.video.crops import halved_luma
 from lipwise.units import Floats, Image
 
@@ -28,7 +28,7 @@ class Window(NamedTuple):
         return (math.hypot(self.x - other.x, self.y - other.y) + abs(self.side - other.side) / 2) / self.side
 
 
-@numba.njit(nogil=True, cache=True)
+@cached_kernel()
 def _located(points: Floats, x: float, y: float, side: float, angle: float) -> Floats:
     cos, sin, out = side * math.cos(angle), side * math.sin(angle), np.empty(points.shape, np.float32)
     for i in range(len(points)):

@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
+from lipwise.compiling import cached_kernel
 from lipwise.units import Floats
 
 # Numbers are vertices of MediaPipe's face mesh. Pairs are mirror images, the image's left first.
@@ -85,7 +85,7 @@ def measure(points: Floats) -> tuple[Pose, Floats]:
     return Pose(tuple(mouth), tuple(eyes), scale, roll, yaw), geometry
 
 
-@numba.njit(nogil=True, cache=True, error_model="numpy")
+@cached_kernel(error_model="numpy")
 def _along_the_head(sums: Floats, geometry: Floats) -> tuple[float, float, float]:
     """Fills `geometry`, and returns the scale, the roll and the yaw."""
     scale = max(math.sqrt(sums[0, 0] ** 2 + sums[0, 1] ** 2 + sums[0, 2] ** 2), 1e-3)

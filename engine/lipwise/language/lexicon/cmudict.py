@@ -1,11 +1,9 @@
-"""CMUdict, from the data files of the pocketsphinx package."""
+"""CMUdict, as PocketSphinx has it."""
 
-import importlib.util
 from collections.abc import Iterator, Mapping
-from pathlib import Path
 from typing import TypeAlias
 
-from lipwise.errors import ModelError
+from lipwise.model.sphinx import english_folder
 
 Variants: TypeAlias = tuple[tuple[str, ...], ...]
 
@@ -17,15 +15,11 @@ class CmuDict(Mapping[str, Variants]):
     """Word to pronunciations. An entry is split into phones only on demand, which keeps loading quick."""
 
     def __init__(self) -> None:
-        package = importlib.util.find_spec("pocketsphinx")  # finds it without running it
-        path = (
-            Path(package.origin).parent / "model/en-us/cmudict-en-us.dict"
-            if package and package.origin
-            else None
-        )
-        if path is None or not path.is_file():
-            raise ModelError("The English lexicon is missing. Install it with: pip install pocketsphinx")
+        path = english_folder().with_name("cmudict-en-us.dict")
         self._lines = dict(line.split(" ", 1) for line in path.read_text("utf-8").splitlines())
+
+    def __reduce__(self) -> tuple[type["CmuDict"], tuple[()]]:
+        return CmuDict, ()  # another process reads the file itself
 
     def __getitem__(self, word: str) -> Variants:
         if word.endswith(")"):

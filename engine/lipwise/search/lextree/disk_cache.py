@@ -5,7 +5,6 @@ Processes that map one file share its pages. Nothing here is needed: any fault o
 
 import json
 import mmap
-import os
 import uuid
 import zlib
 from collections.abc import Sequence
@@ -14,7 +13,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from platformdirs import user_cache_path
+
+from lipwise.cache_folders import named_folder, writable_folder
 
 _MAGIC = b"Lipwise cache 1\n"
 _KINDS = ("<i4", "<f4")
@@ -23,7 +23,8 @@ _KEPT = 4  # files; the ones used longest ago go
 
 
 def cache_folder() -> Path:
-    return Path(os.environ.get("LIPWISE_CACHE_DIR") or user_cache_path("lipwise", appauthor=False))
+    """A named one may be read-only, as the image's is. If none can be written, `store` will say so."""
+    return named_folder() or writable_folder() or Path(__file__).with_name("__pycache__")
 
 
 def fetch(key: str) -> tuple[Any, list[np.ndarray]] | None:
