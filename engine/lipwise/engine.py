@@ -63,7 +63,7 @@ class Engine:
             extractor_type(self.model.streams[stream].front_end).load()
         self.final_pass: FinalPass = rescore
         self.speaker_detector: SpeakerDetector = PosteriorAgreement()
-        self._grammars = GrammarCache(self.model, _lexicon(self.model, own_lexicon, lexicon))
+        self.grammars = GrammarCache(self.model, _lexicon(self.model, own_lexicon, lexicon))
         self._scorers: WeakKeyDictionary[CompiledGrammar, StreamScorers] = WeakKeyDictionary()
 
         self.backend, self.backend_reason = choose_backend(device)
@@ -73,10 +73,10 @@ class Engine:
         if grammar is None and self.model.grammar is not None:
             self.grammar = Grammar.parse(self.model.grammar, name=self.name)
         if self.grammar is not None:
-            self._grammars.pin(self.grammar)
+            self.grammars.pin(self.grammar)
             # A model's own dictation waits for its first use, since other grammars may be all that is wanted.
             if grammar is not None or not isinstance(self.grammar, Dictation):
-                self._grammars.get(self.grammar)
+                self.grammars.get(self.grammar)
 
         self._talker = Talker.of(self.model, profile)
 
@@ -88,7 +88,7 @@ class Engine:
             raise GrammarError(f"The model {self.name} has no grammar of its own. Give one with --grammar.")
         if options.boost and isinstance(chosen, Dictation):
             chosen = Dictation(chosen.name, chosen.model, [*chosen.boost, *options.boost])
-        compiled = self._grammars.get(chosen)
+        compiled = self.grammars.get(chosen)
         if compiled.needs_free_text and self.transcriber is None:
             raise GrammarError(
                 f"{chosen.name}: {WILDCARD} needs a pretrained decoder, and this model has none. "
@@ -156,7 +156,7 @@ def _transcriber(model: Model, folder: str | Path | None, device: Device) -> Tra
 
 
 def _lexicon(model: Model, models_own: Path | None, added: str | Path | None) -> Lexicon:
-    lexicon = Lexicon.load(models_own) if models_own else lexicon_of(model)
+    lexicon = Lexicon.of_model(models_own, model.units.names) if models_own else lexicon_of(model)
     if added is not None:
         lexicon = lexicon.extended(Lexicon.load(added))
         lexicon.check_units({*model.units.names, *(PHONES if model.english else ())})

@@ -97,7 +97,6 @@ def test_slots(rules, text, slots):
         ("public <a> = /0/ x | /0/ y;", "3:14", "above zero"),
         ("public <a> = x | <a> y;", "3:18", "left-recursive"),
         ("public <a> = <b> x; <b> = [<a>] y;", "3:14", "left-recursive"),
-        ("public <a> = <a>;", "3:14", "left-recursive"),
         ("public <a> = x [<a>] y;", "3:17", "centre-recursive"),
         ("public <a> = x <a>*;", "3:16", "centre-recursive"),
         ("public <a> = x\x00;", "3:15", "U+0000"),

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from tests.conftest import ROOT
 
-from lipwise import Grammar, ModelError, Options, Recognizer
+from lipwise import Grammar, GrammarError, ModelError, Options, Recognizer
 from lipwise.model import sphinx_files
 from lipwise.model.emissions import DiagonalMixtures, TiedMixtures
 from lipwise.model.hmm import FIRST
@@ -99,3 +99,24 @@ def test_unsupported_features_are_named(tmp_path):
 def test_byte_weights_decode_to_distributions():
     weights = sphinx_files.read_sendump(english_folder() / "sendump", 3)
     np.testing.assert_allclose(weights.sum(axis=2), 0.95, atol=0.05)  # the bytes round down
+
+
+def test_a_setting_that_cannot_be_followed_gets_a_warning(tmp_path, caplog):
+    shutil.copytree(english_folder(), tmp_path, dirs_exist_ok=True)
+    read_sphinx(tmp_path)
+    assert not caplog.messages
+    with (tmp_path / "feat.params").open("a") as file:
+        file.write("-wlen 0.04\n-warp_params 1.1\n")
+    read_sphinx(tmp_path)
+    assert ["-warp_params 1.1, -wlen 0.04" in message for message in caplog.messages] == [True]
+
+
+def test_a_bad_line_of_the_models_own_dictionary_blocks_nothing(tmp_path, caplog):
+    shutil.copytree(english_folder(), tmp_path / "model")
+    (tmp_path / "model" / "own.dict").write_text("yes Y EH S\nodd AA QQ\nbare\n")
+    (added := tmp_path / "added.dict").write_text("no N OW\n")
+    assert Recognizer(tmp_path / "model", lexicon=added).prepare(Grammar.from_phrases(["yes", "no"])) == ()
+    assert ["own.dict:2" in message and message.endswith("2.") for message in caplog.messages] == [True]
+    added.write_text("no N QQ\n")
+    with pytest.raises(GrammarError, match=r"added\.dict:1"):
+        Recognizer(tmp_path / "model", lexicon=added)

@@ -1,6 +1,7 @@
 """The listener's contract, on the synthetic example recordings."""
 
 import tracemalloc
+import weakref
 
 import numpy as np
 import pytest
@@ -204,4 +205,6 @@ def test_compiled_grammars_are_cached_within_a_bound(english):
     for word in ("two", "three"):
         cache.get(Grammar.from_phrases([word]))
     assert len(cache) == 2
-    assert cache.get(Grammar.from_phrases(["one"])) is not first
+    dropped = weakref.ref(first)
+    del first
+    assert dropped() is None

@@ -1,8 +1,8 @@
 """A grammar made ready for one model. It builds networks when they are first needed, and shares them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import is_dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -25,6 +25,7 @@ _PHONE_ENTRY = -1.0  # log probability of each unit in the phone loop; set by ha
 
 
 _BARRED = -1e4
+_SCORER_BYTES = 2000  # for each emission state; what en-us packs, rounded up
 
 
 class CompiledGrammar(ABC):
@@ -58,6 +59,12 @@ class CompiledGrammar(ABC):
     @abstractmethod
     def size(self) -> int:
         """Its memory, in HMM states or the equivalent."""
+
+    @property
+    def nbytes(self) -> int:
+        """About how much memory it holds now, with the networks built so far and the scorers to come."""
+        arrays = {id(array): array.nbytes for array in _arrays_in(tuple(self.networks.built().values()))}
+        return sum(arrays.values()) + _SCORER_BYTES * max(map(len, self.states))
 
     @abstractmethod
     def prepare(self, config: DecoderConfig) -> None:
@@ -112,3 +119,11 @@ class CompiledGrammar(ABC):
         model, tuning = self.model, self.tuning
         own, states = [model.streams[n] for n in streams], [self.states[n] for n in streams]
         return couple(hmms, model.units, own, asynchrony, tuning.language_weight, tuning.word_penalty, states)
+
+
+def _arrays_in(value: object) -> Iterator[np.ndarray]:
+    if isinstance(value, np.ndarray):
+        yield value
+    elif isinstance(value, tuple) or is_dataclass(value):
+        for part in value if isinstance(value, tuple) else list(vars(value).values()):
+            yield from _arrays_in(part)

@@ -4,16 +4,17 @@ The first chain follows the marginal graph. Each other chain is a few states ahe
 the same word, so a product state is a node and those lags. The chains meet again at each word's end.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lipwise.errors import GrammarError
+from lipwise.language import allowance
 from lipwise.model.hmm import Stream, Units
 from lipwise.search.endpoint import SentenceState
 from lipwise.search.word_hmms import SILENCE, WordHmms
@@ -70,9 +71,10 @@ def couple(
     states: Sequence[Ints] | None = None,
 ) -> SearchNetwork:
     """The coupled network of `streams`. With `states`, a larger network's, it reads that one's scores."""
+    allowance.check(hmms.size)
     chains = sorted({stream.chain for stream in streams})
     stays = [next(s.stay for s in streams if s.chain == chain) for chain in chains]
-    senones, place, position, length, word, progress = np.array(hmms.nodes, np.int32).T
+    senones, place, position, length, word, progress = hmms.nodes.columns
     ci_sequences = np.array(hmms.ci_sequences, np.int32)
 
     lags = lags_of(len(chains), asynchrony)
@@ -82,16 +84,16 @@ def couple(
             "Make it smaller, or allow less asynchrony."
         )
     fits = np.stack([(position + min(lag) >= 0) & (position + max(lag) < length) for lag in lags], axis=1)
-    number = np.where(fits, np.cumsum(fits).reshape(fits.shape) - 1, -1)
-    node_of, lag_of = np.nonzero(fits)
-    ci_states = ci_sequences[place[node_of, None] + np.array(lags)[lag_of]]
+    number = np.where(fits, np.cumsum(fits, dtype=np.int32).reshape(fits.shape) - 1, -1)
+    node_of, lag_of = (own.astype(np.int32) for own in np.nonzero(fits))
+    ci_states = ci_sequences[place[node_of, None] + np.array(lags, np.int32)[lag_of]]
     emitting, in_step = len(node_of), lags.index((0,) * len(chains))
 
     # Equation 1 of Kolossa et al., "Efficient Manycore CHMM Speech Recognition": each chain stays or
     # moves on by its own probability, and these multiply.
     staying = np.stack([stay[ci_states[:, chain]] for chain, stay in enumerate(stays)], axis=1)
     log_moves = np.log(np.stack([staying, 1 - staying]))
-    edges = (np.tile(np.arange(len(senones)), (2, 1)), np.array(hmms.steps, np.int64).reshape(-1, 2).T)
+    edges = (np.tile(np.arange(len(senones), dtype=np.int32), (2, 1)), hmms.steps.columns)
     pieces = []
     for moves in product((0, 1), repeat=len(chains)):
         weights = log_moves[list(moves), :, np.arange(len(chains))].sum(axis=0)
@@ -102,14 +104,17 @@ def couple(
                 targets = number[edges[moves[0]][1], lags.index(after)]
                 valid = (sources >= 0) & (targets >= 0)
                 pieces.append((sources[valid], targets[valid], weights[sources[valid]]))
-    nodes, null_states = np.array(hmms.exits).T
+    nodes, null_states = hmms.exits.columns
     pieces.append(
         (number[nodes, in_step], emitting + null_states, log_moves[1, number[nodes, in_step]].sum(axis=1))
     )
-    entry_arcs = np.array(hmms.entries)
-    null_states, nodes = entry_arcs[:, :2].astype(np.int64).T
-    entering = language_weight * entry_arcs[:, 2] - word_penalty * (word[nodes] != SILENCE)
+    entry_arcs = hmms.entries.columns
+    null_states, nodes = entry_arcs[:2].astype(np.int32)
+    entering = language_weight * entry_arcs[2] - word_penalty * (word[nodes] != SILENCE)
     pieces.append((emitting + null_states, number[nodes, in_step], entering))
+    del staying, log_moves, edges, weights, number
+    ordered = sorted_arcs(pieces, emitting, hmms.null_states)
+    del pieces
 
     final = np.full(hmms.null_states, -np.inf, np.float32)
     final[list(hmms.finals)] = language_weight * np.array(list(hmms.finals.values()))
@@ -118,7 +123,7 @@ def couple(
     layout, columns = lay_out_scores(units, streams, senones[node_of], stream_ci_states, states)
     garbage = np.isin(node_of, hmms.garbage)
     columns[garbage] = garbage_columns(layout)
-    arcs = Arcs(*sorted_arcs(pieces, emitting, hmms.null_states), columns, word[node_of], final)
+    arcs = Arcs(*ordered, columns, word[node_of], final)
     sentence_states = unfinished_states(arcs)
     return SearchNetwork(
         arcs,
@@ -130,6 +135,19 @@ def couple(
         sentence_states,
         garbage,
     )
+
+
+def compacted(network: SearchNetwork, others: Iterable[SearchNetwork]) -> SearchNetwork:
+    """With the arrays of `others` where they are equal: networks of the same chains differ only in scores."""
+    for other in others:
+
+        def shared(own: Any, theirs: Any) -> Any:
+            return theirs if isinstance(own, np.ndarray) and np.array_equal(own, theirs) else own
+
+        names = "senone", "progress", "sentence_states", "garbage"
+        equal = {name: shared(getattr(network, name), getattr(other, name)) for name in names}
+        network = replace(network, arcs=Arcs(*map(shared, network.arcs, other.arcs)), **equal)
+    return network
 
 
 def garbage_columns(states: Sequence[Ints]) -> np.ndarray:
@@ -152,16 +170,17 @@ def sorted_arcs(
     pieces: Sequence[Sequence[ArrayLike]], emitting: int, null_state_count: int
 ) -> tuple[Ints, Ints, Ints, Floats]:
     """The first four fields of `Arcs`, from pieces of (sources, targets, weights)."""
-    source, target, weight = (np.concatenate(column) for column in zip(*pieces, strict=True))
-    key = 2 * source + (target >= emitting)
+
+    def column(number: int, kind: type[np.generic]) -> np.ndarray:
+        return np.concatenate([piece[number] for piece in pieces], dtype=kind, casting="unsafe")
+
+    target = column(1, np.int32)
+    key = 2 * column(0, np.int32) + (target >= emitting)
+    bounds = np.zeros(2 * (emitting + null_state_count) + 1, np.int32)
+    bounds[1:] = np.bincount(key, minlength=len(bounds) - 1).cumsum(dtype=np.int32)
     order = np.argsort(key, kind="stable")
-    bounds = np.searchsorted(key[order], np.arange(2 * (emitting + null_state_count) + 1)).astype(np.int32)
-    return (
-        bounds[::2].copy(),
-        bounds[1::2].copy(),
-        target[order].astype(np.int32),
-        weight[order].astype(np.float32),
-    )
+    del key
+    return bounds[::2].copy(), bounds[1::2].copy(), target[order], column(2, np.float32)[order]
 
 
 def lay_out_scores(
@@ -175,6 +194,6 @@ def lay_out_scores(
     for number, stream in enumerate(streams):
         used = stream.pdf_ids[senones if len(stream.pdf_ids) > units.ci_state_count else ci_states[:, number]]
         states.append(given[number] if given else np.union1d(used, stream.pdf_ids[: units.ci_state_count]))
-        columns.append(offset + np.searchsorted(states[-1], used))
+        columns.append((offset + np.searchsorted(states[-1], used)).astype(np.int32))
         offset += len(states[-1])
-    return tuple(states), np.stack(columns, axis=1).astype(np.int32)
+    return tuple(states), np.stack(columns, axis=1)

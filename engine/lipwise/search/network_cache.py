@@ -2,7 +2,8 @@
 
 import threading
 from collections import OrderedDict
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
+from functools import partial
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -26,6 +27,21 @@ class NetworkCache:
 
     def __len__(self) -> int:
         return len(self._entries)
+
+    def built(self) -> dict[Hashable, Any]:
+        with self._lock:
+            return {key: entry.value for key, entry in self._entries.items() if entry.value is not None}
+
+    def adopt(self, built: Mapping[Hashable, Any]) -> None:
+        for key in built:
+            self.get(key, partial(built.get, key))
+
+    def __getstate__(self) -> list[dict[Hashable, Any]]:
+        return [self.built()]
+
+    def __setstate__(self, state: list[dict[Hashable, Any]]) -> None:
+        NetworkCache.__init__(self)
+        self.adopt(state[0])
 
     def get(self, key: Hashable, build: Callable[[], T]) -> T:
         with self._lock:

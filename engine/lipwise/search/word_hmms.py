@@ -1,10 +1,16 @@
 """A word graph expanded into HMM states, with context across words: the marginal graph."""
 
+from array import array
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
+from typing import Any, Self
+
+import numpy as np
 
 from lipwise.errors import GrammarError
+from lipwise.language import allowance
 from lipwise.language.grammar.graph import WILDCARD, WordGraph
 from lipwise.model.hmm import ALONE, FIRST, INSIDE, LAST, Units
 
@@ -13,6 +19,28 @@ MAX_NODES = 1_500_000
 
 Pronunciation = tuple[int, ...]  # numbers of units
 _Endings = tuple[tuple[tuple[int, ...], tuple[int, ...]], ...]
+
+
+class Rows:
+    """A growing table of numbers. As tuples they would take ten times the memory."""
+
+    def __init__(self, width: int, kind: str = "i") -> None:
+        self._width = width
+        self._values: array[Any] = array(kind)
+
+    def __len__(self) -> int:
+        return len(self._values) // self._width
+
+    def __iadd__(self, rows: Iterable[Sequence[float]]) -> Self:
+        self._values.extend(chain.from_iterable(rows))
+        return self
+
+    def append(self, row: Sequence[float]) -> None:
+        self._values.extend(row)
+
+    @property
+    def columns(self) -> np.ndarray:
+        return np.frombuffer(self._values, self._values.typecode).reshape(-1, self._width).T
 
 
 @dataclass
@@ -27,13 +55,18 @@ class WordHmms:
     ci_sequences: list[int] = field(default_factory=list)  # the CI states of each pronunciation, end to end
     # A row a node: senone, its own place in `ci_sequences`, position in the word, the word's length,
     # the word, the state of the word graph that it leads to.
-    nodes: list[tuple[int, int, int, int, int, int]] = field(default_factory=list)
-    steps: list[tuple[int, int]] = field(default_factory=list)  # node -> next node
-    entries: list[tuple[int, int, float]] = field(default_factory=list)  # null state -> node, log weight
-    exits: list[tuple[int, int]] = field(default_factory=list)  # node -> null state
+    nodes: Rows = field(default_factory=lambda: Rows(6))
+    steps: Rows = field(default_factory=lambda: Rows(2))  # node -> next node
+    entries: Rows = field(default_factory=lambda: Rows(3, "d"))  # null state -> node, log weight
+    exits: Rows = field(default_factory=lambda: Rows(2))  # node -> null state
     garbage: list[int] = field(default_factory=list)  # the nodes that score as any speech
     null_states: int = 0  # how many
     finals: dict[int, float] = field(default_factory=dict)
+
+    @property
+    def size(self) -> int:
+        """In HMM states, of which an arc between words takes about a tenth of the memory."""
+        return len(self.nodes) + (len(self.entries) + len(self.exits)) // 10
 
 
 def build_word_hmms(
@@ -87,6 +120,7 @@ class _Builder:
             first = len(self.hmms.nodes)
             self._add_word(numbers[word], pronunciation, sources, target)
             self.hmms.garbage += range(first, len(self.hmms.nodes)) if word == WILDCARD else ()
+            allowance.check(self.hmms.size)
             if len(self.hmms.nodes) + len(self.hmms.entries) > MAX_NODES + _garbage_size(garbage, units):
                 raise GrammarError(f"The grammar needs more than {MAX_NODES:,} HMM states. Make it smaller.")
         for state, weight in graph.finals.items():

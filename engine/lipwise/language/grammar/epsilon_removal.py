@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Container, Iterable
 from typing import NamedTuple
 
+from lipwise.language import allowance
 from lipwise.language.grammar.automaton import FINAL, START, Automaton
 
 _HUB_ENTRANCES = 16  # arcs into a state that make it a hub; set by hand
@@ -81,6 +82,7 @@ def remove_epsilons(automaton: Automaton, budget: int) -> Acceptor | None:
                 budget -= len(closures[number].hubs)
                 for hub, step in closures[number].hubs.items():
                     heapq.heappush(heap, (cost + step, numbers[hub]))
+        allowance.check()
         if budget < 0:
             return None
         landings.append(costs)
@@ -122,6 +124,7 @@ def _closure(
             moves[word].setdefault(onward[target], cost)
         for target, step, _ in automaton.epsilons[state]:
             heapq.heappush(heap, (cost + step, onward[target]))
+    allowance.check()
     return _Closure(moves, final, met, steps)
 
 

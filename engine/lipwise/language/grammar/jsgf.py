@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from lipwise.errors import GrammarError
+from lipwise.language import allowance
 from lipwise.language.grammar.rules import (
     NULL,
     VOID,
@@ -19,11 +20,16 @@ from lipwise.language.grammar.rules import (
     Tagged,
     series,
 )
+from lipwise.language.grammar.tags import read_tag
 from lipwise.language.limits import MAX_ITEMS, MAX_NESTING, MAX_WORD_LENGTH
 from lipwise.language.text import Source, quote, split_words
 
-_HEADER = re.compile(r"\s*+#JSGF[ \t]*+([^\s;]*+)[^;\n]*+(;?)", re.IGNORECASE)
-_DECLARED = re.compile(rb"\s*+#JSGF[ \t]++[^\s;]++[ \t]++([\w.:-]{1,40})", re.IGNORECASE)
+# A licence, usually. The repeat is not possessive, since Python 3.11.2 gets that wrong around a lookahead.
+_BEFORE_HEADER = r"(?:\s++|//[^\n]*+|(?>/\*(?s:.*?)\*/)|#(?!JSGF)[^\n]*+)*"
+_HEADER = re.compile(_BEFORE_HEADER + r"#JSGF[ \t]*+([^\s;]*+)[^;\n]*+(;?)", re.IGNORECASE)
+_DECLARED = re.compile(
+    _BEFORE_HEADER.encode() + rb"#JSGF[ \t]++[^\s;]++[ \t]++([\w.:-]{1,40})", re.IGNORECASE
+)
 _STATEMENT = re.compile(
     r"^[ \t]*+(grammar[ \t]++[\w.-]++[ \t]*+;|(public[ \t]*+)?<[^<>\s]++>[ \t]*+=)", re.MULTILINE
 )
@@ -47,6 +53,7 @@ _UNFINISHED = {
 }
 _WEIGHT = re.compile(r"\s*+((?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?)[fFdD]?\s*+")
 _ESCAPE = re.compile(r'\\([\\"{}])')
+_SUBSTITUTION = re.compile(r"([^:]++)(?:(?<!\d):|:(?!\d))[^:]++")  # Rhasspy's two:2, but not 10:30
 _CLOSERS = {"(": ")", "[": "]"}
 
 # Python's codecs also include transformations, which an uploaded header must not select.
@@ -96,6 +103,7 @@ def _scan(source: Source, offset: int) -> Iterator[_Token]:
                 raise source.error(
                     offset, f"the grammar is too large: over {MAX_ITEMS:,} words and operators."
                 )
+            allowance.check(count // 2)
             yield _Token(match[0] if kind == "mark" else kind, match[kind], offset)
         offset = match.end()
     yield _Token("end", "", len(text.rstrip()))
@@ -115,6 +123,7 @@ class _Parser:
         self._file = RuleFile(source)
         self._tokens = _scan(source, _skip_header(source))
         self._next = next(self._tokens)
+        self._rule_name = ""
 
     def parse(self) -> RuleFile:
         if self._keyword("grammar"):
@@ -146,6 +155,7 @@ class _Parser:
                 name, f"<{name.text}> is already defined, at {self._source.place(earlier.offset)}."
             )
         self._expect("=", f'"=" after <{name.text}>')
+        self._rule_name = name.text
         body = self._choice(0)
         if self._next.kind == "=":
             raise self._error(
@@ -206,7 +216,10 @@ class _Parser:
 
     def _words(self, token: _Token) -> Expansion:
         if token.kind == "word":
-            words = split_words(token.text)
+            if pair := _SUBSTITUTION.fullmatch(token.text):
+                cause = "is read up to its colon; a value goes in a tag, as {name=value}."
+                self._warn("substitution", token, f"{quote(token.text)} {cause}")
+            words = split_words(pair[1] if pair else token.text)
         else:
             text = _ESCAPE.sub(r"\1", token.text)
             if not (words := split_words(text) or text.split()):  # a mark quoted by itself is meant as a word
@@ -227,14 +240,22 @@ class _Parser:
         return item
 
     def _tag(self, item: Expansion, token: _Token) -> Expansion:
-        slot, equals, value = (part.strip() for part in _ESCAPE.sub(r"\1", token.text).partition("="))
-        if not slot and not equals:
-            return item
-        if not slot:
-            raise self._error(token, "the tag names no slot. Write {name} or {name=value}.")
-        if quoted := re.fullmatch(r"""(["'])(.*)\1;?""", value, re.DOTALL):
-            value = quoted[2]
-        return Tagged(item, slot, value if equals else None)
+        assignments = read_tag(_ESCAPE.sub(r"\1", token.text), self._rule_name)
+        if assignments is None:
+            cause = "is a script, and is ignored. Write {name} or {name=value}."
+            self._warn("script", token, f"the tag {quote(token.text.strip())} {cause}")
+        for slot, value in assignments or ():
+            if not slot:
+                raise self._error(token, "the tag names no slot. Write {name} or {name=value}.")
+            item = Tagged(item, slot, value)
+        return item
+
+    def _warn(self, kind: str, token: _Token, cause: str) -> None:
+        """Once a kind, since a grammar for another engine has many alike."""
+        if kind not in self._file.warnings:
+            self._file.warnings[kind] = (
+                f"{self._source.place(token.offset)}: {cause} The same goes for any like it."
+            )
 
     def _take(self) -> _Token:
         token, self._next = self._next, next(self._tokens, self._next)

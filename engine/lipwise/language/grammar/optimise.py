@@ -8,6 +8,7 @@ from collections import defaultdict
 from types import MappingProxyType
 
 from lipwise.errors import GrammarError
+from lipwise.language import allowance
 from lipwise.language.grammar.automaton import COST_SCALE, Automaton
 from lipwise.language.grammar.epsilon_removal import Acceptor, determinise, remove_epsilons
 from lipwise.language.grammar.graph import WordArc, WordGraph
@@ -25,6 +26,7 @@ def word_graph(automaton: Automaton, name: str) -> WordGraph:
             f"{name}: the grammar is too large: its word graph passes {MAX_ARCS:,} arcs. "
             "Long runs of optional items are the usual cause."
         )
+    allowance.check(sum(map(len, acceptor.arcs)))
     acceptor = _push_costs(acceptor)
     if not acceptor.arcs[0]:
         raise GrammarError(

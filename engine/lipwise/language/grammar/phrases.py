@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Iterator
 
 from lipwise.errors import GrammarError
+from lipwise.language import allowance
 from lipwise.language.grammar.rules import Choice, Rule, RuleFile, series
 from lipwise.language.limits import MAX_GRAMMAR_BYTES, MAX_ITEMS, MAX_WORD_LENGTH
 from lipwise.language.text import Source, check_size, decode_text, quote, split_words
@@ -42,6 +43,7 @@ def parse_phrases(source: Source) -> RuleFile:
             continue
         if (count := count + len(words) + 1) > MAX_ITEMS:
             raise source.error(offset, f"the list is too large: over {MAX_ITEMS:,} words and phrases.")
+        allowance.check(count)
         column = 0
         for word in words:
             column = line.index(word, column)

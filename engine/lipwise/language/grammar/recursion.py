@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+from lipwise.language import allowance
 from lipwise.language.grammar.rules import Choice, Expansion, Reference, Repeat, Rule, Series, Tagged
 from lipwise.language.limits import MAX_ITEMS
 
@@ -50,6 +51,7 @@ def check_rules(roots: Sequence[Rule]) -> tuple[dict[Rule, int], set[Rule]]:
 
 
 def _check_size(size: int, rule: Rule) -> None:
+    allowance.check(min(size, MAX_ITEMS))
     if size > MAX_ITEMS:
         cause = (
             f"the grammar is too large at <{rule.name}>: over {MAX_ITEMS:,} words and operators with every "
@@ -59,11 +61,12 @@ def _check_size(size: int, rule: Rule) -> None:
 
 
 def _refuse_left_recursion(uses: Mapping[Rule, list[_Use]]) -> None:
-    leading = {rule: [use.reference for use in uses[rule] if use.first] for rule in uses}
-    for group in _components({rule: [reference.rule for reference in leading[rule]] for rule in uses}):
-        rule, members = group[0], set(group)
-        for reference in leading[rule]:
-            if reference.rule in members:
+    """Rules that only name each other, with nothing to follow, are a harmless cycle."""
+    leading = {rule: [use for use in uses[rule] if use.first] for rule in uses}
+    for group in _components({rule: [use.reference.rule for use in leading[rule]] for rule in uses}):
+        members = set(group)
+        for rule, (reference, _, last) in ((own, use) for own in group for use in leading[own]):
+            if reference.rule in members and not last:
                 cause = (
                     f"<{rule.name}> is left-recursive: <{reference.name}> leads back to it before any word. "
                     "Move the reference to the end, or use * or +."

@@ -65,6 +65,7 @@ class RuleFile:
     imports: list[Reference] = field(default_factory=list)
     references: list[Reference] = field(default_factory=list)
     word_offsets: dict[str, int] = field(default_factory=dict)  # where each word first stands
+    warnings: dict[str, str] = field(default_factory=dict)  # by kind
 
 
 def series(items: list[Expansion]) -> Expansion:

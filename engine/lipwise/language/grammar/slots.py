@@ -29,8 +29,6 @@ def slot_values(parts: Mapping[str, Sequence[SlotPart]], words: Sequence[str]) -
 
 
 def find_slot_parts(automaton: Automaton, words: Sequence[str]) -> dict[str, list[SlotPart]]:
-    if not automaton.has_tags:
-        return {}
     brackets = _read(automaton, words, str)
     if brackets is None:
         brackets = _read(automaton, words, fold) or []

@@ -46,9 +46,10 @@ class Grammar:
         self._name = name
         self._texts = tuple(file.source.text for file in files)
         self._places = [(file.source, file.word_offsets) for file in files]
-        self._warnings = _unused_rules(main)
-        self._automaton = Automaton(roots)
-        self._graph = word_graph(self._automaton, main.source.name)
+        self._warnings = (*_unused_rules(main), *(text for file in files for text in file.warnings.values()))
+        automaton = Automaton(roots)
+        self._graph = word_graph(automaton, main.source.name)
+        self._automaton = automaton if automaton.has_tags else None  # only slots need it
 
     @staticmethod
     def load(name_or_path: str | os.PathLike[str]) -> "Grammar":
@@ -131,7 +132,7 @@ class Dictation(Grammar):
     """Any run of a language model's words and of the `boost` terms. It has no word graph, and no slots."""
 
     def __init__(self, name: str, model: LanguageModel, boost: Sequence[str] = ()) -> None:
-        self._name, self._warnings, self._places = name, (), []
+        self._name, self._warnings, self._places, self._automaton = name, (), [], None
         self.model, self.boost = model, distinct(boost)
 
     @property
@@ -168,7 +169,14 @@ class Dictation(Grammar):
 
 def slot_parts(grammar: Grammar, words: Sequence[str]) -> dict[str, list[SlotPart]]:
     """Which words of a sentence fill each slot."""
-    return {} if isinstance(grammar, Dictation) else find_slot_parts(grammar._automaton, words)
+    return {} if grammar._automaton is None else find_slot_parts(grammar._automaton, words)
+
+
+def object_count(grammar: Grammar) -> int:
+    """About how many small Python objects it holds."""
+    automaton = grammar._automaton
+    rows = [] if automaton is None else automaton.words + automaton.epsilons
+    return len(rows) + sum(map(len, rows)) + len(grammar.graph.arcs) + grammar.graph.states
 
 
 def _compile(name: str, source: Source, find: Callable[[str], Source | None], hint: str) -> Grammar:

@@ -1,6 +1,7 @@
 """How words are pronounced, as sequences of a model's units."""
 
 import hashlib
+import logging
 import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -9,6 +10,7 @@ from importlib import resources
 from pathlib import Path
 
 from lipwise.errors import GrammarError
+from lipwise.language import allowance
 from lipwise.language.lexicon.cmudict import PHONES, VOWELS, CmuDict, Variants
 from lipwise.language.lexicon.normalisation import Pronounced, read_word
 from lipwise.language.limits import MAX_LEXICON_BYTES
@@ -18,7 +20,8 @@ __all__ = ["Lexicon", "Pronounced"]
 
 _COMMENT = re.compile(r"^\s*(;;|##|#\s|#$|//)|\s#(\s|$)")  # "#" may also begin a word or a unit
 # A spreadsheet's row. No word of a grammar ends with or holds these marks, except between digits.
-_CELLS = re.compile(r"""\s*+"?((?:[^\s",;:]|[,:](?=\d))++)"?[,;:]\s*+("?)(.*)""")
+# The group is atomic rather than possessive, which Python 3.11.2 gets wrong around a lookahead.
+_CELLS = re.compile(r"""\s*+"?((?>(?:[^\s",;:]|[,:](?=\d))+))"?[,;:]\s*+("?)(.*)""")
 _VARIANT_NUMBER = re.compile(r"(?<=.)\(\d+\)$")
 _WITHOUT_STRESS = {phone: phone for phone in PHONES} | {v + stress: v for v in VOWELS for stress in "012"}
 
@@ -52,6 +55,22 @@ class Lexicon:
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "Lexicon":
         return Lexicon.parse(read_bytes(Path(path), MAX_LEXICON_BYTES), name=str(path))
+
+    @staticmethod
+    def of_model(path: Path, units: Iterable[str]) -> "Lexicon":
+        """A Sphinx model's own. As in Sphinx, a line that does not fit its `units` is skipped."""
+        known, lines = set(units), decode_text(read_bytes(path, MAX_LEXICON_BYTES), str(path)).split("\n")
+        bad = []
+        for number, line in enumerate(lines):
+            fields = _fields(line)
+            fits = (unit in known or _WITHOUT_STRESS.get(unit.upper()) in known for unit in fields[1:])
+            if len(fields) == 1 or not all(fits):
+                bad.append(number + 1)
+                lines[number] = ""
+        if bad:
+            cause = "%s:%d: there is no pronunciation in the model's units. Lines skipped for that: %d."
+            logging.getLogger("lipwise").warning(cause, path, bad[0], len(bad))
+        return Lexicon.parse("\n".join(lines), name=str(path))
 
     @staticmethod
     def parse(text: str | bytes, name: str = "lexicon") -> "Lexicon":
@@ -96,6 +115,7 @@ class Lexicon:
 
     def pronounce(self, word: str) -> Pronounced:
         """How a word is said as typed. Only an English lexicon reads numerals and uses G2P."""
+        allowance.check()
         return read_word(word, self.lookup, english=self._is_english())
 
     def check_units(self, units: Iterable[str]) -> None:

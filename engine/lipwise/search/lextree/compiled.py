@@ -76,6 +76,13 @@ class CompiledDictation(CompiledGrammar):
         tree = self._boosts.tree if len(self._boosts.tree.word) else self.lexicon_lm.tree
         return min(len(tree.leaf) // _ARCS_A_STATE + len(tree.unit), _LARGEST)
 
+    @property
+    def nbytes(self) -> int:
+        """Without the language model of a file, which is the operator's, and is mapped and shared."""
+        is_text = isinstance(self.grammar.model.content, str)
+        trees = [self._boosts.tree, *[self.lexicon_lm.tree] * is_text]
+        return super().nbytes + sum(array.nbytes for tree in trees for array in tree)
+
     def prepare(self, config: DecoderConfig) -> None:
         if config.options.decoder == "multitape":
             raise GrammarError(

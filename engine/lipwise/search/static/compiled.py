@@ -11,17 +11,18 @@ from functools import partial
 import numpy as np
 
 from lipwise.errors import GrammarError
+from lipwise.language import allowance
 from lipwise.language.grammar.graph import WILDCARD, WordGraph
-from lipwise.language.grammar.sources import Grammar
+from lipwise.language.grammar.sources import Grammar, object_count
 from lipwise.language.lexicon.lexicon import Lexicon
-from lipwise.language.lexicon.vocabulary import pronounce_grammar
+from lipwise.language.lexicon.vocabulary import least_phones, pronounce_grammar
 from lipwise.model.hmm import Model
 from lipwise.search.compiled import CompiledGrammar
 from lipwise.search.decoder import Decoder, DecoderConfig, ScoreBlock, SynchronousDecoder
 from lipwise.search.endpoint import EndpointRule, SentenceState, grammar_rules, sentence_states
 from lipwise.search.multitape.decoder import MultitapeDecoder
 from lipwise.search.multitape.graph import MultitapeGraph, multitape_graph
-from lipwise.search.network import SearchNetwork, couple
+from lipwise.search.network import SearchNetwork, compacted, couple
 from lipwise.search.pronunciations import sentence_graph, to_units
 from lipwise.search.static.token_passing import TokenSearch
 from lipwise.search.static.wfst.build import build_network
@@ -34,12 +35,15 @@ _NBEST_WIDENING = 4.0  # set by hand
 # Log weights of garbage around a sentence and within it, on top of what a silence costs. Set by hand.
 _OUTSIDE, _INSIDE = -2.0, -5.0
 _WILDCARD_UNITS = 3  # so that it lasts a tenth of a second at least
+_OBJECT_BYTES, _OBJECTS_A_WORD = 110, 5  # rough means, for `nbytes`
 
 
 class StaticGrammar(CompiledGrammar):
     rejection = "out_of_grammar"
+    _lockstep = False
 
     def __init__(self, model: Model, grammar: Grammar, lexicon: Lexicon) -> None:
+        allowance.check(least_phones(grammar.graph, lexicon) * min(map(len, model.units.ci_states)))
         variants, self.warnings = pronounce_grammar(grammar, lexicon)
         self._pronunciations = to_units(variants, model.units)
         self._pronunciations[WILDCARD] = [(model.units.silence,) * _WILDCARD_UNITS]
@@ -52,14 +56,28 @@ class StaticGrammar(CompiledGrammar):
         states = [np.append(own, own[-1]) for own in couple(self._hmms, model.units, model.streams).states]
         super().__init__(model, grammar, model.tuning, states)
         self.needs_free_text = WILDCARD in self._hmms.words
+        self._objects = object_count(grammar) + _OBJECTS_A_WORD * len(variants)
 
     @property
     def size(self) -> int:
         return len(self._hmms.nodes) + len(self._hmms.entries)
 
+    @property
+    def nbytes(self) -> int:
+        tables = (self._hmms.nodes, self._hmms.steps, self._hmms.entries, self._hmms.exits)
+        own = sum(table.columns.nbytes for table in tables) + 8 * len(self._hmms.ci_sequences)
+        return super().nbytes + own + _OBJECT_BYTES * self._objects
+
+    def keep_in_step_past(self, size: int) -> None:
+        """Give up asynchrony if it has more HMM states than this, which saves over half of the memory."""
+        if self._hmms.size > size and self.model.video_streams and self.tuning.asynchrony:
+            self._lockstep = True
+            cause = "it is so large that the lips are searched in step with the audio, to save memory."
+            self.warnings += (f"{self.grammar.name}: {cause}",)
+
     def network(self, streams: StreamIds, asynchrony: int, determinised: bool = False) -> SearchNetwork:
         """The coupled HMM as it is written out, or composed and `determinised` as a transducer."""
-        if len({self.model.streams[stream].chain for stream in streams}) == 1:
+        if self._lockstep or len({self.model.streams[stream].chain for stream in streams}) == 1:
             asynchrony = 0
 
         def build() -> SearchNetwork:
@@ -67,7 +85,9 @@ class StaticGrammar(CompiledGrammar):
             network = make(streams, asynchrony)
             in_silence = network.arcs.word == SILENCE
             states = np.where(in_silence, self._sentence_states[network.progress], SentenceState.IN_WORD)
-            return replace(network, sentence_states=states.astype(np.int32))
+            network = replace(network, sentence_states=states.astype(np.int32))
+            built = self.networks.built().values()
+            return compacted(network, (other for other in built if isinstance(other, SearchNetwork)))
 
         return self.networks.get((determinised, streams, asynchrony), build)
 
