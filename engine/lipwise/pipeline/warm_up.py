@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from lipwise.features.video.drawn_face import drawn_face
 from lipwise.features.video.lips import LipTracker
+from lipwise.language.grammar.sources import Grammar
 from lipwise.pipeline.config import DecodeConfig
 from lipwise.pipeline.decode_result import align, search
 from lipwise.pipeline.scored_utterance import score_clip
@@ -13,7 +15,9 @@ from lipwise.units import SAMPLE_RATE
 def warm_up(config: DecodeConfig) -> None:
     rng = np.random.default_rng(0)
     if config.video_streams:
-        LipTracker().push(rng.integers(256, size=(128, 128, 3), dtype=np.uint8), 0.0)
+        tracker = LipTracker()
+        for number in range(12):
+            tracker.push(drawn_face(number % 6), number / 25)
     for stream in config.video_streams:
         frames = np.ones((1, config.model.streams[stream].emissions.dimensions), np.float32)
         for variances in (None, frames):
@@ -29,3 +33,5 @@ def warm_up(config: DecodeConfig) -> None:
         decoder.word_log_odds(nbest, 1, 1.0)
     copy_reachable(new_lattice(2), new_lattice(2), np.zeros(1, np.int32))
     align(config.compiled.phone_loop(streams), block)
+    if config.compiled.is_free_text and config.model.english:  # its combination runs a grammar's kernels
+        warm_up(config.for_grammar(Grammar.builtin("yesno")))
