@@ -9,6 +9,10 @@ class MediaError(LipwiseError):
     """A file, a chunk of audio or an image cannot be used."""
 
 
+class TooLongError(MediaError):
+    """A recording lasts longer than it was allowed to."""
+
+
 class GrammarError(LipwiseError):
     """A grammar, phrase list or lexicon is faulty or past a limit."""
 

@@ -194,3 +194,10 @@ def test_neither_a_playlist_nor_a_name_can_open_a_url(tmp_path):
         server.setblocking(False)
         with pytest.raises(BlockingIOError):
             server.accept()
+
+
+def test_tags_that_are_not_utf8_do_no_harm():
+    data, tag = write("wav", chirp(1)), b"INFOINAM\6\0\0\0caf\xe9\xff\0"
+    at = data.index(b"data")
+    tagged = data[:at] + b"LIST" + len(tag).to_bytes(4, "little") + tag + data[at:]
+    assert len(read_audio(io.BytesIO(tagged))) == 16_000

@@ -31,6 +31,11 @@ _MAX_FAILED_READS = 20  # in a row, before the rest of the input is given up
 
 DAMAGED = "Part of the recording is damaged or missing; what could be decoded was used."
 
+# Tags that are not UTF-8 are no reason to refuse a file. PyAV 19 sees to that without an option.
+ANY_METADATA: dict[str, Any] = (
+    {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
+)
+
 
 class Reader(Protocol):
     def read(self, size: int, /) -> bytes: ...
@@ -79,20 +84,22 @@ class Demuxer:
     """An open container, and the one audio and one video stream of it that are used."""
 
     def __init__(self, reader: Reader, head: bytes, warnings: list[str], live_format: str | None = None):
-        self._warnings = warnings
         options = _OPTIONS | (_LIVE_OPTIONS if live_format else {})
         try:
-            self.container: InputContainer = av.open(
+            container = av.open(
                 reader,
                 "r",
                 format=live_format,
                 container_options=options,
                 buffer_size=BUFFER,
-                metadata_errors="replace",
+                **ANY_METADATA,
             )
         except av.FFmpegError as error:
             raise MediaError(_explain(head, error)) from error
-        streams = self.container.streams
+        self._adopt(container, warnings)
+
+    def _adopt(self, container: InputContainer, warnings: list[str]) -> None:
+        self.container, self._warnings, streams = container, warnings, container.streams
         self.audio = _choose(streams.audio)
         self.video = _choose([s for s in streams.video if not s.disposition & Disposition.attached_pic])
         # Noted now: FFmpeg revises them as it reads on, which would make them depend on how far it is.

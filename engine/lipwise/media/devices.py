@@ -13,6 +13,7 @@ from av.container import InputContainer
 
 from lipwise.errors import MediaError
 from lipwise.media.audio_track import AudioTrack
+from lipwise.media.network_camera import is_url, open_url, without_secrets
 from lipwise.media.pieces import AudioChunk, Piece, VideoFrame, warn_once
 from lipwise.media.video_track import VideoTrack
 from lipwise.units import Seconds
@@ -161,7 +162,17 @@ class Capture:
                 self._stop.wait(0.005)
 
 
+def _has_track(container: InputContainer, kind: str) -> bool:
+    return bool(container.streams.video if kind == "camera" else container.streams.audio)
+
+
 def _open(kind: str, device: str | Input) -> InputContainer:
+    if isinstance(device, str) and is_url(device):
+        container = open_url(device)
+        if _has_track(container, kind):
+            return container
+        container.close()
+        raise MediaError(f"{without_secrets(device)} is not a {kind}.")
     ways = [device] if isinstance(device, Input) else inputs(kind, device)
     cause = f"this build of PyAV has no {ways[-1].driver} input"
     for way in ways:
@@ -175,7 +186,7 @@ def _open(kind: str, device: str | Input) -> InputContainer:
         except av.FFmpegError as error:
             cause = error.strerror or "unknown error"
             continue
-        if container.streams.video if kind == "camera" else container.streams.audio:
+        if _has_track(container, kind):
             return container
         container.close()
         cause = f"it is not a {kind}"

@@ -9,7 +9,7 @@ from typing import BinaryIO, Self
 
 import numpy as np
 
-from lipwise.errors import MediaError
+from lipwise.errors import MediaError, TooLongError
 from lipwise.media.audio_track import AudioTrack
 from lipwise.media.containers import DAMAGED, Cursor, Demuxer, Packet, Pipe, sniff
 from lipwise.media.interleaving import OnePass, merge
@@ -99,7 +99,7 @@ class Recording:
         try:
             yield
         except MediaError as error:
-            raise MediaError(f"{self.name}: {error}") from error.__cause__
+            raise type(error)(f"{self.name}: {error}") from error.__cause__
         except OSError as error:
             raise MediaError(f"{self.name}: It cannot be read: {error.strerror or error}.") from error
 
@@ -141,7 +141,7 @@ class Recording:
 
     def _check_duration(self, time: Seconds) -> None:
         if self._max_duration is not None and time > self._max_duration + _PADDING:
-            raise MediaError(f"It is longer than the limit of {self._max_duration:g} s. Cut it into parts.")
+            raise TooLongError(f"It is longer than the limit of {self._max_duration:g} s. Cut it into parts.")
 
     def _read(self) -> Generator[Piece]:
         with self._naming_errors():

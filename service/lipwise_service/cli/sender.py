@@ -13,9 +13,20 @@ from typing import Any, BinaryIO
 import cv2
 
 import lipwise_client
-from lipwise import Alternative, Grammar, LipwiseError, OptionError, PassedOver, Result, Transcript, Word
+from lipwise import (
+    Alternative,
+    Grammar,
+    LipwiseError,
+    MediaError,
+    OptionError,
+    PassedOver,
+    Result,
+    Transcript,
+    Word,
+)
 from lipwise.media.devices import Capture, Input
 from lipwise.media.images import encode_jpeg
+from lipwise.media.network_camera import NetworkCamera
 from lipwise.media.pieces import AudioChunk, Piece
 from lipwise.media.recording import Recording
 from lipwise.transcripts import assemble
@@ -70,17 +81,29 @@ class Sender:
 
     def send_live(self, microphone: str | Input, camera: str | Input | None) -> None:
         """Until Ctrl-C, which ends the utterance under way. Each final is a line."""
-        with self._connect(camera is not None, live=True) as stream:
-            with (
-                Capture(microphone, camera if stream.uses_video else None) as capture,
-                suppress(KeyboardInterrupt),
-            ):
-                complain("note", "Listening. Ctrl-C stops.")
-                for piece in capture:
+        with (
+            self._connect(camera is not None, live=True) as stream,
+            Capture(microphone, camera if stream.uses_video else None) as capture,
+        ):
+            self._relay(stream, iter(capture), capture.warnings)
+
+    def send_network_camera(self, url: str) -> None:
+        with NetworkCamera(url) as camera, self._connect(camera.has_video, live=True) as stream:
+            self._relay(stream, camera.pieces(video=stream.uses_video), camera.warnings)
+
+    def _relay(self, stream: lipwise_client.Stream, pieces: Iterator[Piece], warnings: list[str]) -> None:
+        """If the source fails, the utterance under way still gets its final."""
+        complain("note", "Listening. Ctrl-C stops.")
+        try:
+            with suppress(KeyboardInterrupt):
+                for piece in pieces:
                     self._print_finals(_send(stream, piece, self._jpeg or _CAMERA_QUALITY))
-                    while capture.warnings:
-                        complain("warning", capture.warnings.pop(0))
+                    while warnings:
+                        complain("warning", warnings.pop(0))
+        except MediaError:
             self._print_finals(stream.finish())
+            raise
+        self._print_finals(stream.finish())
 
     @contextmanager
     def _connect(self, video: bool, live: bool) -> Iterator[lipwise_client.Stream]:

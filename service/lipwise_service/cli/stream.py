@@ -14,15 +14,15 @@ from lipwise_service.cli.output import AsJson, report_each
 def stream(
     flags: OptionFlags,
     files: Annotated[
-        list[str] | None, typer.Argument(metavar="[FILE]...", help="Recordings; - is standard input.")
+        list[str] | None, typer.Argument(metavar="[FILE]...", help="Recordings, - or one camera's URL.")
     ] = None,
     url: Annotated[str, typer.Option(envvar="LIPWISE_URL", help="The server.")] = "ws://127.0.0.1:8000",
     as_json: AsJson = False,
     microphone: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Stream live from it: default, or a device.")
+        str | None, typer.Option(metavar="NAME", help="Stream live from it: default, a device or a URL.")
     ] = None,
     camera: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Stream live from it too: default, or a device.")
+        str | None, typer.Option(metavar="NAME", help="Stream live from it too: default, a device or a URL.")
     ] = None,
     grammar: Annotated[
         str | None, typer.Option(metavar="NAME|FILE", help="Instead of the server's own grammar.")
@@ -43,10 +43,16 @@ def stream(
     if live == bool(files):
         raise OptionError("Give either files, or --microphone default and perhaps --camera default.")
 
+    from lipwise.media.network_camera import is_url
     from lipwise_service.cli.sender import Sender
 
+    if files and len(files) > 1 and any(map(is_url, files)):
+        raise OptionError("A network camera is live, so give its URL alone.")
+
     sender = Sender(url, api_key, ca_file, grammar, flags, jpeg, as_json)
-    if files:
+    if files and is_url(files[0]):
+        sender.send_network_camera(files[0])
+    elif files:
         report_each(files, lambda source: sender.send_file(source, realtime), as_json)
     else:
         sender.send_live(microphone or "default", camera)
