@@ -14,8 +14,10 @@ import random
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import cycle
@@ -38,6 +40,8 @@ STAGGER: Seconds = 3.0  # connections start at random within this, so that their
 CLIPS = 20
 FILMED = 5  # the memory runs send video in one minute, or one connection, of this many
 WARM_UP = 0.25  # the share of a memory run after which the baseline is taken
+THROTTLE_PERIOD: Seconds = 0.05
+ON_TIME: Seconds = 1.0  # for 95% of the finals of whoever is admitted, however many more were offered
 LONGEST_START: Seconds = 600.0
 
 
@@ -76,6 +80,8 @@ class Call:
     """One connection. Lags are from when the last sound that a result covers was made."""
 
     words: list[str] = field(default_factory=list)
+    starts: list[Seconds] = field(default_factory=list)  # of the words
+    sent: Seconds = 0.0
     partial_lags: list[Seconds] = field(default_factory=list)
     final_lags: list[Seconds] = field(default_factory=list)
     lost_audio: bool = False
@@ -90,7 +96,8 @@ async def call(url: str, pieces: Iterator[tuple[Seconds, bytes, bool]], video: b
         nonlocal covered
         if result.is_final:
             covered = result.end
-            outcome.words += result.text.split()
+            outcome.words += [word.word for word in result.words]
+            outcome.starts += [word.start for word in result.words]
             outcome.lost_video |= any("fell behind" in warning for warning in result.warnings)
         if live and result.text:
             lags = outcome.final_lags if result.is_final else outcome.partial_lags
@@ -109,8 +116,12 @@ async def call(url: str, pieces: Iterator[tuple[Seconds, bytes, bool]], video: b
         if error.code != "busy" or not error.retry_after:
             raise
         outcome.refusal = error
-    outcome.lost_audio = abs(covered - sent) > CHUNK / 2
+    outcome.sent, outcome.lost_audio = sent, abs(covered - sent) > CHUNK / 2
     return outcome
+
+
+def said_until(whole: Call, end: Seconds) -> list[str]:
+    return [word for word, start in zip(whole.words, whole.starts, strict=True) if start < end]
 
 
 @contextmanager
@@ -129,6 +140,31 @@ def server(flags: list[str]) -> Iterator[tuple[str, psutil.Process]]:
         finally:
             process.terminate()
             process.wait()
+
+
+def workers_of(process: psutil.Process) -> list[psutil.Process]:
+    return [child for child in process.children() if "--multiprocessing-fork" in child.cmdline()]
+
+
+@contextmanager
+def throttled(process: psutil.Process, share: float) -> Iterator[None]:
+    """Lets the workers run for only a `share` of each 50 ms, as a slower machine would."""
+    workers, done = workers_of(process), threading.Event()
+
+    def throttle() -> None:
+        while share < 1 and not done.wait(THROTTLE_PERIOD * share):
+            for worker in workers:
+                worker.suspend()
+            time.sleep(THROTTLE_PERIOD * (1 - share))
+            for worker in workers:
+                worker.resume()
+
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(throttle)
+        try:
+            yield
+        finally:
+            done.set()
 
 
 def cpu_of(process: psutil.Process) -> Seconds:
@@ -151,7 +187,13 @@ def milliseconds(lags: list[Seconds], percentile: int) -> float:
 async def crowd(url: str, clips: list[Clip], seconds: Seconds, video: bool, count: int) -> list[Call]:
     async def one(delay: Seconds) -> Call:
         await asyncio.sleep(delay)
-        return await call(url, playlist(clips, seconds, video), video, live=True)
+        while True:  # a refused caller comes back when it is told to, and talks until the others end
+            outcome = await call(url, playlist(clips, seconds - delay, video), video, live=True)
+            if outcome.refusal is None:
+                return outcome
+            if (delay := delay + (pause := outcome.refusal.retry_after or 0)) > seconds - STAGGER:
+                return outcome
+            await asyncio.sleep(pause)
 
     rng = random.Random(0)
     async with asyncio.timeout(3 * seconds + 120):
@@ -162,7 +204,16 @@ def latency(arguments: argparse.Namespace, clips: list[Clip]) -> Table:
     """A final's lag counts from the frame at which the endpoint rule fires, so it includes the wait for the
     rest of that block and for the features' look-ahead. One connection alone shows how much that is.
     """
-    header = ["Media", "Offered", "Served", "Told to retry", "Partial ms, 50%", "95%", "Final ms, 50%", "95%"]
+    header = [
+        "Media",
+        "Offered",
+        "Served",
+        "Never admitted",
+        "Partial ms, 50%",
+        "95%",
+        "Final ms, 50%",
+        "95%",
+    ]
     header += [
         "Finals within 250 ms of their audio",
         "Lost audio",
@@ -174,9 +225,9 @@ def latency(arguments: argparse.Namespace, clips: list[Clip]) -> Table:
     table = Table(f"Connections at real-time pace, {seconds:g} s each", header)
     for name in ("audiovisual", "audio"):
         video, target = name == "audiovisual", getattr(arguments, name)
-        with server(arguments.serve.split()) as (url, process):
-            expected = asyncio.run(call(url, playlist(clips, seconds, video), video, live=False)).words
-            table.expect(bool(expected), "clips that the grammar allows")
+        with server(arguments.serve.split()) as (url, process), throttled(process, arguments.cpu_share):
+            expected = asyncio.run(call(url, playlist(clips, seconds, video), video, live=False))
+            table.expect(bool(expected.words), "clips that the grammar allows")
             for count in sorted({1, target, 2 * target}):
                 before, cpu, began = prompt_finals(url), cpu_of(process), time.monotonic()
                 calls = asyncio.run(crowd(url, clips, seconds, video, count))
@@ -185,7 +236,10 @@ def latency(arguments: argparse.Namespace, clips: list[Clip]) -> Table:
                 served = [one for one in calls if one.refusal is None]
                 partials = [lag for one in served for lag in one.partial_lags]
                 finals = [lag for one in served for lag in one.final_lags]
-                matchers = (difflib.SequenceMatcher(None, one.words, expected, False) for one in served)
+                matchers = (
+                    difflib.SequenceMatcher(None, one.words, said_until(expected, one.sent), False)
+                    for one in served
+                )
                 same = float(np.mean([matcher.ratio() for matcher in matchers] or [0]))
                 deaf, blind = sum(one.lost_audio for one in served), sum(one.lost_video for one in served)
                 lags = [
@@ -195,7 +249,8 @@ def latency(arguments: argparse.Namespace, clips: list[Clip]) -> Table:
                 lags.append(f"{prompt / max(made, 1):.1%}")
                 table.rows.append((name, *counts, *lags, deaf, blind, f"{same:.1%}", f"{cores:.2f}"))
                 table.expect(not deaf and same >= 0.98, f"{count} {name}: no audio lost, and the same words")
-                if count == target:
+                table.expect(milliseconds(finals, 95) <= 1000 * ON_TIME, f"{count} {name}: all on time")
+                if count == target and arguments.cpu_share == 1:
                     table.expect(len(served) == count and not blind, f"{count} {name} connections, in full")
                     table.expect(milliseconds(partials, 95) <= 500, f"{count} {name}: partials within 500 ms")
                     table.expect(milliseconds(finals, 95) <= 250, f"{count} {name}: finals within 250 ms")
@@ -240,7 +295,7 @@ def memory(arguments: argparse.Namespace, clips: list[Clip]) -> Table:
         (f"{arguments.connections:,} connections that come and go", churn, arguments.connections),
     ):
         with server([*arguments.serve.split(), "--workers", "1"]) as (url, process):
-            sizes = asyncio.run(run(url, process, clips, size))
+            sizes = asyncio.run(run(url, workers_of(process)[0], clips, size))
         later = sizes[int(WARM_UP * len(sizes)) :]
         growth = max(later) / later[0] - 1
         table.rows.append((name, f"{later[0] / 1e6:.0f}", f"{max(later) / 1e6:.0f}", f"{growth:.1%}"))
@@ -258,7 +313,10 @@ def main() -> int:
     parser.add_argument("--hours", type=float, default=4, help="of media on one connection, at full speed")
     parser.add_argument("--connections", type=int, default=2000, help="that come and go")
     parser.add_argument("--serve", default="", help='flags for the server, as in --serve="--model grid-s1"')
+    parser.add_argument("--cpu-share", type=float, default=1, help="of the time that the workers may run")
     arguments = parser.parse_args()
+    if not 0.05 <= arguments.cpu_share <= 1:
+        parser.error("--cpu-share must be from 0.05 to 1")
     for name in ("audiovisual", "audio", "seconds", "hours", "connections"):
         if not 0 < getattr(arguments, name) <= 100_000:
             parser.error(f"--{name} must be above 0, and at most 100,000")

@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias
 
 from pydantic import ValidationError
 
-from lipwise.errors import GrammarError, LipwiseError, MediaError, ModelError, OptionError
+from lipwise.errors import GrammarError, LipwiseError, MediaError, ModelError, OptionError, TooLongError
 
 Code: TypeAlias = Literal[
     "bad_message",
@@ -16,6 +16,7 @@ Code: TypeAlias = Literal[
     "too_large",
     "unauthorized",
     "forbidden",
+    "not_found",
     "idle",
     "busy",
     "restarting",
@@ -30,12 +31,14 @@ _HTTP_AND_CLOSE: dict[Code, tuple[int, int]] = {
     "too_large": (413, 1009),
     "unauthorized": (401, 1008),
     "forbidden": (403, 1008),
+    "not_found": (404, 1008),
     "idle": (408, 1001),
     "busy": (503, 1013),
     "restarting": (503, 1012),
     "internal": (500, 1011),
 }
 _ENGINE_ERRORS: tuple[tuple[type[LipwiseError], Code, str], ...] = (
+    (TooLongError, "too_large", "file"),
     (MediaError, "bad_media", "file"),
     (GrammarError, "bad_grammar", "grammar"),
     (OptionError, "bad_option", "options"),

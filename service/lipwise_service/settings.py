@@ -18,6 +18,7 @@ _RANGES = {
     "max_duration": (0.1, 1_000_000),
     "max_message_mb": (0.001, 1000),
     "max_grammar_kb": (0, 2000),
+    "grammar_memory_mb": (20, 1_000_000),
     "idle_timeout": (0.1, 1_000_000),
     "drain_timeout": (0, 86_400),
     "vosk_rate": (4000, 384_000),
@@ -48,9 +49,11 @@ class Settings:
     max_duration: float = flag(14_400.0, "The longest upload, in seconds. Live streams have no limit.")
     max_message_mb: float = flag(32.0, "The largest websocket message.")
     max_grammar_kb: int = flag(500, "The largest grammar from a caller. 0 allows only built-in ones.")
+    grammar_memory_mb: float = flag(250.0, "What callers' compiled grammars may take in each worker.")
     idle_timeout: float = flag(300.0, "Seconds without a message, after which a connection is closed.")
     drain_timeout: float = flag(5.0, "Seconds that utterances and uploads get to finish after SIGTERM.")
     vosk_rate: int = flag(8000, "The sample rate of /vosk clients that declare none.", "HZ")
+    vosk_partials: bool = flag(False, "Give Vosk clients even the partials that a rejection may take back.")
     log_format: Literal["auto", "json", "text"] = flag("auto", "auto is text on a terminal, else JSON.")
     log_level: Literal["info", "warning", "error"] = flag("info", "info has a line for each connection.")
 

@@ -1,6 +1,7 @@
 """Two servers behind nginx, with the configuration that is shipped. The speech is synthetic."""
 
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -21,6 +22,7 @@ from tests.service.harness import (
     hush,
     pcm_of,
 )
+from websockets.exceptions import InvalidStatus
 
 from lipwise_client import Stream
 
@@ -35,14 +37,14 @@ def nginx(program, folder, replicas):
         port = spare.getsockname()[1]
     site = CONFIGURATION.read_text().replace("/var/log/nginx", str(folder))
     for shipped, own in ((8000, port), (8001, replicas[0].port), (8002, replicas[1].port)):
-        assert f":{shipped};" in site
-        site = site.replace(f":{shipped};", f":{own};")
+        assert f"127.0.0.1:{shipped}" in site
+        site = re.sub(rf":{shipped}\b", f":{own}", site)
     kinds = "client_body", "proxy", "fastcgi", "uwsgi", "scgi"
     folders = "".join(f"{kind}_temp_path {folder / kind};" for kind in kinds)
     main = f"daemon off; master_process off; pid {folder}/pid; events {{}}"
     user = "user root;" if os.geteuid() == 0 else ""  # the folder is private
     (folder / "nginx.conf").write_text(f"{user}{main} http {{ access_log off; {folders}\n{site}}}")
-    with subprocess.Popen([program, "-e", "stderr", "-c", folder / "nginx.conf"]) as process:
+    with subprocess.Popen([program, "-e", folder / "main.log", "-c", folder / "nginx.conf"]) as process:
         try:
             eventually(lambda: (folder / "pid").exists() or process.poll() is not None)
             assert process.poll() is None
@@ -54,8 +56,12 @@ def nginx(program, folder, replicas):
 
 
 @pytest.fixture
-def deployment(missing, tmp_path):
-    program = shutil.which("nginx") or shutil.which("nginx", path="/usr/sbin") or missing("nginx is needed")
+def program(missing):
+    return shutil.which("nginx") or shutil.which("nginx", path="/usr/sbin") or missing("nginx is needed")
+
+
+@pytest.fixture
+def deployment(program, tmp_path):
     flags = "--workers", "1", "--grammar", "grid", "--max-load", "100", "--drain-timeout", str(WAIT)
     with ExitStack() as stack, ThreadPoolExecutor() as pool:
         replicas = list(pool.map(stack.enter_context, [Served(*flags), Served(*flags)]))
@@ -98,3 +104,20 @@ def test_a_replica_is_drained_in_mid_sentence_and_no_word_is_lost_or_repeated(de
     assert staying.metric("lipwise_utterances_total", outcome="recognised") == 3 + len(uploads)
     assert f"127.0.0.1:{leaving.port}, 127.0.0.1:{staying.port}" in (tmp_path / "lipwise.log").read_text()
     assert proxy.request("GET", "/metrics").status_code == 404
+
+
+def test_full_replicas_shut_nobody_out_and_no_log_has_a_key(program, serve, tmp_path):
+    replicas = [serve(max_connections=1) for _ in range(2)]
+    with nginx(program, tmp_path, replicas) as proxy:
+        with replicas[0].wire() as first, replicas[1].wire() as second:
+            assert [first.start()["type"], second.start()["type"]] == ["ready", "ready"]
+            refused = [proxy.upload(hush(0.01)) for _ in range(3)]
+            assert [(own.status_code, "retry-after" in own.headers) for own in refused] == [(503, True)] * 3
+        eventually(lambda: not any(len(replica.worker.service.capacity) for replica in replicas))
+        assert proxy.upload().json()["text"] == SAID
+        for replica in replicas:
+            replica.stop()
+        with pytest.raises(InvalidStatus, match="502"), proxy.wire("/vosk?key=sesame"):
+            pass
+        eventually(lambda: "/vosk 502" in (tmp_path / "lipwise.log").read_text())
+    assert not [log.name for log in tmp_path.glob("*.log") if "sesame" in log.read_text()]

@@ -3,6 +3,7 @@
 import asyncio
 import copy
 import json
+import logging
 import math
 import os
 import queue
@@ -22,6 +23,7 @@ from websockets.exceptions import ConnectionClosed
 from websockets.sync.client import connect
 
 from lipwise.recognizer import engine_of
+from lipwise_service.admission.calibration import Calibration
 from lipwise_service.server.sockets import listen, tls_context, url_of
 from lipwise_service.server.worker import Worker
 from lipwise_service.settings import Settings
@@ -32,6 +34,7 @@ ORDER, ORDERED = EXAMPLES / "synthetic-order.wav", "two tickets to london please
 YES = EXAMPLES / "synthetic-yes.wav"
 COMMAND = (sys.executable, "-m", "lipwise_service")
 WAIT = 60  # seconds; only a failing test waits this long
+COSTS = Calibration(audio=0.025, video=0.1)
 SECOND = 32_000  # bytes
 
 
@@ -73,6 +76,10 @@ def words_of(messages):
 
 def text_of(messages):
     return " ".join(word["word"] for word in words_of(messages))
+
+
+def complaints(caplog):
+    return [record.getMessage() for record in caplog.records if record.levelno > logging.INFO]
 
 
 def eventually(condition):
@@ -162,7 +169,9 @@ class Threaded(Address):
             self._loop = asyncio.get_running_loop()
             ready.set()
 
-        self.worker = Worker(recognizer, settings, self._listening, tls_context(settings), on_ready=on_ready)
+        self.worker = Worker(
+            recognizer, settings, COSTS, self._listening, tls_context(settings), on_ready=on_ready
+        )
         self._thread = threading.Thread(target=self.worker.work, daemon=True)
         self._thread.start()
         assert ready.wait(WAIT)
@@ -191,7 +200,7 @@ class Served(Address):
             [*COMMAND, "serve", "--port", "0", "--grammar", "grid", *flags],
             stderr=subprocess.PIPE,
             text=True,
-            env=os.environ | variables,
+            env=os.environ | {"LIPWISE_MAX_LOAD": "100"} | variables,
         )
         self.log, self._lines = [], queue.SimpleQueue()
         self._reader = threading.Thread(target=self._read, daemon=True)

@@ -1,5 +1,6 @@
 """Seeded fuzzing: nothing that a caller sends gives a 500, a crash or a hang."""
 
+import base64
 import json
 import random
 import struct
@@ -16,6 +17,7 @@ from schemathesis.specs.openapi.checks import (
 from tests.service.harness import SENTENCE, audio, hush, image
 
 from lipwise_service.errors import ApiError
+from lipwise_service.routes import realtime_events
 from lipwise_service.routes.messages import Start, parse_binary, parse_text
 from lipwise_service.routes.request_options import RequestOptions
 
@@ -81,6 +83,74 @@ def test_any_stream_ends_in_good_order(server, messages, started):
 @given(st.lists(CONFIGS | NONSENSE | PAYLOADS | st.just('{"reset": 1}'), max_size=5))
 def test_any_vosk_conversation_ends_in_good_order(server, messages):
     converse(server, "/vosk", [*messages, {"eof": 1}])
+
+
+ENCODED = PAYLOADS.map(lambda data: base64.b64encode(data).decode()) | VALUES
+INPUTS = objects(
+    [*realtime_events.Input.model_fields, "noise_reduction"],
+    VALUES
+    | objects(
+        ["type", "rate", "prompt", "keywords", "silence_duration_ms"],
+        VALUES | st.sampled_from(["audio/pcm", "audio/pcmu", "server_vad", 8000]),
+    ),
+)
+SESSIONS = st.fixed_dictionaries(
+    {},
+    optional={
+        "audio": st.fixed_dictionaries({"input": INPUTS}),
+        "lipwise": objects(["grammar", "options"], VALUES | objects(RequestOptions.model_fields, SCALARS)),
+        "input_audio_format": SCALARS,
+    },
+)
+EVENTS = st.one_of(
+    st.fixed_dictionaries({"type": st.just(kind)} | fields, optional={"event_id": SCALARS})
+    for kind, fields in {
+        "session.update": {"session": SESSIONS | VALUES},
+        "input_audio_buffer.append": {"audio": ENCODED},
+        "input_audio_buffer.commit": {},
+        "input_audio_buffer.clear": {},
+        realtime_events.FRAME: {"image": ENCODED, "time_ms": SCALARS},
+    }.items()
+)
+
+
+@settings(max_examples=300)
+@given(EVENTS | VALUES)
+def test_a_realtime_event_parses_or_is_refused_with_a_reason(fields):
+    try:
+        event = realtime_events.parse_event(fields)
+    except ApiError as api_error:
+        assert api_error.code == "bad_message"
+    else:
+        assert event.type == fields["type"]
+        if isinstance(event, realtime_events.Update):
+            once = realtime_events.SessionConfig().updated(event.session)
+            assert once.updated(event.session) == once
+
+
+@settings(max_examples=100)
+@given(st.lists(EVENTS | EVENTS | NONSENSE, max_size=6))
+def test_any_realtime_session_ends_in_good_order(server, messages):
+    converse(server, "/v1/realtime", [*messages, b"binary ends it"])
+    assert not server.metric("lipwise_connections_total", outcome="internal")
+
+
+FIELD_NAMES = st.builds(
+    lambda name, keys: name + "".join(f"[{key}]" for key in keys),
+    st.sampled_from(["options", "grammar", "keywords", "file", "prompt", ""]),
+    st.lists(st.sampled_from(["", "0", "boost", "alternatives", "streams", "]"]), max_size=3),
+)
+FIELDS = st.lists(st.tuples(FIELD_NAMES, st.text(max_size=4) | SCALARS.map(json.dumps)), max_size=4)
+
+
+@settings(max_examples=100)
+@given(FIELDS)
+def test_any_bracketed_fields_are_read_or_refused(server, fields):
+    parts = [
+        ("file", ("clip", SENTENCE.read_bytes()[:999])),
+        *((name, (None, text)) for name, text in fields),
+    ]
+    assert server.request("POST", "/v1/audio/transcriptions", files=parts).status_code in (200, 400)
 
 
 def test_damaged_forms(server):

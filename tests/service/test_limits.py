@@ -10,7 +10,6 @@ from tests.service.harness import (
     SECOND,
     SENTENCE,
     WAIT,
-    Altered,
     audio,
     eventually,
     hush,
@@ -21,6 +20,8 @@ from tests.service.harness import (
 )
 from websockets.client import ClientProtocol
 from websockets.uri import parse_uri
+
+from lipwise.recognizer import engine_of
 
 PCM = pcm_of(SENTENCE)
 ROUTE = "/v1/audio/transcriptions"
@@ -116,19 +117,22 @@ def test_a_client_that_never_reads_is_cut_off_and_others_go_on(serve):
         eventually(lambda: not server.sockets)
 
 
-def test_a_grammar_that_is_being_compiled_holds_nobody_up(serve, recognizer):
+def test_a_grammar_that_is_being_compiled_holds_nobody_up(serve, recognizer, monkeypatch):
     compiling, release = threading.Event(), threading.Event()
 
-    def prepare(grammar, options=None):
+    real = engine_of(recognizer).config
+
+    def config(grammar=None, options=None):
         if grammar is not None and "endless" in grammar.source:
             compiling.set()
             release.wait(WAIT)
-        return recognizer.prepare(grammar, options)
+        return real(grammar, options)
 
-    server = serve(Altered(recognizer, prepare=prepare))
+    monkeypatch.setattr(engine_of(recognizer), "config", config)
+    server = serve()
     with server.wire() as first, server.wire() as second:
         for wire in (first, second):
-            wire.send({"type": "start", "grammar": ["endless"] * 1000})
+            wire.send({"type": "start", "grammar": ["endless"] * 3000})
         assert compiling.wait(WAIT)
         assert text_of(server.talk(audio(PCM), grammar=[SAID])) == server.upload().json()["text"] == SAID
         with pytest.raises(TimeoutError):

@@ -133,3 +133,47 @@ def test_words_stay_text_in_subtitles():
         "01:01:01.500 --> 01:01:02.500\n&lt;b&gt;{\\an8}&amp;--&gt;\n\n"
     )
     assert not set("<>{}") & set(captions.as_srt(transcript).splitlines()[2])
+
+
+def test_the_model_is_found_under_any_name(sdk):
+    assert {sdk.models.retrieve(name).id for name in ("en-us", "whisper-1", "a/b")} == {"en-us"}
+
+
+def test_arrays_and_objects_as_the_sdks_send_them(sdk):
+    extra = {
+        "grammar": [ORDERED, "two tickets to leeds please"],
+        "options": {"alternatives": 2, "gate": False},
+    }
+    answer = transcribe(sdk, ORDER, response_format="verbose_json", extra_body=extra)
+    assert (answer.text, answer.warnings) == (ORDERED, [])
+    assert answer.utterances[0]["alternatives"][0]["text"] == ORDERED
+
+
+@pytest.mark.parametrize(
+    ("fields", "boost"),
+    [
+        ({"keywords[]": ["Ada", "Bo"], "prompt": "Cy"}, ("Ada", "Bo", "Cy")),
+        ({"keywords": ["Ada", "Bo"]}, ("Ada", "Bo")),
+        ({"keywords[0]": "Ada", "options[boost][]": ["7", "true"], "prompt": "Cy"}, ("7", "true", "Ada")),
+    ],
+)
+def test_keywords_are_boosted(server, monkeypatch, fields, boost):
+    service, seen = server.worker.service, []
+    real = service.prepare
+    monkeypatch.setattr(service, "prepare", lambda *given: seen.append(given[1].boost) or real(*given))
+    assert (server.upload(**fields).json()["warnings"], seen) == ([], [boost])
+
+
+def test_an_unknown_field_gets_a_warning_in_any_format(server):
+    warning = 'Unknown fields were ignored: "gramar", "include".'
+    fields = {"gramar": "yesno", "include[]": "logprobs"}
+    assert server.upload(**fields).json()["warnings"] == [warning]
+    assert server.upload(**fields, response_format="srt").headers["lipwise-warning"] == warning
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [{"options[beam]": "1"}, {"options[]": "1"}, {"grammar[a]": "b"}, {"grammar": "a", "grammar[]": "b"}],
+)
+def test_brackets_that_mean_nothing_are_refused(server, fields):
+    assert server.upload(**fields).status_code == 400

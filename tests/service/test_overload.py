@@ -8,6 +8,7 @@ from contextlib import ExitStack
 import numpy as np
 import pytest
 from tests.service.harness import (
+    COSTS,
     SAID,
     SECOND,
     SENTENCE,
@@ -22,10 +23,12 @@ from tests.service.harness import (
     with_online,
 )
 
-from lipwise.cores import usable_cores
+from lipwise.cores import core_budget, usable_cores
 from lipwise.media.images import encode_jpeg
-from lipwise_service.admission import capacity
+from lipwise.recognizer import engine_of
+from lipwise_service.admission import calibration, capacity, core_share
 from lipwise_service.admission import lag as lag_tracker
+from lipwise_service.admission.calibration import Calibration
 from lipwise_service.admission.capacity import Capacity
 from lipwise_service.admission.lag import LagTracker
 from lipwise_service.admission.worker_loads import WorkerLoads
@@ -99,30 +102,103 @@ def test_newcomers_are_told_to_retry_and_the_running_one_is_unharmed(serve, limi
     assert text_of(server.talk(audio(PCM))) == SAID
 
 
-def admit_all(stack, room, kind):
-    tickets = []
+def room_of(costs=COSTS, wait=0.0, core=1.0, **settings):
+    return Capacity(Settings(**settings), WorkerLoads.of(1), costs, lambda: wait, lambda: core)
+
+
+def admit_all(stack, room, kind, grammar=None):
+    """At a gentle pace."""
+    reservations = []
     with pytest.raises(ApiError, match="full"):
-        while len(tickets) < 2000:
-            tickets.append(stack.enter_context(room.admit(kind)))
-    return tickets
+        while len(reservations) < 2000:
+            room._bucket = 0.0, 0.0
+            reservations.append(stack.enter_context(room.admit(kind, grammar)))
+    return reservations
 
 
-def test_admission_follows_the_measured_cost(clock):
-    room = Capacity(Settings(max_load=0.85, max_uploads=3), WorkerLoads.of(1), lambda: 0.0)
-    with room.admit("video") as reservation:
-        for _ in range(10_000):
-            reservation.spend(cpu=0.02, media=0.1)
+def test_callers_who_come_at_once_are_spread_out(clock):
+    room, counts = room_of(), []
     with ExitStack() as stack:
-        assert len(admit_all(stack, room, "video")) == 4
+        for _ in range(3):
+            while room.has_room("audio"):
+                stack.enter_context(room.admit("audio"))
+            counts.append(len(room))
+            clock.now += 0.3
+    assert counts == [7, 10, 13]  # 0.075 s a sentence at 0.8 cores: 0.6 s of them, then 0.3 s
+
+
+def burst(room, kind="audio", grammar=None):
+    with ExitStack() as stack:
+        return len(admit_all(stack, room, kind, grammar))
+
+
+def test_a_burst_is_taken_gradually_and_by_the_measured_cost(clock):
+    room = room_of(max_load=0.85, max_uploads=3)
+    with ExitStack() as stack:
+        admitted = admit_all(stack, room, "video")
+        assert len(admitted) == 4  # at twice the calibration's 0.1
+        for _ in range(10):
+            for reservation in admitted * 100:
+                reservation.spend(cpu=0.004, media=0.1)
+            admitted += admit_all(stack, room, "video")
+        assert len(admitted) in (19, 20)  # of the 21 that fit at 0.04
         assert len(admit_all(stack, room, "upload")) == 3
-        clock.now += 60  # the four have sent nothing, so their share is free
-        assert len(admit_all(stack, room, "video")) == 4
+        clock.now += 60  # they have sent nothing, so their share is free
+        assert len(admit_all(stack, room, "video")) == 10
     assert len(room) == 0
 
 
+def test_fewer_are_admitted_on_a_slow_machine_or_a_part_of_a_core():
+    assert burst(room_of(max_load=0.81)) == 16
+    assert burst(room_of(Calibration(audio=0.1, video=0.4), max_load=0.81)) == 4
+    assert burst(room_of(core=0.25, max_load=0.81)) == 4
+    room = room_of(max_load=0.81)
+    room.overhead = 0.2
+    assert burst(room) == 12
+
+
+def test_each_grammar_has_its_own_cost():
+    room = room_of(Calibration(audio=0.025, video=0.1, other_grammar=2), max_load=0.81)
+    assert burst(room, grammar="dictation") == 8
+    with room.admit("audio", "dictation") as reservation:
+        for _ in range(1000):
+            reservation.spend(cpu=0.13, media=1)
+    assert (burst(room, grammar="dictation"), burst(room)) == (3, 16)
+
+
 def test_a_long_queue_closes_the_door_whatever_the_costs():
-    with ExitStack() as stack:
-        assert len(admit_all(stack, Capacity(Settings(), WorkerLoads.of(1), lambda: 0.5), "audio")) == 1
+    assert burst(room_of(wait=0.5)) == 1
+
+
+def test_the_share_of_a_core_counts_only_time_with_work_in_hand(monkeypatch):
+    fake = Altered(time, now=0.0, cpu=0.0, monotonic=lambda: fake.now, process_time=lambda: fake.cpu)
+    monkeypatch.setattr(core_share, "time", fake)
+    share = core_share.CoreShare()
+    for _ in range(100):
+        with share.working(), share.working():
+            fake.now, fake.cpu = fake.now + 0.2, fake.cpu + 0.05
+        fake.now += 10
+    assert share.value == pytest.approx(0.25, abs=0.01)
+
+
+def test_long_final_passes_leave_more_of_the_core_idle():
+    shares = [
+        core_share.usable_share(core, final) for core, final in ((1, 0), (1, 0.06), (0.5, 0.06), (1, 9))
+    ]
+    assert shares == pytest.approx([1, 0.9, 0.4, 0.6])
+
+
+def test_calibration_times_the_work_that_a_connection_would_do(recognizer, monkeypatch):
+    fake = Altered(time, cpu=0.0, monotonic=lambda: 4 * fake.cpu, process_time=lambda: fake.cpu)
+    monkeypatch.setattr(calibration, "time", fake)
+
+    def accept_waveform(samples):
+        fake.cpu += 0.2 * len(samples) / 16_000
+        return []
+
+    timed = calibration.calibrate(engine_of(with_online(recognizer, accept_waveform=accept_waveform)))
+    assert (timed.audio, timed.core_share) == pytest.approx((0.2, 0.25))
+    assert timed.video > timed.audio
 
 
 def test_live_work_overtakes_uploads():
@@ -143,6 +219,6 @@ def test_live_work_overtakes_uploads():
 
 def test_a_containers_quota_limits_the_workers(tmp_path):
     (quota := tmp_path / "cpu.max").write_text("50000 100000\n")
-    assert usable_cores(quota) == 1
+    assert (usable_cores(quota), core_budget(quota)) == (1, 0.5)
     quota.write_text("max 100000\n")
     assert usable_cores(quota) == usable_cores(tmp_path / "absent")

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from tests.service.harness import ORDER, ORDERED, SAID, SENTENCE, chunks, hush, pcm_of
 
+from lipwise import Recognizer
 from lipwise.media.recording import read_audio
 
 PCM = pcm_of(SENTENCE)
@@ -26,7 +27,8 @@ def texts(replies):
     return [reply["text"] for reply in replies if reply.get("text")]
 
 
-def test_partials_and_finals_with_times_from_the_start_of_the_connection(server):
+def test_partials_and_finals_with_times_from_the_start_of_the_connection(serve):
+    server = serve(vosk_partials=True)
     replies = lockstep(server, [b"", b"\0", b"\0", *chunks(PCM + hush(1.5) + PCM, 4001)], {})
     assert all(("partial" in reply) != ("text" in reply) for reply in replies)
     assert any(reply.get("partial", "").startswith("place green") for reply in replies)
@@ -92,7 +94,11 @@ def test_unknown_text_gets_no_reply(server):
 
 @pytest.mark.parametrize(
     ("config", "cause"),
-    [({"sample_rate": "fast"}, "sample_rate"), ({"sample_rate": 3}, "rate"), ({"phrase_list": ["a|b"]}, "|")],
+    [
+        ({"sample_rate": "fast"}, "sample_rate"),
+        ({"sample_rate": 3}, "rate"),
+        ({"phrase_list": ["你好"]}, "你"),
+    ],
 )
 def test_errors_go_in_the_close_reason_alone(server, config, cause):
     with server.wire("/vosk") as wire:
@@ -107,3 +113,26 @@ def test_the_key_may_be_in_the_url(serve):
     assert texts(lockstep(server, [PCM], {}, "/vosk?key=sesame")) == [SAID]
     with server.wire("/vosk?key=wrong") as wire:
         assert (wire.rest(), wire.code) == ([], 1008)
+
+
+def test_stock_clients_dial_the_root(server):
+    assert texts(lockstep(server, [PCM], {}, "/")) == [SAID]
+
+
+def test_a_word_that_cannot_be_said_is_skipped_with_a_warning_to_its_own_caller(server):
+    for unknown in ("你好", "да", ""):
+        final = lockstep(server, [PCM], {"phrase_list": [f"{SAID} {unknown}", unknown]})[-1]
+        skipped = [warning for warning in final.get("warnings", ()) if "skipped" in warning]
+        assert (final["text"], [unknown in own for own in skipped]) == (SAID, [True] * bool(unknown))
+
+
+def test_a_rejection_leaves_no_partial_standing(serve):
+    pieces = chunks(PCM[: len(PCM) * 4 // 10] + hush(0.7), 4000)  # a sentence that breaks off
+    shown, held = (lockstep(serve(vosk_partials=partials), pieces, {}) for partials in (True, False))
+    assert (texts(shown), any(reply.get("partial") for reply in shown)) == ([], True)
+    assert not any(reply.get("partial") or reply.get("text") for reply in held)
+
+
+def test_dictation_has_partials_once_it_is_surely_speech(serve):
+    replies = lockstep(serve(Recognizer()), chunks(pcm_of(ORDER) + hush(0.5), 4000), {})
+    assert len(next(reply["partial"] for reply in replies if reply.get("partial")).split()) >= 3

@@ -1,13 +1,15 @@
 """Admission. A connection is refused when its expected cost would not fit beside the running ones."""
 
+import asyncio
 import math
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections import OrderedDict
+from collections.abc import AsyncIterator, Callable, Hashable, Iterator
+from contextlib import asynccontextmanager, contextmanager
 from typing import Literal, TypeAlias
 
 from lipwise.units import Seconds
+from lipwise_service.admission.calibration import Calibration
 from lipwise_service.admission.worker_loads import WorkerLoads
 from lipwise_service.errors import ApiError
 from lipwise_service.settings import Settings
@@ -15,54 +17,102 @@ from lipwise_service.settings import Settings
 Kind: TypeAlias = Literal["audio", "video", "upload"]
 
 # All set by hand. docs/service.md has the measured loads.
-_INITIAL_COST: dict[Kind, float] = {"audio": 0.025, "video": 0.1, "upload": 0.0}  # cores, until measured
 _MOST = 0.5  # of a core: one connection runs on one thread of at least two
 _DORMANT: Seconds = 5.0  # without media, after which a connection is promised nothing
 _LONGEST_WAIT: Seconds = 0.25  # in the queue; beyond it the core is slower than its CPU time says
+_NEWCOMER = 2.0  # times its expected cost, at first. So a burst is admitted to half the capacity
+_PROBATION: Seconds = 8.0  # of media, over which that margin goes. It takes a sentence or two to show a cost
+_GUESS_WEIGHT: Seconds = 10.0  # of media that a first estimate counts as
+# Callers who start together end their sentences together. So admissions are paced by a leaky bucket, into
+# which each puts the work of one sentence, and which holds as much as the worker can do in `_BURST`.
+_SENTENCE: Seconds = 3.0
+_BURST: Seconds = 0.6
+_KNOWN_GRAMMARS = 256
 
 
-@dataclass
 class Cost:
     """CPU seconds a second of media, over about the last `memory` seconds of media."""
 
-    rate: float
-    memory: Seconds
+    def __init__(self, guess: float, memory: Seconds) -> None:
+        self._cpu, self._media, self._memory = guess * _GUESS_WEIGHT, _GUESS_WEIGHT, memory
+
+    @property
+    def rate(self) -> float:
+        return min(self._cpu / self._media, _MOST)
 
     def spend(self, cpu: Seconds, media: Seconds) -> None:
-        self.rate = min(self.rate * math.exp(-media / self.memory) + cpu / self.memory, _MOST)
+        kept = math.exp(-media / self._memory)
+        self._cpu, self._media = kept * self._cpu + cpu, kept * self._media + media
+
+
+class UsualCosts:
+    """Of each kind of connection with each grammar. They start from the calibration."""
+
+    def __init__(self, calibration: Calibration) -> None:
+        self._calibration = calibration
+        self._costs: OrderedDict[tuple[Kind, int | None], Cost] = OrderedDict()
+
+    def of(self, kind: Kind, grammar: Hashable) -> Cost:
+        """None is the server's own grammar."""
+        key, timed = (kind, None if grammar is None else hash(grammar)), self._calibration
+        if key not in self._costs:
+            guess = {"audio": timed.audio, "video": timed.video, "upload": 0.0}[kind]
+            if grammar is not None and guess:
+                guess += (timed.other_grammar - 1) * timed.audio
+            self._costs[key] = Cost(guess, memory=240.0)
+            if len(self._costs) > _KNOWN_GRAMMARS:
+                self._costs.popitem(last=False)
+        self._costs.move_to_end(key)
+        return self._costs[key]
 
 
 class Reservation:
-    """One admitted connection. Its cost starts as that of its kind, and then follows its own."""
+    """One admitted connection. It counts as its own cost or as the usual one, whichever is more."""
 
-    def __init__(self, kind: Kind, usual: dict[Kind, Cost]) -> None:
-        self._usual = usual
-        self._active_at = time.monotonic()
-        self.become(kind)
+    def __init__(self, kind: Kind, grammar: Hashable, usual: UsualCosts) -> None:
+        self._costs, self._active_at = usual, time.monotonic()
+        self._media: Seconds = 0.0
+        self.become(kind, grammar)
 
     @property
     def load(self) -> float:
-        return self._cost.rate if time.monotonic() - self._active_at < _DORMANT else 0.0
+        if time.monotonic() - self._active_at >= _DORMANT:
+            return 0.0
+        margin = 1 + (_NEWCOMER - 1) * max(1 - self._media / _PROBATION, 0)
+        return min(margin * max(self._own.rate, self._usual.rate), _MOST)
 
-    def become(self, kind: Kind) -> None:
-        self.kind = kind
-        self._cost = Cost(self._usual[kind].rate, memory=20.0)
+    def become(self, kind: Kind, grammar: Hashable) -> None:
+        self.kind, self.grammar, self._usual = kind, grammar, self._costs.of(kind, grammar)
+        self._own = Cost(self._usual.rate, memory=20.0)
 
     def spend(self, cpu: Seconds, media: Seconds, *, typical: bool = True) -> None:
         """Record CPU time. Bulk media and dropped frames are not `typical`: they cost less than live."""
         self._active_at = time.monotonic()
+        self._media += media
         if typical:
-            self._cost.spend(cpu, media)
-            self._usual[self.kind].spend(cpu, media)
+            self._own.spend(cpu, media)
+            self._usual.spend(cpu, media)
 
 
 class Capacity:
-    """One worker's reservations, used only on its event loop. `wait` says how long due work is queueing."""
+    """One worker's reservations, used only on its event loop.
 
-    def __init__(self, settings: Settings, loads: WorkerLoads, wait: Callable[[], Seconds]) -> None:
-        self._settings, self._loads, self._wait = settings, loads, wait
-        self._usual = {kind: Cost(rate, memory=120.0) for kind, rate in _INITIAL_COST.items()}
+    `wait` says how long due work is queueing, and `core` how much of a core the worker can use.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        loads: WorkerLoads,
+        calibration: Calibration,
+        wait: Callable[[], Seconds],
+        core: Callable[[], float],
+    ) -> None:
+        self._settings, self._loads, self._wait, self._core = settings, loads, wait, core
+        self._usual = UsualCosts(calibration)
         self._reservations: set[Reservation] = set()
+        self._bucket: tuple[Seconds, float] = 0.0, 0.0  # CPU time, and when it held that
+        self.overhead = 0.0  # the share of a core that the event loop takes, which no reservation counts
         self.deadline: float | None = None  # set once the server is stopping
         self.on_drain: set[Callable[[], None]] = set()
 
@@ -78,7 +128,7 @@ class Capacity:
     def is_overdue(self) -> bool:
         return self.deadline is not None and time.monotonic() >= self.deadline
 
-    def has_room(self, kind: Kind) -> bool:
+    def has_room(self, kind: Kind, grammar: Hashable = None) -> bool:
         settings = self._settings
         if self._loads.admitted >= settings.max_connections:
             return False
@@ -89,15 +139,24 @@ class Capacity:
                 sum(reservation.kind == "upload" for reservation in self._reservations) < settings.max_uploads
             )
         load = self.load
-        return not load or load + self._usual[kind].rate <= settings.max_load
+        newcomer = Reservation(kind, grammar, self._usual).load
+        budget = settings.max_load * self._core()
+        return not load or (load + self.overhead + newcomer <= budget and self._backlog() <= _BURST * budget)
+
+    def _backlog(self) -> Seconds:
+        held, since = self._bucket
+        return max(held - (time.monotonic() - since) * self._settings.max_load * self._core(), 0.0)
 
     @contextmanager
-    def admit(self, kind: Kind) -> Iterator[Reservation]:
+    def admit(self, kind: Kind, grammar: Hashable = None) -> Iterator[Reservation]:
         if self.deadline is not None:
             raise restarting()
-        if not self.has_room(kind):
+        if not self.has_room(kind, grammar):
             raise ApiError("busy", "The server is full.")
-        reservation = Reservation(kind, self._usual)
+        reservation = Reservation(kind, grammar, self._usual)
+        if kind != "upload":
+            work = _SENTENCE * self._usual.of("audio", grammar).rate
+            self._bucket = self._backlog() + work, time.monotonic()
         self._reservations.add(reservation)
         self._loads.post_admitted(len(self))
         try:
@@ -105,6 +164,28 @@ class Capacity:
         finally:
             self._reservations.remove(reservation)
             self._loads.post_admitted(len(self))
+
+    @asynccontextmanager
+    async def until_overdue(self) -> AsyncIterator[None]:
+        """For a wait of unknown length. It ends as `restarting` when the time to drain is up."""
+        try:
+            async with asyncio.timeout(None) as timeout:
+
+                def set_deadline() -> None:
+                    if self.deadline is not None:
+                        left = self.deadline - time.monotonic()
+                        timeout.reschedule(asyncio.get_running_loop().time() + left)
+
+                set_deadline()
+                self.on_drain.add(set_deadline)
+                try:
+                    yield
+                finally:
+                    self.on_drain.discard(set_deadline)
+        except TimeoutError:
+            if not timeout.expired():
+                raise
+            raise restarting() from None
 
     def drain(self) -> None:
         self.deadline = time.monotonic() + self._settings.drain_timeout

@@ -5,20 +5,22 @@ import json
 import math
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Awaitable, Iterator
 from contextlib import AsyncExitStack, suppress
 from typing import Any, ClassVar, TypeAlias
 
 from starlette.websockets import WebSocket, WebSocketDisconnect
 
-from lipwise import Grammar, Options, Result
+from lipwise import Options, Result
 from lipwise.units import Seconds
 from lipwise_service.admission.capacity import Kind, Reservation, restarting
 from lipwise_service.admission.lag import LagTracker
 from lipwise_service.errors import ApiError, ClientDisconnected
-from lipwise_service.routes.inbox import Inbox, Media
+from lipwise_service.routes.inbox import Inbox, Media, Text
+from lipwise_service.routes.request_options import GrammarChoice
 from lipwise_service.routes.responses import error_response
 from lipwise_service.routes.session import PcmFormat, Session, Steps
+from lipwise_service.server.compiler import Prepared, key_of
 from lipwise_service.server.scheduler import Pause
 from lipwise_service.server.service import Service
 
@@ -39,15 +41,19 @@ class Connection(ABC):
         self.session: Session | None = None
         self.ended = False  # by the client, in good order
         self._reservation: Reservation | None = None
+        self.prepared: Prepared | None = None
         self._inbox = Inbox(socket)
         self._held = AsyncExitStack()
         self._usage = self.service.usage(self.route, socket)
 
-    def on_open(self) -> None:  # noqa: B027
+    async def on_open(self) -> None:  # noqa: B027
         """Called before the first message."""
 
+    def subprotocol(self) -> str | None:
+        return None
+
     @abstractmethod
-    async def on_text(self, text: str) -> None: ...
+    async def on_text(self, text: str, arrived: float) -> None: ...
 
     @abstractmethod
     async def on_media(self, batch: list[Media]) -> None: ...
@@ -55,6 +61,10 @@ class Connection(ABC):
     @abstractmethod
     def parting(self, steps: Steps) -> Replies:
         """The messages for the results of an utterance that the server ends."""
+
+    def last_words(self) -> list[Message]:
+        """What has been held back, and must go out before a fatal error."""
+        return []
 
     def describe(self, api_error: ApiError) -> Message | None:
         """The message, if any, that goes before the close frame."""
@@ -64,16 +74,28 @@ class Connection(ABC):
         outcome = "internal"
         try:
             outcome = await self._run()
-        except (ClientDisconnected, WebSocketDisconnect):
+        except ClientDisconnected:
             outcome = "gone"
         finally:
             self._usage.close(outcome)
 
-    def admit(self, kind: Kind) -> None:
-        self._reservation = self._held.enter_context(self.service.capacity.admit(kind))
+    def admit(self, kind: Kind, choice: GrammarChoice = None) -> None:
+        self._reservation = self._held.enter_context(self.service.capacity.admit(kind, key_of(choice)))
 
-    async def begin(self, pcm: PcmFormat, grammar: Grammar | None, options: Options, live: bool) -> Session:
-        service = self.service
+    async def choose(self, choice: GrammarChoice, options: Options, *, any_order: bool = False) -> Prepared:
+        """Compile a grammar, and use it from the next utterance on. After an error the old one stays."""
+        assert self._reservation is not None
+        prepared = await self.service.prepare(choice, options, any_order=any_order)
+        if self.session is not None:
+            online, engine = self.session.online, self.service.engine
+            await self.service.scheduler.run(lambda: online.switch(engine.config(prepared.grammar, options)))
+        self.prepared = prepared
+        if key_of(choice) != self._reservation.grammar:
+            self._reservation.become(self._reservation.kind, key_of(choice))
+        return prepared
+
+    async def begin(self, pcm: PcmFormat, options: Options, live: bool) -> Session:
+        service, grammar = self.service, self.prepared.grammar if self.prepared else None
 
         def make() -> Session:
             return Session(service.engine.online(grammar, options), pcm, LagTracker(live), self._usage)
@@ -88,11 +110,6 @@ class Connection(ABC):
         if len(text) > limit:
             raise ApiError("too_large", f"A text message may have at most {limit:,} characters.")
 
-    async def set_grammar(self, grammar: Grammar | None) -> None:
-        assert self.session is not None
-        online, engine = self.session.online, self.service.engine
-        await self.service.scheduler.run(lambda: online.switch(engine.config(grammar, online.config.options)))
-
     async def work(self, replies: Replies, *, interruptible: bool = True) -> None:
         """Runs `replies` to its end in turns, sending what it gives."""
         assert self.session is not None and self._reservation is not None
@@ -101,7 +118,7 @@ class Connection(ABC):
             before = lag_tracker.media
             turn = await self.service.scheduler.advance(replies, urgent=lag_tracker.is_urgent)
             if session.filmed and reservation.kind != "video":
-                reservation.become("video")
+                reservation.become("video", reservation.grammar)
             typical = lag_tracker.is_urgent and not (session.filmed and lag_tracker.is_behind)
             reservation.spend(turn.cpu, lag_tracker.media - before, typical=typical)
             for message in turn.items:
@@ -121,19 +138,23 @@ class Connection(ABC):
     async def _transmit(self, event: Message) -> None:
         if self._inbox.closed:
             raise ClientDisconnected
+        await self._unless_gone(self.socket.send(event))
+
+    async def _unless_gone(self, sending: Awaitable[None]) -> None:
+        """A `RuntimeError` means that uvicorn has closed the socket under us."""
         try:
             async with asyncio.timeout(self.service.settings.patience):
-                await self.socket.send(event)
-        except (TimeoutError, OSError, RuntimeError) as error:  # the last: closed under us by uvicorn
+                await sending
+        except (TimeoutError, OSError, RuntimeError, WebSocketDisconnect) as error:
             raise ClientDisconnected from error
 
     async def _run(self) -> str:
         try:
             self.service.access.check_origin(self.socket)
         except ApiError as refusal:
-            await self.socket.send_denial_response(error_response(refusal))
+            await refuse(self.socket, refusal)
             return refusal.code
-        await self.socket.accept()
+        await self._unless_gone(self.socket.accept(self.subprotocol()))
         reader = asyncio.create_task(self._inbox.fill())
         self.service.capacity.on_drain.add(self._inbox.wake)
         try:
@@ -151,17 +172,19 @@ class Connection(ABC):
 
     async def _handle_messages(self) -> ApiError | None:
         try:
-            self.on_open()
+            await self.on_open()
             while not self.ended:
                 await self._wait()
                 taken = self._inbox.take()
-                await (self.on_text(taken) if isinstance(taken, str) else self.on_media(taken))
+                await (self.on_text(*taken) if isinstance(taken, Text) else self.on_media(taken))
         except ClientDisconnected:
             raise
         except Exception as error:
             api_error = ApiError.of(error)
             if self.session is not None and api_error.code != "internal":
                 await self.work(self.parting(_with_words(self.session.salvage())), interruptible=False)
+                for message in self.last_words():
+                    await self.send(message)
             return api_error
         return None
 
@@ -200,3 +223,9 @@ class Connection(ABC):
 def _with_words(steps: Steps) -> Steps:
     """`steps` without partials or empty finals, which would settle audio that may open a sentence."""
     return (step for step in steps if not isinstance(step, Result) or (step.is_final and step.text))
+
+
+async def refuse(socket: WebSocket, refusal: ApiError) -> None:
+    """Answer a handshake with an HTTP error."""
+    with suppress(OSError, RuntimeError, WebSocketDisconnect):
+        await socket.send_denial_response(error_response(refusal))

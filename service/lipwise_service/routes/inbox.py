@@ -19,10 +19,15 @@ class Media(NamedTuple):
     arrived: float
 
 
+class Text(NamedTuple):
+    data: str
+    arrived: float
+
+
 class Inbox:
     def __init__(self, socket: WebSocket) -> None:
         self._socket = socket
-        self._messages: deque[str | Media] = deque()
+        self._messages: deque[Text | Media] = deque()
         self._bytes = 0
         self._news, self._room = asyncio.Event(), asyncio.Event()
         self.closed = False
@@ -33,9 +38,9 @@ class Inbox:
     async def fill(self) -> None:
         try:
             while (event := await self._socket.receive())["type"] == "websocket.receive":
-                text = event.get("text")
-                self._messages.append(Media(event["bytes"], time.monotonic()) if text is None else text)
-                self._bytes += _size(self._messages[-1])
+                text, now = event.get("text"), time.monotonic()
+                self._messages.append(Media(event["bytes"], now) if text is None else Text(text, now))
+                self._bytes += len(self._messages[-1].data)
                 self.wake()
                 while self._bytes > _MOST_BYTES or len(self._messages) > _MOST_MESSAGES:
                     self._room.clear()
@@ -55,10 +60,10 @@ class Inbox:
                 async with asyncio.timeout(timeout):
                     await self._news.wait()
 
-    def take(self) -> str | list[Media]:
+    def take(self) -> Text | list[Media]:
         """The next text message, or all the binary ones before it: they share one trip to a thread."""
         first = self._pop()
-        if isinstance(first, str):
+        if isinstance(first, Text):
             return first
         batch = [first]
         while self._messages and isinstance(following := self._messages[0], Media):
@@ -66,11 +71,7 @@ class Inbox:
             self._pop()
         return batch
 
-    def _pop(self) -> str | Media:
-        self._bytes -= _size(self._messages[0])
+    def _pop(self) -> Text | Media:
+        self._bytes -= len(self._messages[0].data)
         self._room.set()
         return self._messages.popleft()
-
-
-def _size(message: str | Media) -> int:
-    return len(message if isinstance(message, str) else message.data)

@@ -51,6 +51,11 @@ class Session:
         self._warnings: list[str] = []  # for the next final
         self._declare(pcm)
 
+    @property
+    def audio_end(self) -> Seconds:
+        """Of the PCM that has come, some of which may not have left the resampler."""
+        return self._expected
+
     def add_bytes(self, data: bytes, time: Seconds | None, arrived: float) -> Steps:
         """PCM, whose `time` is that of its first sample, or the next bytes of a container."""
         self.lag_tracker.arrive(arrived)

@@ -76,9 +76,19 @@ def metrics(request: Request) -> Response:
 
 @router.get("/v1/models", summary="The model, and whether it reads lips", **_KEYED)
 async def models(request: Request) -> Models:
+    return Models(data=[await model(request, Service.of(request).recognizer.model_name)])
+
+
+@router.get(
+    "/v1/models/{id:path}",
+    summary="The model, under any name, as in a transcription",
+    responses=_KEYED["responses"] | {404: {"model": ErrorBody, "description": "The name has a line break."}},
+    openapi_extra=_KEYED["openapi_extra"],
+)
+async def model(request: Request, id: str) -> Model:
     service = Service.of(request)
     service.access.check_key(request)
-    return Models(data=[Model(id=service.recognizer.model_name, video=service.recognizer.reads_lips)])
+    return Model(id=service.recognizer.model_name, video=service.recognizer.reads_lips)
 
 
 @router.get("/v1/grammars", summary="The server's own grammar and the built-in ones", **_KEYED)

@@ -41,7 +41,7 @@ class _Stream(Connection):
         self._count = 0  # messages dealt with, after the start
         self._options = self.service.recognizer.options
 
-    async def on_text(self, text: str) -> None:
+    async def on_text(self, text: str, arrived: float) -> None:
         if self.session is None:
             command = self._parse(text)
             if isinstance(command, Start):
@@ -60,6 +60,8 @@ class _Stream(Connection):
                     partial(session.online.set_prompt, command.text, command.playing)
                 )
         except LipwiseError as error:
+            if self.service.capacity.is_overdue:
+                raise
             await self.send(self._recoverable_error(error))
         else:
             if isinstance(command, Flush | End):
@@ -87,16 +89,16 @@ class _Stream(Connection):
         service.access.check_key(self.socket, start.key)
         options = self._options = start.options.over(service.recognizer.options)
         video = service.uses_video(options)
-        self.admit("video" if video and start.video else "audio")
-        prepared = await service.compiler.prepare(start.grammar, options)
+        self.admit("video" if video and start.video else "audio", start.grammar)
+        prepared = await self.choose(start.grammar, options)
         pcm = PcmFormat(start.sample_rate, start.encoding, start.channels)
-        session = await self.begin(pcm, prepared.grammar, options, start.live)
+        session = await self.begin(pcm, options, start.live)
         await self.send(
             {
                 "type": "ready",
                 "version": VERSION,
                 "model": service.recognizer.model_name,
-                "grammar": prepared.grammar and prepared.grammar.name,
+                "grammar": prepared.grammar.name,
                 "video": video,
                 "warnings": prepared.warnings,
             }
@@ -104,10 +106,8 @@ class _Stream(Connection):
         return session
 
     async def _set_grammar(self, command: SetGrammar) -> None:
-        prepared = await self.service.compiler.prepare(command.grammar, self._options)
+        prepared = await self.choose(command.grammar, self._options)
         grammar, warnings = prepared.grammar, prepared.warnings
-        assert grammar is not None  # or `prepare` would have raised
-        await self.set_grammar(grammar)
         await self.send(
             {"type": "grammar", "number": self._count, "grammar": grammar.name, "warnings": warnings}
         )

@@ -4,7 +4,9 @@ import asyncio
 import json
 from collections.abc import AsyncGenerator, Generator
 from contextlib import aclosing, closing, suppress
+from dataclasses import replace
 from typing import Any
+from urllib.parse import quote
 
 from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel
@@ -31,7 +33,7 @@ _ERRORS = {
     401: "The key is missing or wrong.",
     403: "The page's origin is not allowed.",
     408: "The upload stood still.",
-    413: "The upload or the grammar is too large.",
+    413: "The upload is too large or too long, or the grammar too large.",
     503: "The server is full or stopping. Retry-After says when to try again.",
 }
 _TEXT_TYPES = ("text/plain", "text/vtt", "text/event-stream")
@@ -105,19 +107,22 @@ class _Exchange(Response):
         service.access.check_origin(self._request)
         service.access.check_key(self._request)
         with service.capacity.admit("upload"):
-            async with read_upload(self._request, service.settings) as upload:
+            async with read_upload(self._request, service) as upload:
                 options = upload.options.over(service.recognizer.options)
-                grammar = (await service.compiler.prepare(upload.grammar, options)).grammar
-                async with aclosing(self._run(self._steps(upload, grammar, options))) as items:
+                prepared = await service.prepare(upload.grammar, options)
+                async with aclosing(self._run(self._steps(upload, prepared.grammar, options))) as items:
                     async for item in items:
                         if isinstance(item, Transcript):
-                            transcript = item
+                            transcript = replace(item, warnings=(*upload.warnings, *item.warnings))
                         elif upload.form.stream:
                             delta = f" {item.display}" if self._streaming else item.display
                             channel = {} if item.channel is None else {"channel": item.channel}
                             await self._emit({"type": "transcript.text.delta", "delta": delta, **channel})
         if not upload.form.stream:
-            return await service.scheduler.run(lambda: self._render(transcript, upload.form))
+            response = await service.scheduler.run(lambda: self._render(transcript, upload.form))
+            if upload.warnings:  # also here, since only JSON has a place for them
+                response.headers["Lipwise-Warning"] = quote(" ".join(upload.warnings), safe=' ",:[]')
+            return response
         await self._emit({"type": "transcript.text.done", **formats.as_json(transcript)})
         return None
 

@@ -11,21 +11,27 @@ from starlette.datastructures import FormData, Headers, UploadFile
 from starlette.formparsers import MultiPartException, MultiPartParser
 from starlette.requests import Request
 
-from lipwise.language.terms import terms_of_prompt
+from lipwise.language.text import quote
 from lipwise_service.errors import ApiError, ClientDisconnected
-from lipwise_service.routes.request_options import GrammarChoice, RequestOptions
+from lipwise_service.routes.form_fields import as_list, gather, options_of
+from lipwise_service.routes.request_options import GrammarChoice, RequestOptions, boosts_of
+from lipwise_service.server.service import Service
 from lipwise_service.settings import Settings
 
-_GRANULARITIES = "timestamp_granularities[]"
+_MOST_FIELDS = 25_000  # each entry of a list is one
+_MOST_TEXT = 4_000_000  # bytes in them all, since they are held in memory
+_BYTES_A_STEP = 65_536  # parsed without a pause, on the event loop
+_NAMED = 10  # unknown fields in the warning
 _LARGEST_FIELD = 2_000_001  # past any limit on grammars, so that their own error is the one given
 
 
 class Form(BaseModel):
-    """Fields that OpenAI has and we do not are ignored."""
+    """Any other field is ignored, with a warning."""
 
     model: str = Field("", description="Ignored: the server has one model.")
     language: str = Field("", description="Ignored: the model decides.")
     prompt: str = Field("", description="Names and jargon for dictation to favour: a list, or prose.")
+    keywords: list[str] = Field([], alias="keywords[]", description="Terms for dictation to favour.")
     temperature: float = Field(0, description="Ignored.")
     response_format: Literal["json", "text", "srt", "vtt", "verbose_json"] = "json"
     stream: bool = Field(False, description="Answer with server-sent events, one an utterance.")
@@ -33,8 +39,8 @@ class Form(BaseModel):
         [], alias="timestamp_granularities[]", description="Both are always given."
     )
     by_channel: bool = Field(False, description="Recognise each side of a call by itself.")
-    grammar: str = Field("", description="A built-in name, JSGF, ARPA or phrases; as text or as a file.")
-    options: str = Field("", description='JSON, as for /v1/stream: {"alternatives": 3}.')
+    grammar: str = Field("", description="A built-in name, JSGF, ARPA or phrases; as text, a list or a file.")
+    options: str = Field("", description="As for /v1/stream, in JSON or as options[alternatives]=3.")
 
 
 @dataclass(frozen=True)
@@ -44,21 +50,38 @@ class Upload:
     form: Form
     grammar: GrammarChoice
     options: RequestOptions
+    warnings: tuple[str, ...]
+
+
+class _TooLarge(MultiPartException):
+    pass
 
 
 class _Parser(MultiPartParser):
     """Starlette's takes a form that is cut short for a whole one, and leaves its last file open."""
 
     def __init__(self, headers: Headers, body: AsyncIterator[bytes]) -> None:
-        super().__init__(headers, self._whole(body), max_files=2, max_fields=50, max_part_size=_LARGEST_FIELD)
+        super().__init__(
+            headers, self._whole(body), max_files=2, max_fields=_MOST_FIELDS, max_part_size=_LARGEST_FIELD
+        )
         self._ended = False
+        self._text = 0
+
+    def on_part_data(self, data: bytes, start: int, end: int) -> None:
+        if self._current_part.file is None:
+            self._text += end - start
+            if self._text > _MOST_TEXT or len(self._current_part.data) + end - start > _LARGEST_FIELD:
+                raise _TooLarge("Its text fields are too large.")
+        super().on_part_data(data, start, end)
 
     def on_end(self) -> None:
         self._ended = True
 
     async def _whole(self, body: AsyncIterator[bytes]) -> AsyncGenerator[bytes, None]:
         async for chunk in body:
-            yield chunk
+            for at in range(0, len(chunk), _BYTES_A_STEP):
+                yield chunk[at : at + _BYTES_A_STEP]
+                await asyncio.sleep(0)
         if not self._ended:
             raise MultiPartException("It is cut short.")
 
@@ -72,15 +95,17 @@ def request_schema() -> dict[str, Any]:
 
 
 @asynccontextmanager
-async def read_upload(request: Request, settings: Settings) -> AsyncIterator[Upload]:
+async def read_upload(request: Request, service: Service) -> AsyncIterator[Upload]:
     if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
         raise ApiError("bad_message", "Send multipart/form-data, with the recording as the field file.")
     try:
-        async with aclosing(_limited(request, settings)) as body:
+        async with service.capacity.until_overdue(), aclosing(_limited(request, service.settings)) as body:
             data = await _Parser(request.headers, body).parse()
     except (MultiPartException, ValueError) as error:
+        cause = str(getattr(error, "message", error))
+        too_large = isinstance(error, _TooLarge) or "Too many fields" in cause
         raise ApiError(
-            "bad_message", f"The form cannot be read: {getattr(error, 'message', error)}"
+            "too_large" if too_large else "bad_message", f"The form cannot be read: {cause}"
         ) from None
     try:
         yield await _interpret(data)
@@ -112,23 +137,25 @@ async def _limited(request: Request, settings: Settings) -> AsyncGenerator[bytes
 
 
 async def _interpret(data: FormData) -> Upload:
-    file, grammar = data.get("file"), data.get("grammar")
+    fields = gather(data.multi_items())
+    file, grammar = fields.pop("file", None), fields.pop("grammar", None)
     if not isinstance(file, UploadFile):
         raise ApiError("bad_message", "The field file must hold a recording, not a name or a URL.", "file")
-    fields: dict[str, Any] = {name: value for name, value in data.items() if value != ""}
-    fields[_GRANULARITIES] = data.getlist(_GRANULARITIES)
-    choice: GrammarChoice = fields.pop("grammar", None)
     if isinstance(grammar, UploadFile):
-        choice = await grammar.read(_LARGEST_FIELD)
+        grammar = await grammar.read(_LARGEST_FIELD)
+    elif not all(isinstance(part, str) for part in as_list(grammar)):
+        raise ApiError("bad_grammar", "grammar is a name, a text, a file or a list of phrases.", "grammar")
+    options = options_of(fields.pop("options", None))
+    for name in ("keywords", "timestamp_granularities"):
+        fields[f"{name}[]"] = as_list(fields.pop(name, None))
     try:
         form = Form.model_validate(fields)
     except ValidationError as error:
         raise ApiError.invalid(error, "Form") from None
-    try:
-        options = RequestOptions.model_validate_json(form.options or "{}")
-    except ValidationError as error:
-        raise ApiError("bad_option", str(ApiError.invalid(error, "options")), "options") from None
-    if options.boost is None and form.prompt:
-        options.boost = list(terms_of_prompt(form.prompt))
+    if form.keywords or (options.boost is None and form.prompt):
+        options.boost = boosts_of(options.boost, form.keywords, form.prompt)
+    known = {field.alias or name for name, field in Form.model_fields.items()}
+    unknown = [quote(name) for name in fields if name not in known][:_NAMED]
+    warnings = (f"Unknown fields were ignored: {', '.join(unknown)}.",) if unknown else ()
     name = "".join(filter(str.isprintable, file.filename or ""))[-100:]
-    return Upload(file.file, name or "upload", form, choice, options)
+    return Upload(file.file, name or "upload", form, grammar, options, warnings)

@@ -1,4 +1,4 @@
-"""WS /vosk: the vosk-server protocol. Each chunk gets exactly one reply; errors go in the close frame."""
+"""WS / and /vosk: Vosk's protocol. Each chunk gets exactly one reply; errors go in the close frame."""
 
 import re
 from collections.abc import Sequence
@@ -9,8 +9,7 @@ from fastapi import APIRouter, WebSocket
 from pydantic import BaseModel, Field, ValidationError
 from pydantic_core import from_json
 
-from lipwise import Alternative, Grammar, Result, Word
-from lipwise.language.text import split_words
+from lipwise import Alternative, Result, Word
 from lipwise_service.errors import ApiError
 from lipwise_service.routes.connection import Connection, Message, Replies
 from lipwise_service.routes.inbox import Media
@@ -20,7 +19,7 @@ from lipwise_service.routes.session import PcmFormat, Session, Steps
 router = APIRouter()
 
 _UNKNOWN = re.compile(r"\[unk\]|<unk>", re.IGNORECASE)
-_PHRASE_ODDS = 100  # for a whole phrase, against one of its words alone
+_SURELY_SPEECH = 3  # words of a dictation's partial, past which it is seldom rejected; set by hand
 
 
 class _Config(BaseModel):
@@ -32,6 +31,7 @@ class _Config(BaseModel):
     phrase_list: list[str] = []
 
 
+@router.websocket("/")  # where stock clients dial
 @router.websocket("/vosk")
 async def vosk(socket: WebSocket) -> None:
     await _Vosk(socket).run()
@@ -43,15 +43,14 @@ class _Vosk(Connection):
     def __init__(self, socket: WebSocket) -> None:
         super().__init__(socket)
         self._config = _Config(sample_rate=self.service.settings.vosk_rate)
-        self._grammar: Grammar | None = None
         self._partial = ""
         self._finals: list[Result] = []  # not yet sent
 
-    def on_open(self) -> None:
+    async def on_open(self) -> None:
         self.service.access.check_key(self.socket, self.socket.query_params.get("key"))
         self.admit("audio")
 
-    async def on_text(self, text: str) -> None:
+    async def on_text(self, text: str, arrived: float) -> None:
         """Anything unknown gets no reply, which would shift all the later ones."""
         self.check_size(text)
         try:
@@ -88,17 +87,15 @@ class _Vosk(Connection):
         if "phrase_list" in given:
             phrases = [_UNKNOWN.sub(" ", phrase) for phrase in self._config.phrase_list]
             choice = [phrase for phrase in phrases if phrase.strip()] or None
-            options = self.service.recognizer.options
-            self._grammar = (await self.service.compiler.prepare(choice, options, _any_order)).grammar
+            options = self.session.online.config.options if self.session else self.service.recognizer.options
+            await self.choose(choice, options, any_order=True)
         if (session := self.session) is not None:
-            if "phrase_list" in given and (grammar := self._grammar) is not None:
-                await self.set_grammar(grammar)
             await self.work(self._gather(session.redeclare(PcmFormat(round(self._config.sample_rate)))))
 
     async def _begin(self) -> Session:
         config, server = self._config, self.service.recognizer.options
         options = replace(server, alternatives=min(config.max_alternatives, MAX_ALTERNATIVES))
-        return await self.begin(PcmFormat(round(config.sample_rate)), self._grammar, options, live=True)
+        return await self.begin(PcmFormat(round(config.sample_rate)), options, live=True)
 
     def _gather(self, steps: Steps) -> Replies:
         for step in steps:
@@ -108,7 +105,15 @@ class _Vosk(Connection):
                 self._finals.append(step)
                 self._partial = ""
             else:
-                self._partial = step.text
+                self._partial = step.text if self._may_show(step) else ""
+
+    def _may_show(self, partial: Result) -> bool:
+        """Vosk never takes words back, so its clients ignore an empty final and keep the last partial."""
+        assert self.session is not None
+        if self.service.settings.vosk_partials:
+            return True
+        is_dictation = self.session.online.config.compiled.is_free_text
+        return is_dictation and (bool(self._partial) or len(partial.words) >= _SURELY_SPEECH)
 
     def _reply(self, steps: Steps) -> Replies:
         yield from self._gather(steps)
@@ -147,13 +152,3 @@ class _Vosk(Connection):
 
 def _join(earlier: Sequence[Result], text: str) -> str:
     return " ".join([*(final.text for final in earlier), text])
-
-
-def _any_order(phrases: list[str]) -> Grammar:
-    """Vosk favours the phrases but allows their words in any order: `["one two three"]` is a vocabulary."""
-    Grammar.from_phrases(phrases, name="phrase_list")  # so that a fault is reported in the caller's terms
-    quoted = [['"' + re.sub(r'(["\\])', r"\\\1", word) + '"' for word in split_words(p)] for p in phrases]
-    whole = " | ".join(dict.fromkeys(" ".join(words) for words in quoted if words))
-    single = " | ".join(dict.fromkeys(word for words in quoted for word in words))
-    rule = f"public <speech> = (/{_PHRASE_ODDS}/ ({whole}) | /1/ ({single}))+;"
-    return Grammar.parse(f"#JSGF V1.0;\ngrammar phrases;\n{rule}", name="phrase_list")

@@ -2,18 +2,19 @@
 
 from importlib.metadata import version
 
-from fastapi import FastAPI, Request, Response
+from fastapi import FastAPI, Request, Response, WebSocket
 from starlette.exceptions import HTTPException
 from starlette.middleware.cors import CORSMiddleware
 
 from lipwise_service.errors import ApiError
-from lipwise_service.routes import pages, status, stream, transcriptions, vosk
+from lipwise_service.routes import pages, realtime, status, stream, transcriptions, vosk
+from lipwise_service.routes.connection import refuse
 from lipwise_service.routes.responses import AsciiJson, error_body, error_response
 from lipwise_service.server.service import Service
 
 _DESCRIPTION = (
-    "Audiovisual speech recognition. Besides these routes there are two websockets: /v1/stream for live "
-    "audio and video, and /vosk for clients of vosk-server."
+    "Audiovisual speech recognition. Besides these routes there are three websockets: /v1/stream for live "
+    "audio and video, /v1/realtime for clients of OpenAI's Realtime API, and / or /vosk for those of Vosk."
 )
 
 
@@ -22,8 +23,14 @@ def create_app(service: Service) -> FastAPI:
         title="Lipwise", version=version("lipwise"), description=_DESCRIPTION, docs_url=None, redoc_url=None
     )
     app.state.service = service
-    for module in (stream, vosk, transcriptions, status, pages):
+    for module in (stream, realtime, vosk, transcriptions, status, pages):
         app.include_router(module.router)
+
+    @app.websocket("/{path:path}")
+    async def on_wrong_socket(socket: WebSocket) -> None:
+        service.usage("unknown", socket).close("not_found")
+        await refuse(socket, ApiError("not_found", "The websockets are /v1/stream, /v1/realtime and /vosk."))
+
     app.mount("/client", pages.Files(directory=pages.WEB))
     if service.settings.site is not None:
         app.mount("/site", pages.Files(directory=service.settings.site, html=True))

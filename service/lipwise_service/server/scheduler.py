@@ -15,6 +15,7 @@ from typing import Any, Generic, TypeAlias, TypeVar
 
 from lipwise.pipeline.steps import PendingFinal
 from lipwise.units import Seconds
+from lipwise_service.admission.core_share import CoreShare
 
 T = TypeVar("T")
 Pause: TypeAlias = PendingFinal | None
@@ -25,6 +26,7 @@ Pause: TypeAlias = PendingFinal | None
 _SLICE: Seconds = 0.02  # the length of a turn
 _DEFERRAL: Seconds = 2.0  # how long work that is not urgent lets urgent work pass
 _MEMORY: Seconds = 2.0  # the time constant of the mean wait
+_FINAL_WEIGHT = 0.2  # of each final pass in their mean
 # A final pass cannot be cut into turns, so each gets a thread, and the system shares the core out. There are
 # enough that a short one does not queue behind a few long ones, and few enough to bound their memory.
 _LIVE_FINALS, _BULK_FINALS = 6, 2
@@ -42,8 +44,10 @@ class Turn(Generic[T]):
 
 
 class Scheduler:
-    def __init__(self, threads: int) -> None:
+    def __init__(self, threads: int, core_share: float = 1.0) -> None:
+        self.core_share = CoreShare(core_share)
         self._queue: PriorityQueue[tuple[float, int, Callable[[], Any] | None, Future[Any]]] = PriorityQueue()
+        self.final_cpu: Seconds = 0.0  # the running mean, for live connections
         self._order = itertools.count()
         self._wait: Seconds = 0.0
         self._waited_at = time.monotonic()
@@ -77,7 +81,9 @@ class Scheduler:
             total = Turn(total.items + turn.items, turn.done, turn.error, total.cpu + turn.cpu)
             if turn.final is None:
                 return total
-            total.cpu += await asyncio.wrap_future(self._finals[urgent].submit(_run_final, turn.final))
+            cpu = await asyncio.wrap_future(self._finals[urgent].submit(self._run_final, turn.final))
+            total.cpu += cpu
+            self.final_cpu += urgent * _FINAL_WEIGHT * (cpu - self.final_cpu)
             budget = 0.0  # its result goes out at once
 
     def close(self) -> None:
@@ -104,18 +110,20 @@ class Scheduler:
         self._waited_at = now
         if future.set_running_or_notify_cancel():
             try:
-                future.set_result(work())
+                with self.core_share.working():
+                    result = work()
+                future.set_result(result)
             except Exception as error:
                 future.set_exception(error)
         return True
 
-
-def _run_final(final: PendingFinal) -> Seconds:
-    """Run a final pass, and return its CPU time."""
-    cpu = time.thread_time()
-    with suppress(Exception):  # the next step raises it again, where the connection deals with errors
-        final.run()
-    return time.thread_time() - cpu
+    def _run_final(self, final: PendingFinal) -> Seconds:
+        """Run a final pass, and return its CPU time."""
+        cpu = time.thread_time()
+        # The next step raises an error again, where the connection deals with errors.
+        with self.core_share.working(), suppress(Exception):
+            final.run()
+        return time.thread_time() - cpu
 
 
 def _take_turn(steps: Iterator[T | Pause], budget: Seconds) -> Turn[T]:

@@ -3,37 +3,52 @@
 from starlette.requests import HTTPConnection
 
 from lipwise import Options, Recognizer
-from lipwise.cores import usable_cores
+from lipwise.cores import core_budget, usable_cores
 from lipwise.recognizer import engine_of
 from lipwise_service.admission.access import Access
+from lipwise_service.admission.calibration import Calibration
 from lipwise_service.admission.capacity import Capacity
+from lipwise_service.admission.core_share import usable_share
 from lipwise_service.admission.worker_loads import WorkerLoads
-from lipwise_service.routes.request_options import Compiler
+from lipwise_service.routes.request_options import GrammarChoice
+from lipwise_service.server.compiler import Compiler, Prepared
 from lipwise_service.server.metrics import ConnectionMetrics, Metrics
 from lipwise_service.server.scheduler import Scheduler
 from lipwise_service.settings import Settings
 
 
 class Service:
-    def __init__(self, recognizer: Recognizer, settings: Settings, loads: WorkerLoads) -> None:
+    def __init__(
+        self, recognizer: Recognizer, settings: Settings, loads: WorkerLoads, calibration: Calibration
+    ) -> None:
         self.recognizer, self.settings = recognizer, settings
         self.access = Access(settings)
         self.engine = engine_of(recognizer)
         self.metrics = Metrics()
-        self.compiler = Compiler(recognizer, settings.max_grammar_kb * 1000)
+        self.compiler = Compiler(self.engine, settings)
         # Two threads at least, so that one long step holds nobody up. The GIL leaves no use for many.
-        self.scheduler = Scheduler(min(max(2, usable_cores() // loads.workers), 4))
-        self.capacity = Capacity(settings, loads, lambda: self.scheduler.wait)
+        self.scheduler = Scheduler(min(max(2, usable_cores() // loads.workers), 4), calibration.core_share)
+        self._quota = core_budget() / loads.workers
+        self.capacity = Capacity(
+            settings, loads, calibration, lambda: self.scheduler.wait, self._usable_share
+        )
 
     @staticmethod
     def of(connection: HTTPConnection) -> "Service":
         return connection.app.state.service
+
+    async def prepare(self, choice: GrammarChoice, options: Options, *, any_order: bool = False) -> Prepared:
+        async with self.capacity.until_overdue():
+            return await self.compiler.prepare(choice, options, any_order=any_order)
 
     def uses_video(self, options: Options) -> bool:
         return self.recognizer.reads_lips and options.streams != "audio"
 
     def usage(self, route: str, connection: HTTPConnection) -> ConnectionMetrics:
         return ConnectionMetrics(self.metrics, route, connection.client.host if connection.client else None)
+
+    def _usable_share(self) -> float:
+        return usable_share(min(self._quota, self.scheduler.core_share.value), self.scheduler.final_cpu)
 
     def close(self) -> None:
         self.compiler.close()

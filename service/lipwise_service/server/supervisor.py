@@ -1,4 +1,4 @@
-"""Running the server: in this process, or in one process a core that this one supervises."""
+"""Running the server: one process a core, which this one supervises."""
 
 import gc
 import logging
@@ -10,7 +10,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
@@ -21,6 +21,7 @@ from lipwise.errors import LipwiseError
 from lipwise.units import Seconds
 from lipwise_service.admission.worker_loads import WorkerLoads
 from lipwise_service.server.logs import log_event, start_logging
+from lipwise_service.server.memory import limit_arenas, release_freed
 from lipwise_service.server.sockets import allow_many_sockets, listen, tls_context, url_of
 from lipwise_service.settings import Settings
 
@@ -43,6 +44,7 @@ def serve(load: Load, settings: Settings) -> None:
     settings.origins()  # these two only so that a fault is found before anything is started
     tls_context(settings)
     allow_many_sockets()
+    limit_arenas()
     workers = settings.workers or usable_cores()
     with listen(settings) as listening:
         url = url_of(listening, settings)
@@ -51,29 +53,33 @@ def serve(load: Load, settings: Settings) -> None:
         def announce() -> None:
             log_event("listening", url=url, workers=workers)
 
-        if workers == 1:
-            _work(load, settings, listening, WorkerLoads.of(1), on_ready=announce)
-        else:
-            with tempfile.TemporaryDirectory(prefix="lipwise-metrics-") as folder:
-                os.environ["PROMETHEUS_MULTIPROC_DIR"] = folder
-                _Supervisor(load, settings, listening, WorkerLoads.of(workers)).run(announce)
+        with ExitStack() as stack:
+            if workers > 1:
+                folder = tempfile.TemporaryDirectory(prefix="lipwise-metrics-")
+                os.environ["PROMETHEUS_MULTIPROC_DIR"] = stack.enter_context(folder)
+            _Supervisor(load, settings, listening, WorkerLoads.of(workers)).run(announce)
     log_event("stopped")
 
 
 def _work(load: Load, settings: Settings, listening: socket.socket, loads: WorkerLoads, **hooks: Any) -> None:
+    from lipwise.recognizer import engine_of
+    from lipwise_service.admission.calibration import calibrate
     from lipwise_service.server.worker import Worker
 
     recognizer = load()
     warnings = recognizer.prepare(None)  # an error if the model has no grammar and none was given
     recognizer.warm_up()
-    worker = Worker(recognizer, settings, listening, tls_context(settings), loads, **hooks)
+    calibration = calibrate(engine_of(recognizer))
+    worker = Worker(recognizer, settings, calibration, listening, tls_context(settings), loads, **hooks)
     if loads.row == 0:
         log_event(
             "loaded", model=recognizer.model_name, device=recognizer.device, why=recognizer.device_reason
         )
+        log_event("calibrated", **{name: round(value, 3) for name, value in vars(calibration).items()})
         for warning in warnings:
             log_event("grammar_warning", logging.WARNING, warning=warning)
     gc.collect()
+    release_freed()
     gc.freeze()  # or each full collection would walk the model and numba's types while speech waits
     sys.setswitchinterval(_SWITCH_INTERVAL)
     worker.work()
@@ -154,7 +160,8 @@ class _Supervisor:
         if child.process.exitcode is None or self._stopping:
             return
         log_event("worker_died", logging.ERROR, worker=child.process.pid, status=child.process.exitcode)
-        mark_process_dead(child.process.pid)
+        if self._loads.workers > 1:
+            mark_process_dead(child.process.pid)
         self._loads.seen_by(row).clear()
         child.pipe.close()
         time.sleep(0 if child.serving else _RESTART_PAUSE)

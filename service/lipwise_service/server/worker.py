@@ -15,6 +15,7 @@ import uvicorn
 
 from lipwise import Recognizer
 from lipwise.units import Seconds
+from lipwise_service.admission.calibration import Calibration
 from lipwise_service.admission.worker_loads import WorkerLoads
 from lipwise_service.server.app import create_app
 from lipwise_service.server.service import Service
@@ -32,6 +33,7 @@ class Worker(uvicorn.Server):
         self,
         recognizer: Recognizer,
         settings: Settings,
+        calibration: Calibration,
         listening: socket.socket,
         tls: ssl.SSLContext | None = None,
         loads: WorkerLoads | None = None,
@@ -39,12 +41,13 @@ class Worker(uvicorn.Server):
         is_wanted: Callable[[], bool] = lambda: True,
     ) -> None:
         self._loads = loads or WorkerLoads.of(1)
-        self.service = Service(recognizer, settings, self._loads)
+        self.service = Service(recognizer, settings, self._loads, calibration)
         self._listening, self._tls = listening, tls
         self._on_ready, self._is_wanted = on_ready, is_wanted
         self._handshakes: set[asyncio.Task[None]] = set()
         self._stalled_since: dict[Any, float] = {}
         self._interrupted = False
+        self._clocks: tuple[float, float] | None = None
         config = uvicorn.Config(
             create_app(self.service),
             http="h11",
@@ -79,6 +82,7 @@ class Worker(uvicorn.Server):
         self._post_load()
         if counter % 10 == 0:
             self.service.metrics.load.set(self.service.capacity.load)
+            self._measure_overhead()
             self._abort_stalled()
         return await super().on_tick(counter) or not self._is_wanted()
 
@@ -105,6 +109,11 @@ class Worker(uvicorn.Server):
             getattr(connection, "close_sent", False) for connection in self.server_state.connections
         )
         return closing or bool(self.server_state.tasks)
+
+    def _measure_overhead(self) -> None:
+        before, self._clocks = self._clocks, (time.thread_time(), time.monotonic())
+        if before is not None:
+            self.service.capacity.overhead = (self._clocks[0] - before[0]) / (self._clocks[1] - before[1])
 
     def _post_load(self) -> None:
         sockets = len(self.server_state.connections) + len(self._handshakes)

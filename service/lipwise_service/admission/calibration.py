@@ -1,0 +1,65 @@
+"""What a connection costs on this machine, timed at start-up with the server's own model and grammar."""
+
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from lipwise.engine import Engine
+from lipwise.features.video.drawn_face import drawn_face
+from lipwise.features.video.lips import LipTracker
+from lipwise.language.grammar.sources import Dictation
+from lipwise.media.images import decode_image, encode_jpeg
+from lipwise.media.recording import read_audio
+from lipwise.units import SAMPLE_RATE, Samples, Seconds
+
+_SPEECH = Path(__file__).with_name("calibration.wav")  # one synthetic sentence
+_CHUNK = SAMPLE_RATE // 10
+_LEAST_TIME: Seconds = 0.4  # long enough to meet a CPU quota, whose period is 0.1 s
+_FRAME_RATE = 30
+# All set by hand, from benchmarks.load.
+_COUPLING = 1.5  # the search with lips, over that without
+_OTHER_GRAMMAR = 2.5  # what a caller's grammar is feared to cost over a small one, until it has been measured
+
+
+@dataclass(frozen=True)
+class Calibration:
+    audio: float  # cores that one connection takes
+    video: float
+    other_grammar: float = 1.0  # times those
+    core_share: float = 1.0  # of a core that the process got while it was timed
+
+
+def calibrate(engine: Engine) -> Calibration:
+    samples = np.concatenate([read_audio(_SPEECH), np.zeros(SAMPLE_RATE // 2, np.float32)])
+    _recognise(engine, samples)  # the first time loads what is loaded on demand
+    began, cpu, runs = time.monotonic(), time.process_time(), 0
+    while time.monotonic() - began < _LEAST_TIME:
+        _recognise(engine, samples)
+        runs += 1
+    cpu = time.process_time() - cpu
+    share, audio = min(cpu / (time.monotonic() - began), 1.0), cpu * SAMPLE_RATE / (runs * len(samples))
+    video = audio
+    if engine.config().video_streams:
+        video = _COUPLING * audio + _FRAME_RATE * _frame_cost()
+    return Calibration(audio, video, 1.0 if isinstance(engine.grammar, Dictation) else _OTHER_GRAMMAR, share)
+
+
+def _recognise(engine: Engine, samples: Samples) -> None:
+    online = engine.online()
+    for at in range(0, len(samples), _CHUNK):
+        list(online.accept_waveform(samples[at : at + _CHUNK]))
+    list(online.flush())
+
+
+def _frame_cost(count: int = 30) -> Seconds:
+    """Of decoding a camera's frame and following a face that talks."""
+    margins = (80, 80), (160, 160), (0, 0)  # to 640 x 480
+    first, *jpegs = (encode_jpeg(np.pad(drawn_face(n % 6), margins, "edge")) for n in range(count))
+    tracker = LipTracker()
+    tracker.push(decode_image(first), 0.0)
+    cpu = time.process_time()
+    for number, jpeg in enumerate(jpegs, 1):
+        tracker.push(decode_image(jpeg), number / _FRAME_RATE)
+    return (time.process_time() - cpu) / len(jpegs)

@@ -1,0 +1,55 @@
+"""How much of a core a worker really gets. A quota, or other programs, can leave it far less than one."""
+
+import math
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from lipwise.units import Seconds
+
+# All set by hand, from benchmarks.load.
+_FINAL_BUDGET: Seconds = 0.6
+_LEAST_USE = 0.6
+_MEMORY: Seconds = 3.0  # of work
+_FIRST_WEIGHT: Seconds = 0.4  # of the share that it starts from
+
+
+class CoreShare:
+    """The process's CPU time over the clock's, counted only while it has work in hand."""
+
+    def __init__(self, initial: float = 1.0) -> None:
+        self._cpu, self._wall = initial * _FIRST_WEIGHT, _FIRST_WEIGHT
+        self._working, self._since = 0, (0.0, 0.0)
+        self._lock = threading.Lock()
+
+    @property
+    def value(self) -> float:
+        with self._lock:
+            return min(self._cpu / self._wall, 1.0)
+
+    @contextmanager
+    def working(self) -> Iterator[None]:
+        self._count(1)
+        try:
+            yield
+        finally:
+            self._count(-1)
+
+    def _count(self, change: int) -> None:
+        with self._lock:
+            now = time.process_time(), time.monotonic()
+            if self._working:
+                cpu, wall = now[0] - self._since[0], now[1] - self._since[1]
+                kept = math.exp(-wall / _MEMORY)
+                self._cpu, self._wall = kept * self._cpu + cpu, kept * self._wall + wall
+            self._working, self._since = self._working + change, now
+
+
+def usable_share(core: float, final_cpu: Seconds) -> float:
+    """Of a core of which the worker gets the share `core`, when a final pass takes `final_cpu`.
+
+    Jobs that share a processor each take their own time over its idle share. So the longer a final pass
+    is, the more must be left idle for it to be on time.
+    """
+    return core * max(1 - final_cpu / max(core, 1e-3) / _FINAL_BUDGET, _LEAST_USE)
