@@ -1,0 +1,123 @@
+"""What the Pipecat and LiveKit adapters share: a stream that is fed by calls that never wait."""
+
+import asyncio
+import io
+import logging
+from collections.abc import AsyncGenerator, Callable
+from typing import Any, Literal, NamedTuple
+
+from PIL import Image
+
+from lipwise_client.asynchronous import AsyncStream
+from lipwise_client.results import Result
+
+# All set by hand.
+_LONGEST_SIDE = 960  # pixels; the server needs no more
+_QUALITY = 85
+_MOST_FRAMES = 15  # waiting, past which a new one is skipped
+_FRAME_INTERVAL = 0.025  # seconds, at least
+_LONGEST_LEAD = 0.2  # seconds by which frames may be spread past the audio so far
+
+
+class _Frame(NamedTuple):
+    picture: Callable[[], Image.Image]
+    time: float
+
+
+class Flushed(NamedTuple):
+    """The final that answers a `flush`."""
+
+    result: Result
+
+
+class Relay:
+    """Tracks have unrelated clocks, so the audio is the clock, and a frame is placed by when it comes."""
+
+    def __init__(self, url: str, sample_rate: int, channels: int, **arguments: Any) -> None:
+        self._inputs: asyncio.Queue[bytes | _Frame | Literal["flush", "finish"]] = asyncio.Queue()
+        self._outputs: asyncio.Queue[Result | Flushed | None] = asyncio.Queue()
+        self._stream = AsyncStream(
+            url, sample_rate=sample_rate, channels=channels, on_result=self._on_result, **arguments
+        )
+        self._bytes_a_second = 2 * sample_rate * channels
+        self._frames, self._last_frame = 0, -1.0
+        self._held: list[Result] | None = None  # while a flush is under way
+        self._has_warned = False
+        self.time = 0.0
+
+    def add_audio(self, pcm: bytes) -> None:
+        self.time += len(pcm) / self._bytes_a_second
+        self._inputs.put_nowait(pcm)
+
+    def add_video(self, picture: Callable[[], Image.Image]) -> None:
+        """`picture` is called on another thread, and only if the frame is used."""
+        time = max(self.time, self._last_frame + _FRAME_INTERVAL)
+        if self._frames < _MOST_FRAMES and time - self.time <= _LONGEST_LEAD:
+            self._frames, self._last_frame = self._frames + 1, time
+            self._inputs.put_nowait(_Frame(picture, time))
+
+    def flush(self) -> None:
+        self._inputs.put_nowait("flush")
+
+    def finish(self) -> None:
+        self._inputs.put_nowait("finish")
+
+    async def results(self) -> AsyncGenerator[Result | Flushed]:
+        """Connects, and ends after `finish`. Raises `ClientError` once the stream has given up."""
+        sending = asyncio.create_task(self._send())
+        sending.add_done_callback(lambda _: self._outputs.put_nowait(None))
+        try:
+            while (output := await self._outputs.get()) is not None:
+                yield output
+            await sending
+        finally:
+            sending.cancel()
+            await asyncio.gather(sending, return_exceptions=True)
+
+    def _on_result(self, result: Result) -> None:
+        if self._held is None:
+            self._outputs.put_nowait(result)
+        else:
+            self._held.append(result)
+
+    async def _send(self) -> None:
+        async with self._stream as stream:
+            while (item := await self._inputs.get()) != "finish":
+                if isinstance(item, bytes):
+                    await stream.add_audio(item)
+                elif isinstance(item, _Frame):
+                    if stream.uses_video:
+                        await self._send_frame(item)
+                    self._frames -= 1
+                else:
+                    await self._flush()
+            await stream.finish()
+
+    async def _send_frame(self, frame: _Frame) -> None:
+        try:
+            jpeg = await asyncio.to_thread(_jpeg, frame.picture)
+        except (OSError, ValueError) as error:
+            if not self._has_warned:
+                logging.getLogger("lipwise").warning("Unreadable video frames are skipped: %s", error)
+            self._has_warned = True
+        else:
+            await self._stream.add_video(jpeg, frame.time)
+
+    async def _flush(self) -> None:
+        """If an endpoint came first, the flush's own final is empty, and the one with words answers it."""
+        held = self._held = list[Result]()
+        try:
+            await self._stream.flush()
+        finally:
+            self._held = None
+            finals = [result for result in held if result.is_final]
+            answer = next((final for final in reversed(finals) if final.text), finals[-1] if finals else None)
+            for result in held:
+                self._outputs.put_nowait(Flushed(result) if result is answer else result)
+
+
+def _jpeg(picture: Callable[[], Image.Image]) -> bytes:
+    image, file = picture().convert("RGB"), io.BytesIO()
+    image.thumbnail((_LONGEST_SIDE, _LONGEST_SIDE))
+    image.save(file, "JPEG", quality=_QUALITY)
+    return file.getvalue()

@@ -1,0 +1,180 @@
+"""The adapters, inside the real Pipecat and LiveKit Agents, against a server on loopback."""
+
+import asyncio
+import subprocess
+import sys
+import warnings
+
+import cv2
+import numpy as np
+import pytest
+from tests.lips.scenes import portrait
+from tests.service.harness import (
+    EXAMPLES,
+    ORDER,
+    ORDERED,
+    SECOND,
+    SENTENCE,
+    WAIT,
+    chunks,
+    hush,
+    pcm_of,
+    with_online,
+)
+
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore", DeprecationWarning)  # of their own imports, such as audioop
+    from livekit import rtc
+    from livekit.agents import APIError
+    from livekit.agents.stt import SpeechEventType
+    from pipecat.frames import frames
+    from pipecat.pipeline.worker import PipelineParams
+    from pipecat.tests.utils import SleepFrame, run_test
+
+    from lipwise_client.livekit import STT
+    from lipwise_client.pipecat import LipwiseSTTService
+
+PCM = pcm_of(ORDER)
+SLOTS = {"count": "two", "destination": "london"}
+FACE = cv2.resize(portrait(), (256, 300))
+STEP = SECOND // 25
+TICKETS = {"grammar": "tickets", "options": {"gate": False}}  # the portrait's lips are still
+
+
+def through_pipecat(service, given):
+    params = PipelineParams(audio_in_sample_rate=16_000)
+    running = run_test(service, frames_to_send=given, pipeline_params=params, start_timeout=WAIT)
+    return asyncio.run(asyncio.wait_for(running, WAIT))
+
+
+def sound(pcm):
+    return frames.InputAudioRawFrame(pcm, 16_000, 1)
+
+
+def picture(image, source="camera", mode="RGB"):
+    frame = frames.InputImageRawFrame(image.tobytes(), image.shape[1::-1], mode)
+    frame.transport_source = source
+    return frame
+
+
+def of_kind(given, kind):
+    return [frame for frame in given if type(frame) is kind]
+
+
+@pytest.fixture
+def filming(serve, recognizer):
+    """A server that notes the images that reach its recogniser."""
+    seen = []
+    server = serve(with_online(recognizer, accept_image=lambda image, time: seen.append((image, time)) or []))
+    server.seen = seen
+    return server
+
+
+def test_pipecat_gets_partials_a_final_with_slots_and_a_face(server):
+    given = [frame for pcm in chunks(PCM, STEP) for frame in (sound(pcm), picture(FACE), SleepFrame(0.04))]
+    given += [frames.VADUserStoppedSpeakingFrame()]
+    down, up = through_pipecat(LipwiseSTTService(server.url, **TICKETS), given)
+    (final,) = of_kind(down, frames.TranscriptionFrame)
+    assert (final.text, final.result.slots, final.result.face_seen) == (ORDERED, SLOTS, True)
+    assert of_kind(down, frames.InterimTranscriptionFrame)
+    assert not of_kind(up, frames.ErrorFrame)
+    assert len(of_kind(down, frames.InputImageRawFrame)) == len(of_kind(down, frames.InputAudioRawFrame))
+
+
+def test_pipecats_end_of_speech_is_answered_by_a_finalised_transcript(server):
+    given = [sound(PCM), frames.VADUserStoppedSpeakingFrame()]
+    down, _ = through_pipecat(LipwiseSTTService(server.url, **TICKETS), given)
+    assert [(own.text, own.finalized) for own in of_kind(down, frames.TranscriptionFrame)] == [
+        (ORDERED, True)
+    ]
+
+
+def test_pipecat_passes_on_only_the_camera_and_on_the_audios_clock(filming, caplog):
+    red = np.full((48, 64, 3), (255, 0, 0), np.uint8)
+    given = [sound(hush(0.5)), picture(red), picture(FACE, "screenVideo"), picture(red, mode="YUV9")]
+    through_pipecat(LipwiseSTTService(filming.url), [*given, sound(hush(0.5)), picture(red, None, "BGR")])
+    assert [(time, image[0, 0].argmax()) for image, time in filming.seen] == [(0.5, 0), (1.0, 2)]
+    assert any("Unreadable" in message for message in caplog.messages)
+
+
+def test_pipecat_is_told_of_a_rejection_and_of_an_error(server):
+    service, rejected = LipwiseSTTService(server.url, grammar="yesno"), []
+    service.add_event_handler("on_no_match", lambda _, result: rejected.append(result.no_match))
+    down, _ = through_pipecat(service, [sound(pcm_of(SENTENCE))])
+    assert (of_kind(down, frames.TranscriptionFrame), rejected) == ([], ["out_of_grammar"])
+    _, up = through_pipecat(LipwiseSTTService(server.url, grammar="nosuch"), [sound(PCM)])
+    assert ["no built-in grammar" in own.error for own in of_kind(up, frames.ErrorFrame)] == [True]
+
+
+def audio_frame(pcm, rate=16_000):
+    return rtc.AudioFrame(pcm, rate, 1, len(pcm) // 2)
+
+
+def video_frame(image):
+    return rtc.VideoFrame(*image.shape[1::-1], rtc.VideoBufferType.RGB24, image.tobytes())
+
+
+def test_livekit_gets_a_turn_with_slots_and_a_face_from_a_real_track(server):
+    async def talk():
+        source = rtc.VideoSource(*FACE.shape[1::-1])
+        async with STT(server.url, **TICKETS) as stt, stt.stream() as stream:
+            stt.watch(rtc.LocalVideoTrack.create_video_track("camera", source))
+            for pcm in chunks(PCM, STEP):
+                stream.push_frame(audio_frame(np.frombuffer(pcm, "<i2").repeat(3).tobytes(), 48_000))
+                source.capture_frame(video_frame(FACE))
+                await asyncio.sleep(0.04)
+            stream.end_input()
+            events = [event async for event in stream]
+        await source.aclose()
+        return events
+
+    events = asyncio.run(asyncio.wait_for(talk(), WAIT))
+    kinds = [event.type.value for event in events if event.type != SpeechEventType.RECOGNITION_USAGE]
+    assert kinds[:2] + kinds[-2:] == [
+        "start_of_speech",
+        "interim_transcript",
+        "final_transcript",
+        "end_of_speech",
+    ]
+    (final,) = (event.alternatives[0] for event in events if event.type == SpeechEventType.FINAL_TRANSCRIPT)
+    assert (final.text, final.metadata["slots"], final.metadata["result"].face_seen) == (ORDERED, SLOTS, True)
+    assert final.words == ORDERED.split()
+    used = sum(event.recognition_usage.audio_duration for event in events if event.recognition_usage)
+    assert used == pytest.approx(len(PCM) / SECOND, abs=0.1)
+
+
+def test_livekits_frames_are_turned_upright(filming):
+    on_its_side = np.zeros((48, 64, 3), np.uint8)
+    on_its_side[:, :16] = 255  # the left, which a quarter turn clockwise takes to the top
+
+    async def talk():
+        async with STT(filming.url) as stt, stt.stream() as stream:
+            await asyncio.sleep(0)
+            stt.push_video(
+                rtc.VideoFrameEvent(video_frame(on_its_side), 0, rtc.VideoRotation.VIDEO_ROTATION_90)
+            )
+            stream.end_input()
+            return [event async for event in stream]
+
+    asyncio.run(talk())
+    ((image, _),) = filming.seen
+    assert (image.shape[:2], image[:8].min() > 200, image[-8:].max() < 50) == ((64, 48), True, True)
+
+
+def test_livekit_recognises_a_buffer_and_raises_its_own_kind_of_error(server):
+    event = asyncio.run(STT(server.url, grammar="tickets").recognize(audio_frame(PCM)))
+    assert (event.alternatives[0].text, event.alternatives[0].metadata["slots"]) == (ORDERED, SLOTS)
+
+    async def talk():
+        async with STT(server.url, grammar="nosuch").stream() as stream:
+            await anext(stream)
+
+    with pytest.raises(APIError, match="no built-in grammar"):
+        asyncio.run(talk())
+
+
+@pytest.mark.parametrize("stack", ["pipecat", "livekit"])
+def test_the_examples_run(server, stack):
+    command = [sys.executable, EXAMPLES / f"{stack}_order.py", ORDER, server.url]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=2 * WAIT)
+    assert (done.returncode, done.stdout) == (0, f"{ORDERED} {SLOTS}\n"), done.stderr
