@@ -53,6 +53,8 @@ _ACCEPTANCE_SHIFTS = {
     **{"asked": -1.8, "confirmed": 1.8, "asked*words": -2.0, "confirmed*words": 2.0},
     **{"words": 0.6, "words*noisy": -0.25, "worst*noisy": 0.55},
 }
+_LIGHT_SHIFTS = {"words": 0.4}
+_FAINT = {"faint": -12.0}  # for both: the trials have too little clatter that passes for speech to fit it
 _LIPS_WHEN_DROWNED = 0.8  # added too: the fit does not mind that drowned audio votes for silence
 _FIRST_ROUND = slice(None, None, 7)  # of the trials: enough for a first guess at which sentences to believe
 
@@ -94,7 +96,7 @@ def build(corpus: Corpus, light: bool) -> Callable[[int | None], Model]:
         return calibrated(weighted, finals)
 
     calibration = corpus.tuning(f"{name}-confidences", calibrate)
-    shifts, own = {} if light else _ACCEPTANCE_SHIFTS, calibration.acceptance
+    shifts, own = (_LIGHT_SHIFTS if light else _ACCEPTANCE_SHIFTS) | _FAINT, calibration.acceptance
     acceptance = {key: round(own.get(key, 0) + shifts.get(key, 0), 3) for key in {**own, **shifts}}
     lips = calibration.reliability["lips"]
     shares = {**calibration.reliability, "lips": {**lips, "drowned": lips["drowned"] + _LIPS_WHEN_DROWNED}}

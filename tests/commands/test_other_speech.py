@@ -7,6 +7,7 @@ from tests.service.harness import ORDER, ORDERED, YES
 
 from lipwise import Grammar, OptionError
 from lipwise.evaluation.replay import replay
+from lipwise.media.recording import read_audio
 
 TIMES = np.arange(6400) / 16_000
 CHIME = (0.2 * np.sin(2 * np.pi * 900 * TIMES) * np.exp(-6 * TIMES)).astype(np.float32)
@@ -90,3 +91,9 @@ def test_a_dropout_inside_a_word_changes_neither_the_order_nor_its_times(hear, c
         (final,) = hear(coffee, order[:cut], gap(0.6), order[cut:])
         assert final.slots == slots
         assert final.words[-1].end == pytest.approx(whole.words[-1].end + 0.6, abs=0.1)
+
+
+@pytest.mark.parametrize("start", [48, 100])
+def test_a_kitchens_clatter_is_no_order(recognizer, coffee, data, start):
+    clatter = read_audio(data / "noise/dev/kitchen.opus")[: 16_000 * (start + 10)][-16_000 * 20 :]
+    assert not accepted(replay(recognizer.listen(grammar=coffee), clatter))

@@ -40,7 +40,7 @@ def estimated(estimator: Estimator, outputs: Frames, observed: Frames) -> Featur
     known = np.maximum(1 - variance, np.float32(_LEAST_KNOWN))
     return (
         estimator.mean + estimator.deviation * found.mean / known,
-        estimator.deviation** 2 * variance / known,
+        estimator.deviation**2 * variance / known,
     )
 
 

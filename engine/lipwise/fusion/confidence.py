@@ -19,6 +19,7 @@ Table: TypeAlias = Mapping[str, float]
 # For a model that has no fitted coefficients. They are set by hand: they rank well, but are not calibrated.
 GENERAL_ACCEPTANCE = {"bias": -2.6, "fit": 1.8, "worst": 0.25, "margin": 2.0, "lead": 0.9}
 GENERAL_CORRECTNESS = {"bias": 0.0, "odds": 0.7}
+_FAINT = 0.88  # a margin below that of nearly all speech in babble at 0 dB, and above that of clatter
 _WINDOW = 30  # frames: about a word
 _FRAMES_A_STATE = 2.8  # of ordinary speech: 84 ms a phone
 
@@ -64,11 +65,13 @@ def utterance_features(
     fit = float(np.clip(gain.sum() / max((words | any_speech).sum(), 1), -4, 2))
     noisy = 0.0 if snr is None else noisiness(snr)
     moves = int((np.diff(sentence.ci_states[words]) != 0).sum()) if (words & judged).any() else spoken // 3
+    margin = float(np.tanh(lead[words].sum() / spoken / 2))
     return {
         "bias": 1.0,
         "fit": fit,  # the sentence's score less the phone loop's, a frame of speech
         "worst": float(max(np.convolve(gain, np.ones(_WINDOW)).min() / _WINDOW, -8)),  # in the worst window
-        "margin": float(np.tanh(lead[words].sum() / spoken / 2)),  # over silence, a frame of speech
+        "margin": margin,  # over silence, a frame of speech
+        "faint": max(_FAINT - margin, 0) * (audio_share > 0.95),  # and no lips to vouch for it
         "lead": float(np.arcsinh(lead.sum() / 20)),  # over silence, in all
         "stray": float(np.log1p((any_speech & ~sentence.speech).sum() / spoken * 4)),  # unexplained speech
         "length": float(np.log(spoken / 100)),
