@@ -51,7 +51,8 @@ function showLevel(samples) {
 function onMouth(box) {
   if (!box) return;
   clearTimeout(departure);
-  departure = setTimeout(() => document.body.dataset.voice === "on" && show(NO_ORDER), GONE);
+  // During an outage nobody is seen, whether or not they are there.
+  departure = setTimeout(() => (document.body.dataset.voice === "on" ? show(NO_ORDER) : onMouth(box)), GONE);
 }
 
 function onFinal(final) {

@@ -140,7 +140,7 @@ def test_the_command_line_trains_on_both_cores_and_evaluates(whistles, tmp_path)
     assert done.returncode == 0, done.stderr
     assert "flat start" in done.stderr
     with local_workers(1) as alone:
-        save_bundle(trained(whistles, workers=alone), tmp_path / "alone")
+        save_bundle(trained(whistles, cache=tmp_path / "cache", workers=alone), tmp_path / "alone")
     assert (tmp_path / "m" / FILE_NAME).read_bytes() == (tmp_path / "alone" / FILE_NAME).read_bytes()
 
     sweep = [
