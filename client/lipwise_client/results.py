@@ -33,7 +33,7 @@ class PassedOver:
 
 @dataclass(frozen=True)
 class Result:
-    """A partial or a final. docs/protocol.md explains the fields."""
+    """A partial or a final. docs/reference/results.md explains the fields."""
 
     text: str
     is_final: bool

@@ -1,4 +1,4 @@
-// The JavaScript client of a Lipwise server. docs/clients.md describes it.
+// The JavaScript client of a Lipwise server. docs/reference/clients.md describes it.
 
 import { Ledger } from "./ledger.js";
 

@@ -74,7 +74,7 @@ class Tapes:
     weights: Mapping[str, float] = field(default_factory=dict)  # of the streams to read; empty for all frames
     landmarks: Landmarks | None = None
     segments: Segments | None = None
-    asynchrony_ms: float = 20.0  # errors stop falling here on AN4 and GRID (docs/decoders.md)
+    asynchrony_ms: float = 20.0  # errors stop falling here on AN4 and GRID (docs/measurements/decoders.md)
     word_penalty: float = 0.0  # on top of the model's
 
     def __post_init__(self) -> None:

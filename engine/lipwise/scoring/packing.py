@@ -37,7 +37,7 @@ TILE = 4
 LEVELS = 16
 """The most distinct variances in a dimension for which imputation looks its divisions up.
 
-Tying to 16 costs no accuracy on `s1-dev` (docs/speed.md).
+Tying to 16 costs no accuracy on `s1-dev` (docs/measurements/scoring.md).
 """
 
 _TRIANGLE = np.tril_indices(TILE)

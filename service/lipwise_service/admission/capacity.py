@@ -16,7 +16,7 @@ from lipwise_service.settings import Settings
 
 Kind: TypeAlias = Literal["audio", "video", "upload"]
 
-# All set by hand. docs/service.md has the measured loads.
+# All set by hand. docs/measurements/load.md has the measured loads.
 _MOST = 0.5  # of a core: one connection runs on one thread of at least two
 _DORMANT: Seconds = 5.0  # without media, after which a connection is promised nothing
 _LONGEST_WAIT: Seconds = 0.25  # in the queue; beyond it the core is slower than its CPU time says

@@ -1,4 +1,4 @@
-"""What a client may send to /v1/stream. docs/protocol.md is the specification."""
+"""What a client may send to /v1/stream. docs/reference/protocol.md is the specification."""
 
 import math
 import struct

@@ -12,7 +12,7 @@ from lipwise.features.video.face_windows import Window, cut_grey
 from lipwise.features.video.mouth_geometry import Pose
 from lipwise.units import Floats, Image, Seconds
 
-SAME = 0.78  # the least similarity of two views of one person; chosen on GRID's talkers (docs/lips.md)
+SAME = 0.78  # the least similarity of two views of one person; chosen on GRID (docs/measurements/lips.md)
 _NOVEL = 0.92  # a view less like the kept ones than this is kept too; set by hand
 _MEMORY: Seconds = 60.0
 _MOST_PEOPLE = 16

@@ -9,7 +9,7 @@ from lipwise.features.video.mouth_appearance import CROP, normalise
 from lipwise.features.video.mouth_geometry import measure
 from lipwise.units import Floats, Image, Seconds
 
-# All set by hand. docs/lips.md has what skipping the mesh saves and costs.
+# All set by hand. docs/measurements/lips.md has what skipping the mesh saves and costs.
 _MOUTH_SIDE = 0.8  # of the pose's scale
 _STEADYING: Seconds = 0.25  # the time constant of the crop's size and angle
 _STILL = 0.3  # the mesh is skipped while no part of the normalised crop has changed by more...

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from lipwise.language.lexicon.cmudict import Variants
 from lipwise.units import Floats
 
-ORDER = 7  # set by hand; docs/grammars.md has the accuracy
+ORDER = 7  # set by hand; docs/measurements/accuracy.md has the accuracy
 BITS = 9  # an n-gram is packed into one integer, its newest graphone lowest
 BEGIN, END, FIRST_GRAPHONE = 1, 2, 3  # 0 is unused, so n-grams of different lengths never share a key
 LETTERS = "abcdefghijklmnopqrstuvwxyz'"
