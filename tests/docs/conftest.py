@@ -1,0 +1,1 @@
+from tests.client.chromium import chromium, visit  # noqa: F401
