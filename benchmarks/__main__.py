@@ -16,12 +16,13 @@ def main() -> int:
         sys.exit(__doc__)
     data, work = (Path(argument).resolve() for argument in sys.argv[1:])
     on_recordings = ("speed", "paper", "covariances", "accuracy", "faces", "wfst", "dictation", "multitape")
-    on_recordings += ("commands", "transcription", "imputation")
+    on_recordings += ("commands", "transcription", "imputation", "speakers")
     commands = [
         ("benchmarks.kernels",),
         ("benchmarks.lips", data / "grid"),
         ("recipes.multitape", data, work),
         *((f"benchmarks.{name}", data, work) for name in on_recordings),
+        ("benchmarks.grammars",),
         ("benchmarks.load", data / "grid" / "s1-dev.jsonl"),
     ]
     environment, failed = os.environ | {"PYTHONPATH": str(ROOT / "models")}, []

@@ -105,5 +105,5 @@ def share_without_words(heard: Outcomes) -> float:
     return 100 * sum(not got.text for _, got in heard) / len(heard)
 
 
-def shifted(lips: Iterable[LipFrame], lag: float) -> Lips:
-    return [replace(frame, time=frame.time + lag) for frame in lips if 0 <= frame.time + lag < 2.97]
+def shifted(lips: Iterable[LipFrame], lag: float, end: float = 2.97) -> Lips:
+    return [replace(frame, time=frame.time + lag) for frame in lips if 0 <= frame.time + lag < end]

@@ -13,6 +13,7 @@ class Word:
     start: float
     end: float
     confidence: float | None
+    face: int | None = None
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,8 @@ class Result:
     heard: str = ""
     sure_slots: Mapping[str, str] = field(default_factory=dict)
     doubtful_slots: Mapping[str, str] = field(default_factory=dict)
+    face: int | None = None
+    face_match: float | None = None
 
 
 def read_result(message: Mapping[str, Any], warnings: list[str]) -> Result:

@@ -17,7 +17,7 @@ from types import MappingProxyType
 from typing import IO, Any, Self, TypeAlias
 
 from lipwise.errors import GrammarError, LipwiseError
-from lipwise.fusion.active_speaker import PosteriorAgreement
+from lipwise.fusion.posterior_agreement import PosteriorAgreement
 from lipwise.language import allowance
 from lipwise.language.grammar.rules import NULL, Tagged
 from lipwise.language.grammar.sources import Dictation, Grammar

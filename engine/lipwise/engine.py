@@ -11,7 +11,7 @@ from weakref import WeakKeyDictionary
 from lipwise.adaptation.talker import Talker
 from lipwise.errors import GrammarError, ModelError, OptionError
 from lipwise.features.sources import extractor_type
-from lipwise.fusion.active_speaker import PosteriorAgreement, SpeakerDetector
+from lipwise.fusion.speaking_detector import detector_for
 from lipwise.language.grammar.graph import WILDCARD
 from lipwise.language.grammar.sources import Dictation, Grammar
 from lipwise.language.lexicon.cmudict import PHONES
@@ -62,7 +62,7 @@ class Engine:
         for stream in self.model.audio_streams:
             extractor_type(self.model.streams[stream].front_end).load()
         self.final_pass: FinalPass = rescore
-        self.speaker_detector: SpeakerDetector = PosteriorAgreement()
+        self.speaker_detector = detector_for(self.model)
         self.grammars = GrammarCache(self.model, _lexicon(self.model, own_lexicon, lexicon))
         self._scorers: WeakKeyDictionary[CompiledGrammar, StreamScorers] = WeakKeyDictionary()
 

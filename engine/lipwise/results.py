@@ -16,9 +16,17 @@ class Word:
     start: Seconds
     end: Seconds
     confidence: float | None = None  # the chance that it is right; None in a partial
+    face: int | None = None  # the number of the face that said it, if one in view did
 
     def to_dict(self) -> dict[str, Any]:
-        return {"word": self.word, "start": self.start, "end": self.end, "confidence": self.confidence}
+        known = {} if self.face is None else {"face": self.face}
+        return {
+            "word": self.word,
+            "start": self.start,
+            "end": self.end,
+            "confidence": self.confidence,
+            **known,
+        }
 
 
 @dataclass(frozen=True)
@@ -73,6 +81,8 @@ class Result:
     sure_slots: Mapping[str, str] = field(default_factory=dict)  # without a match: those that did fit
     doubtful_slots: Mapping[str, str] = field(default_factory=dict)  # and the others, as they were heard
     channel: int | None = None  # from 0, if the channels were recognised one by one
+    face: int | None = None  # in a final, the number of the face that was followed
+    face_match: float | None = None  # and the chance that the voice is that face's
 
     @property
     def display(self) -> str:

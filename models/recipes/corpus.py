@@ -11,6 +11,7 @@ import numpy as np
 from lipwise.model.archive import Format
 from lipwise.model.front_end import Layer
 from lipwise.model.hmm import Tuning
+from lipwise.model.speaking import Embedder, SpeakingNetworks
 from lipwise.training.manifest import Clip, read_manifest
 from lipwise.training.observations import Arrays, cached
 from lipwise.units import Floats
@@ -66,6 +67,9 @@ class Corpus:
 
     def classifier(self, name: str, make: Callable[[], Classifier]) -> Classifier:
         return self._kept(_CLASSIFIER, name, make)
+
+    def speaking(self, name: str, make: Callable[[], SpeakingNetworks]) -> SpeakingNetworks:
+        return self._kept(Format("speaking detector", 1, SpeakingNetworks, (Embedder, Layer)), name, make)
 
     def tuning(self, name: str, make: Callable[[], Tuning]) -> Tuning:
         return self._kept(Format("tuning", 1, Tuning, ()), name, make)

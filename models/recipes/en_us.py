@@ -13,9 +13,11 @@ from recipes.calibration import calibrated, decode_trials
 from recipes.corpus import Corpus
 from recipes.dictation import fit_dictation
 from recipes.english_audio import encoder_stream, live_stream
-from recipes.english_lips import FOLDS, english_lips, fold_talkers
-from recipes.english_speech import seed_lips, seed_network
+from recipes.english_lips import english_lips
+from recipes.english_speech import retired_streams
 from recipes.english_trials import EnglishTrials
+from recipes.footage import FOLDS, fold_talkers
+from recipes.speaking import speaking_networks
 from recipes.speech import sphinx
 from recipes.weighting import fit_weights
 
@@ -60,7 +62,7 @@ _FIRST_ROUND = slice(None, None, 7)  # of the trials: enough for a first guess a
 
 
 def models(corpus: Corpus, light: bool, tuning: Tuning) -> Callable[[int | None], Model]:
-    """For each fold, the model whose lip stream has not seen it; for None, the one that ships."""
+    """For each fold, the model whose lip networks have not seen it; for None, the one that ships."""
     audio = live_stream(corpus), *[encoder_stream(corpus)] * (not light), replace(sphinx()[1], live=False)
     grammar = Grammar.builtin("dictation").source
     whole = Model(
@@ -70,11 +72,12 @@ def models(corpus: Corpus, light: bool, tuning: Tuning) -> Callable[[int | None]
         english=True,
         grammar=grammar,
         tuning=tuning,
-        retired=(seed_network(),),
+        retired=retired_streams(),
     )
+    ear = replace(whole, tuning=START)
     return cache(
         lambda fold: replace(
-            whole, streams=(*audio, seed_lips() if fold is None else english_lips(corpus, fold))
+            whole, streams=(*audio, english_lips(corpus, fold)), speaking=speaking_networks(corpus, ear, fold)
         )
     )
 

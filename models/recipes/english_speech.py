@@ -37,13 +37,12 @@ class AlignedClip:
 
 def seed_network() -> Stream:
     """The first release's network. It defines the classes, aligns the speech, and starts the live network."""
-    model = load_model("en-us")[0]
-    return (model.retired or model.streams)[0]
+    return retired_streams()[0]
 
 
-def seed_lips() -> Stream:
-    """The shipped lip stream, which `english_lips` trained on all the faces. Profiles are tied to it."""
-    return load_model("en-us")[0].streams[-1]
+def retired_streams() -> tuple[Stream, ...]:
+    """The first release's network and lips, which profiles are tied to."""
+    return load_model("en-us")[0].retired
 
 
 @cache

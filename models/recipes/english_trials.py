@@ -19,8 +19,8 @@ from lipwise.units import HOP, SAMPLE_RATE, Samples
 from recipes.backgrounds import Backgrounds, unit_power
 from recipes.channels import mu_law
 from recipes.corpus import Corpus
-from recipes.english_lips import FOLDS, fold_talkers
 from recipes.english_speech import aligned
+from recipes.footage import FOLDS, fold_talkers
 from recipes.trials import MUTED, Condition, Trial, in_condition, in_conditions, only_noise
 
 T = TypeVar("T")

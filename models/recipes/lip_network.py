@@ -12,10 +12,10 @@ from lipwise.features.video.lips import APPEARANCE, LIP_DIMENSIONS
 from lipwise.model.emissions import DiagonalMixtures
 from lipwise.model.front_end import LIPS, FrontEnd, Layer
 from lipwise.model.hmm import Stream
-from lipwise.units import FRAME_RATE, Floats, Ints, frame_centres
+from lipwise.units import FRAME_RATE, Floats, Ints, Seconds, frame_centres
 from recipes.corpus import Classifier
 from recipes.networks import Network, TdnnLayer
-from recipes.optimisation import fit
+from recipes.optimisation import fit, half_precision
 
 _PACE = 4  # frames between the inputs of training
 _STEP = 2  # frames between the outputs at run time
@@ -42,6 +42,8 @@ class Design:
     blinding: float  # the share of examples that have geometry alone
     noise: float
     dropout: float
+    jitter: Seconds = 0.008  # of the video against the labels
+    recentred: float = 0.0  # the share of examples whose mean is that of some of their speech
 
 
 def typical_deviations(clips: Sequence[Filmed]) -> Floats:
@@ -74,8 +76,12 @@ def train_lip_network(
         lips = copies[0 if rng.random() < design.as_filmed else rng.integers(len(copies))]
         tempo = np.exp(rng.uniform(-0.25, 0.15))
         frames = np.minimum(rng.uniform(0, 40) + _PACE * tempo * np.arange(_LENGTH), len(labels) - 1)
-        inputs, quality = lips.at(frame_centres(0, 1) + frames / FRAME_RATE + rng.normal(0, 0.008))
-        return inputs[:, :terms], np.where(quality > 0.1, labels[frames.astype(np.int64)], -1)
+        inputs, quality = lips.at(frame_centres(0, 1) + frames / FRAME_RATE + rng.normal(0, design.jitter))
+        inputs, own = inputs[:, :terms], np.where(quality > 0.1, labels[frames.astype(np.int64)], -1)
+        if design.recentred and rng.random() < design.recentred and (own > 0).any():
+            inputs = inputs - rng.uniform(0.5, 1) * inputs[own > 0].mean(axis=0)
+            inputs *= np.float32(rng.uniform(1, 1.3))
+        return inputs, own
 
     def loss() -> torch.Tensor:
         frames, labels = (np.stack(part) for part in zip(*(example() for _ in range(_BATCH)), strict=True))
@@ -86,7 +92,8 @@ def train_lip_network(
         inputs = inputs + design.mixing * inputs @ torch.randn(_BATCH, terms, terms) / terms**0.5
         inputs += design.noise * torch.randn_like(inputs)
         inputs[:, :, APPEARANCE.start :] *= torch.rand(_BATCH, 1, 1) > design.blinding
-        logits = network(inputs).flatten(0, 1).float()
+        with half_precision():
+            logits = network(inputs).flatten(0, 1).float()
         return cross_entropy(
             logits, torch.from_numpy(labels).flatten().long(), ignore_index=-1, label_smoothing=0.05
         )
@@ -101,17 +108,11 @@ def train_lip_network(
 
 
 def lip_stream(classifier: Classifier, typical: Floats, pdf_ids: Ints, stay: Floats, chain: int) -> Stream:
-    """The last layer as Gaussians of unit variance, so that the robust rules apply to it.
-
-    A class's weights are its mean. One more feature, always zero, makes up its bias and prior. Scores
-    then differ from the network's scaled posteriors only by a constant in each frame.
-    """
+    """The last layer as Gaussians, so that the robust rules apply to it."""
     *hidden, narrow, last = classifier.layers
-    surplus = last.bias - np.log(classifier.priors) + (last.weight**2).sum(axis=0) / 2
-    means = np.column_stack([last.weight.T, np.sqrt(2 * (surplus.max() - surplus))])[:, None]
     widened = Layer((0,), np.pad(narrow.weight, ((0, 0), (0, 1))), np.pad(narrow.bias, (0, 1)))
     front_end = FrontEnd(
         LIPS, (*hidden, widened), _STEP, typical=typical, spread=np.ones(widened.outputs, np.float32)
     )
-    emissions = DiagonalMixtures(np.ones((len(means), 1), np.float32), means, np.ones_like(means))
+    emissions = DiagonalMixtures.of_classifier(last.weight, last.bias - np.log(classifier.priors))
     return Stream("lips", front_end, emissions, pdf_ids.astype(np.int32), stay, chain)

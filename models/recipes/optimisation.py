@@ -2,28 +2,30 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
 import torch
-
-from recipes.networks import Network
 
 _MOMENTUM = 0.95
 _NEWTON_SCHULZ = (3.4445, -4.7750, 2.0315)  # Jordan et al. (2024), "Muon"
 
 
 def fit(
-    network: Network,
+    network: torch.nn.Module,
     loss: Callable[[], torch.Tensor],
     steps: int,
     rate: float,
     decay: float = 0.05,
     checkpoint: Path | None = None,
+    matrices: Sequence[torch.Tensor] = (),
 ) -> None:
-    """The learning rate falls linearly. A run that resumes from its `checkpoint` draws other batches."""
-    matrices = [layer.affine.weight for layer in network.layers[:-1]]
+    """The learning rate falls linearly. A run that resumes from its `checkpoint` draws other batches.
+
+    `matrices` are those that Muon updates: by default, all of a `Network`'s but the last.
+    """
+    matrices = matrices or [layer.affine.weight for layer in network.layers[:-1]]
     others = [p for p in network.parameters() if all(p is not matrix for matrix in matrices)]
     adam = torch.optim.AdamW(others, rate, betas=(0.9, 0.98), weight_decay=0.01, fused=True)
     momenta, done = [torch.zeros_like(matrix) for matrix in matrices], 0
@@ -40,7 +42,7 @@ def fit(
         value.backward()
         now = adam.param_groups[0]["lr"] = rate * min((step + 1) / 30, 1, 1.4 * (1 - step / steps))
         adam.step()
-        with torch.no_grad():
+        with torch.no_grad(), half_precision():
             for matrix, momentum in zip(matrices, momenta, strict=True):
                 update = _orthogonalised(
                     matrix.grad.lerp(momentum.lerp_(matrix.grad, 1 - _MOMENTUM), _MOMENTUM)
@@ -63,7 +65,7 @@ def fit(
 
 
 def _orthogonalised(update: torch.Tensor) -> torch.Tensor:
-    """In float32. PyTorch's own Muon uses bfloat16, which most processors only emulate."""
+    """PyTorch's own Muon always uses bfloat16, which many processors only emulate."""
     if len(update) > update.shape[1]:
         return _orthogonalised(update.T).T
     a, b, c = _NEWTON_SCHULZ
@@ -72,6 +74,11 @@ def _orthogonalised(update: torch.Tensor) -> torch.Tensor:
         gram = update @ update.T
         update = torch.addmm(update, torch.addmm(gram, gram, gram, beta=b, alpha=c), update, beta=a)
     return update
+
+
+def half_precision() -> torch.autocast:
+    """Products in bfloat16 where the processor has it, which is four times as fast."""
+    return torch.autocast("cpu", torch.bfloat16, enabled=torch.cpu._is_avx512_bf16_supported())
 
 
 def seeded(seed: int) -> np.random.Generator:

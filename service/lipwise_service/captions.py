@@ -3,7 +3,7 @@
 import html
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 from lipwise.results import Transcript, Word
@@ -25,17 +25,19 @@ class Cue(NamedTuple):
     lines: tuple[str, ...]
 
 
-def as_srt(transcript: Transcript) -> str:
+def as_srt(transcript: Transcript, speakers: bool = False) -> str:
     """SubRip has no escapes, and players obey its tags, so their brackets become look-alikes."""
     harmless = str.maketrans("<>{}", "\u2039\u203a\u2774\u2775")
     return "".join(
         f"{number}\n{_span(cue, ',')}\n{_body(cue).translate(harmless)}\n\n"
-        for number, cue in enumerate(cues(transcript), 1)
+        for number, cue in enumerate(cues(transcript, speakers), 1)
     )
 
 
-def as_vtt(transcript: Transcript) -> str:
-    blocks = (f"{_span(cue, '.')}\n{html.escape(_body(cue), quote=False)}\n\n" for cue in cues(transcript))
+def as_vtt(transcript: Transcript, speakers: bool = False) -> str:
+    blocks = (
+        f"{_span(cue, '.')}\n{html.escape(_body(cue), quote=False)}\n\n" for cue in cues(transcript, speakers)
+    )
     return "WEBVTT\n\n" + "".join(blocks)
 
 
@@ -46,23 +48,46 @@ def labelled_lines(transcript: Transcript, *, display: bool) -> list[str]:
     return lines or [transcript.display if display else transcript.text]
 
 
-def cues(transcript: Transcript) -> list[Cue]:
-    """Those of different channels may overlap."""
+def cues(transcript: Transcript, speakers: bool = False) -> list[Cue]:
+    """Those of different channels may overlap. With `speakers`, each is one face's, and says whose."""
     channels = dict.fromkeys(utterance.channel for utterance in transcript.utterances)
-    return sorted(cue for channel in channels for cue in _cues_of(transcript, channel))
+    return sorted(cue for channel in channels for cue in _cues_of(transcript, channel, speakers))
 
 
-def _cues_of(transcript: Transcript, channel: int | None) -> Iterator[Cue]:
+def _cues_of(transcript: Transcript, channel: int | None, speakers: bool) -> Iterator[Cue]:
     """A cue stays up long enough to be read, unless the next one or the recording's end comes first."""
-    label, spoken = (
-        _label(channel),
-        (own for own in transcript.utterances if own.words and own.channel == channel),
-    )
-    runs = [run for utterance in spoken for run in _runs(utterance.display_words or utterance.words, label)]
-    limits = [*(run[0].start for run in runs[1:]), transcript.duration]
-    for run, limit in zip(runs, limits, strict=False):
+    spoken = [
+        own.display_words or own.words
+        for own in transcript.utterances
+        if own.words and own.channel == channel
+    ]
+    turns = _turns(spoken) if speakers and channel is None else ((_label(channel), words) for words in spoken)
+    runs = [(label, run) for label, words in turns for run in _runs(words, label)]
+    limits = [*(run[0].start for _, run in runs[1:]), transcript.duration]
+    for (label, run), limit in zip(runs, limits, strict=False):
         read = run[0].start + max(_SHORTEST, len(_text(run)) / _READING_SPEED)
         yield Cue(run[0].start, max(run[-1].end, min(read, limit)), _lines(run, label))
+
+
+def _turns(utterances: Sequence[Sequence[Word]]) -> Iterator[tuple[str, Sequence[Word]]]:
+    """Faces are numbered from 1 as they first speak. A voice without a face gets no label."""
+    numbers: dict[int, int] = {}
+    for words in utterances:
+        for face, own in groupby(_bridged(words), key=lambda word: word.face):
+            yield "" if face is None else f"Speaker {numbers.setdefault(face, len(numbers) + 1)}:", list(own)
+
+
+def _bridged(words: Sequence[Word]) -> Iterator[Word]:
+    """A few words of no known face go with the nearest one that has a face."""
+    known = [word for word in words if word.face is not None]
+    for face, group in groupby(words, key=lambda word: word.face):
+        run = list(group)
+        if face is None and known and run[-1].end - run[0].start < _SHORTEST:
+            run = [
+                replace(w, face=min(known, key=lambda k: max(k.start - w.end, w.start - k.end)).face)
+                for w in run
+            ]
+        yield from run
 
 
 def _label(channel: int | None) -> str:

@@ -40,3 +40,16 @@ def test_breaks_follow_pauses_and_phrases():
         "1\n00:00:00,000 --> 00:00:02,412\nwe shall both forget this unhappy morning",
         "2\n00:00:02,500 --> 00:00:05,912\nand you will give me the chance\nof rendering the apologies",
     ]
+
+
+def test_speakers_are_numbered_as_they_first_speak_and_a_voice_without_a_face_has_no_label():
+    faces = [9, 9, None, 9, 2, 2, None, None, None, None, 9]
+    words = tuple(Word(f"w{n}", 0.4 * n, 0.4 * n + 0.4, face=face) for n, face in enumerate(faces))
+    transcript = Transcript((Result("", True, 0, 5, words),), 5)
+    assert [cue.lines for cue in cues(transcript, speakers=True)] == [
+        ("Speaker 1: w0 w1 w2 w3",),
+        ("Speaker 2: w4 w5",),
+        ("w6 w7 w8 w9",),
+        ("Speaker 1: w10",),
+    ]
+    assert "Speaker" not in as_srt(transcript)

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import groupby
+from operator import attrgetter
 
 from lipwise.features.video.lips import LipFrame
 from lipwise.pipeline.listener import Listener, online_of
@@ -13,13 +15,15 @@ from lipwise.units import SAMPLE_RATE, Samples
 def replay(listener: Listener, samples: Samples, lips: Sequence[LipFrame] = ()) -> list[Result]:
     """The finals of one more clip, which ends with a flush. Its times follow on from the listener's."""
     start, sent, results = listener.time, 0, []
-    for frame in lips:
-        due = min(int(frame.time * SAMPLE_RATE), len(samples))
+    for time, faces in groupby(lips, key=attrgetter("time")):
+        due = min(int(time * SAMPLE_RATE), len(samples))
         if due - sent >= SAMPLE_RATE:
             results += listener.add_audio(samples[sent:due])
             sent = due
         results += results_of(
-            online_of(listener).accept_lips(start + frame.time, [replace(frame, time=start + frame.time)])
+            online_of(listener).accept_lips(
+                start + time, [replace(face, time=start + time) for face in faces]
+            )
         )
     results += listener.add_audio(samples[sent:])
     return [result for result in (*results, *listener.flush()) if result.is_final]

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from lipwise.units import Doubles, Floats, Scores
 
@@ -31,13 +32,21 @@ def agreement(audio: Floats, video: Floats, quality: Floats) -> Doubles:
     """
     margins = (FURTHEST, FURTHEST)
     ratios = np.pad(video / (video.mean(axis=0) + 1e-9), (margins, (0, 0)), "wrap")
-    trust, evidence = np.pad(quality, margins, "wrap"), np.zeros(len(LAGS))
+    trust = sliding_window_view(np.pad(quality, margins, "wrap"), len(LAGS))
+    evidence = (trust * np.log(0.05 + 0.95 * lagged_products(audio, ratios))).sum(axis=0, dtype=np.float64)
+    return evidence - evidence.mean()
+
+
+def lagged_products(audio: Floats, video: Floats) -> Floats:
+    """Frames x `LAGS`: the dot products of each frame of audio. `video` has `FURTHEST` more at either end."""
+    products = np.empty((len(audio), len(LAGS)), np.float32)
     for at in range(0, len(audio), _STRIP):
         strip = audio[at : at + _STRIP]
         later = np.arange(len(strip))[:, None] + np.arange(len(LAGS))
-        products = np.take_along_axis(strip @ ratios[at : at + _STRIP + 2 * FURTHEST].T, later, axis=1)
-        evidence += (trust[at + later] * np.log(0.05 + 0.95 * products)).sum(axis=0)
-    return evidence - evidence.mean()
+        products[at : at + _STRIP] = np.take_along_axis(
+            strip @ video[at : at + _STRIP + 2 * FURTHEST].T, later, axis=1
+        )
+    return products
 
 
 def no_evidence() -> Doubles:

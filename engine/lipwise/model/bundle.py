@@ -10,6 +10,8 @@ from lipwise.model.archive import Format
 from lipwise.model.emissions import Emissions
 from lipwise.model.front_end import Estimator, FrontEnd, Layer
 from lipwise.model.hmm import Model, Stream, Tuning, Units
+from lipwise.model.separator import ResidualBlock, Separator
+from lipwise.model.speaking import Embedder, SpeakingNetworks
 from lipwise.model.tapes import Landmarks, Segments, Tapes
 from lipwise_models import BUNDLES
 
@@ -36,10 +38,12 @@ class Variant:
 
 
 _PARTS = (Units, Stream, Tuning, FrontEnd, Estimator, Layer, Tapes, Landmarks, Segments, *get_args(Emissions))
-BUNDLE = Format("model bundle", 2, Model, _PARTS)
+BUNDLE = Format("model bundle", 2, Model, (*_PARTS, SpeakingNetworks, Embedder))
 VARIANT = Format("model variant", 1, Variant, (Tuning,))
 NETWORK = Format("network", 1, Layers, (Layer,))
+SEPARATOR = Format("separator", 1, Separator, (ResidualBlock, Layer))
 ENHANCER = BUNDLES / "enhancer" / "network.zip"
+SEPARATOR_FILE = BUNDLES / "separator" / "network.zip"
 
 
 def builtin_names() -> list[str]:
@@ -72,3 +76,9 @@ def save_bundle(model: Model, folder: Path) -> None:
 def shipped_enhancer() -> tuple[Layer, ...]:
     """The noise-mask network that new models start with. Each bundle keeps its own copy."""
     return NETWORK.read(ENHANCER).layers
+
+
+@cache
+def shipped_separator() -> Separator:
+    """It suits any model and language, so bundles do not keep a copy."""
+    return SEPARATOR.read(SEPARATOR_FILE)

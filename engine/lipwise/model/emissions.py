@@ -49,6 +49,18 @@ class DiagonalMixtures(_Mixtures):
         require(self.variances.shape == self.means.shape, "variances and means differ in shape")
         require((self.variances > 0).all(), "a variance is not positive")
 
+    @staticmethod
+    def of_classifier(weight: Floats, bias: Floats) -> "DiagonalMixtures":
+        """Gaussians of unit variance, whose scores differ from the logits only by a constant in each frame.
+
+        A class's weights are its mean. One more feature, which must always be zero, makes up its bias.
+        """
+        surplus = bias + (weight**2).sum(axis=0) / 2
+        means = np.column_stack([weight.T, np.sqrt(2 * (surplus.max() - surplus))])[:, None].astype(
+            np.float32
+        )
+        return DiagonalMixtures(np.ones((len(means), 1), np.float32), means, np.ones_like(means))
+
 
 @dataclass(frozen=True, eq=False)
 class FullMixtures(_Mixtures):

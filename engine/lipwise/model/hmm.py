@@ -9,6 +9,7 @@ import numpy as np
 
 from lipwise.model.emissions import Emissions, require
 from lipwise.model.front_end import FILTERBANK, FrontEnd, Layer
+from lipwise.model.speaking import SpeakingNetworks
 from lipwise.model.tapes import CEPSTRA, Tapes
 from lipwise.units import Floats, Ints, Robust, StreamIds
 
@@ -161,6 +162,7 @@ class Model:
     tapes: Tapes | None = None  # for the multi-tape decoder, which otherwise reads all the streams
     dictation: Tuning | None = None  # in place of `tuning`, under an n-gram model
     retired: tuple[Stream, ...] = ()  # earlier releases' streams, for the profiles that were made with them
+    speaking: SpeakingNetworks | None = None  # without them, the streams' own posteriors say who is speaking
 
     def __post_init__(self) -> None:
         require(len({stream.name for stream in self.streams}) == len(self.streams) > 0, "bad stream names")
@@ -177,6 +179,9 @@ class Model:
         require(all(spoken), "a pronunciation is empty")
         used = {unit for variant in spoken for unit in variant}
         require(used <= self.units.index.keys(), "a pronunciation uses a unit that the model lacks")
+        if self.speaking is not None:
+            phones = int(self.units.phones[-1]) + 1
+            require(self.speaking.voice.hidden[0].inputs == phones, "the speaking detector has other phones")
         if self.tapes is not None:
             self._check_tapes(self.tapes)
 

@@ -8,9 +8,9 @@ from lipwise.adaptation.talker import Talker
 from lipwise.fusion.confidence import Alignment
 from lipwise.pipeline.config import DecodeConfig
 from lipwise.pipeline.scored_utterance import ScoredUtterance
-from lipwise.units import Floats, Frames, Scores
+from lipwise.units import Floats, Frames, Scores, frame_centres
 
-_MATCHING = 40.0  # log odds that the lips are those of the voice, below which they teach nothing; set by hand
+_MATCHING = 3.0  # log odds that the lips are those of the voice, below which they teach nothing; set by hand
 
 
 def adapted_scores(config: DecodeConfig, scored: ScoredUtterance, talker: Talker) -> dict[int, Scores]:
@@ -42,8 +42,8 @@ def learn(
 ) -> Talker:
     """The talker, with one stream's statistics of this utterance added. `trust` weighs each frame."""
     stream = config.model.streams[number]
-    if stream.front_end.is_video:
-        trust = trust * (scored.video_quality > 0.5)
+    if stream.front_end.is_video and scored.speaker is not None:
+        trust = trust * (scored.speaker.lips.trust(frame_centres(0, len(trust))) > 0.5)
     statistics = accumulate(stream, config.model.units, _inputs(config, scored, number), alignment, trust)
     return talker.with_statistics(number, statistics) if statistics else talker
 

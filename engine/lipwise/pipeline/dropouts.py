@@ -6,7 +6,7 @@ import numpy as np
 
 from lipwise.features.video.lip_timeline import LipTimeline
 from lipwise.pipeline.config import DecodeConfig
-from lipwise.pipeline.scored_utterance import clip_utterance
+from lipwise.pipeline.scored_utterance import with_samples
 from lipwise.pipeline.utterance import Utterance
 from lipwise.units import HOP, Decibels, Seconds, frame_to_seconds
 
@@ -33,14 +33,8 @@ def without_dropout(config: DecodeConfig, utterance: Utterance) -> Utterance | N
     gone = range(sounding[longest] + 1 + _LEFT, sounding[longest + 1] - _LEFT)
     start, end = frame_to_seconds(gone.start), frame_to_seconds(gone.stop)
     faces = {face: _closed_up(lips, start, end) for face, lips in utterance.faces.items()}
-    closed = clip_utterance(config, np.delete(hops, gone, axis=0).ravel())
     return replace(
-        utterance,
-        frames=closed.frames,
-        samples=closed.samples,
-        features=closed.features,
-        powers=closed.powers,
-        scores={},
+        with_samples(config, utterance, np.delete(hops, gone, axis=0).ravel()),
         faces={face: lips for face, lips in faces.items() if len(lips.times)},
         prompt_playing=None
         if utterance.prompt_playing is None
@@ -52,4 +46,4 @@ def without_dropout(config: DecodeConfig, utterance: Utterance) -> Utterance | N
 def _closed_up(lips: LipTimeline, start: Seconds, end: Seconds) -> LipTimeline:
     kept = (lips.times < start) | (lips.times >= end)
     times = np.where(lips.times < start, lips.times, lips.times - (end - start))
-    return replace(lips, times=times[kept], features=lips.features[kept], quality=lips.quality[kept])
+    return replace(lips, times=times).only(kept)

@@ -107,6 +107,16 @@ class FeaturePipeline:
         for stream in config.video_streams if quality.any() else ():
             features[stream] = project_lips(config.model.streams[stream].front_end, lips, times, cut)
         video_times, still = lips.times - frame_to_seconds(first), bool(quality.all()) and speaker.still
+        talking = speaker.talking and bool(quality.any())
         return FeatureBlock(
-            start, features, reliability, snr, speech_powers, speaker.face, quality, video_times, still
+            start,
+            features,
+            reliability,
+            snr,
+            speech_powers,
+            speaker.face,
+            quality,
+            video_times,
+            still,
+            talking,
         )

@@ -7,6 +7,7 @@ import numpy as np
 
 from lipwise.adaptation.talker import Talker
 from lipwise.pipeline.adapting import adapted_scores, validate_and_learn_lips
+from lipwise.pipeline.audio_alone import heard_by_grammar
 from lipwise.pipeline.command_result import command_result, unfinished_words, with_beginning
 from lipwise.pipeline.commands import Command, find_command
 from lipwise.pipeline.config import DecodeConfig
@@ -14,7 +15,9 @@ from lipwise.pipeline.decode_result import UtteranceSearch
 from lipwise.pipeline.dictation import Dictated, dictate, dictation_result
 from lipwise.pipeline.dropouts import without_dropout
 from lipwise.pipeline.prompts import find_prompt
-from lipwise.pipeline.scored_utterance import score_utterance
+from lipwise.pipeline.scored_utterance import ScoredUtterance, score_utterance
+from lipwise.pipeline.second_voice import chosen_voice
+from lipwise.pipeline.speaker_labels import with_followed_face, with_speakers
 from lipwise.pipeline.utterance import Utterance
 from lipwise.pipeline.wrong_rate import likeliest_speed
 from lipwise.results import Result, Word
@@ -72,7 +75,17 @@ def _is_whole(final: Final, least: float) -> bool:
 
 
 def _rescored(utterance: Utterance, config: DecodeConfig, talker: Talker) -> Final:
-    scored = score_utterance(config, utterance, talker.offset, talker.face)
+    scored = score_utterance(config, utterance, talker.offset, talker.face, heard_by_grammar)
+    if (voice := chosen_voice(config, utterance, scored, talker)) is None:
+        return _of_one_voice(utterance, scored, config, talker)
+    final = _of_one_voice(voice.utterance, voice.scored, config, talker, learn=False)
+    passed_over = sorted([*final.result.passed_over, voice.other], key=lambda own: own.start)
+    return replace(final, result=replace(final.result, passed_over=tuple(passed_over)))
+
+
+def _of_one_voice(
+    utterance: Utterance, scored: ScoredUtterance, config: DecodeConfig, talker: Talker, learn: bool = True
+) -> Final:
     result = Result(
         "",
         True,
@@ -83,6 +96,7 @@ def _rescored(utterance: Utterance, config: DecodeConfig, talker: Talker) -> Fin
         face_seen=scored.speaker is not None,
         video_offset=frame_to_seconds(talker.offset.lag),
     )
+    result = with_followed_face(result, scored)
     if not scored.scores:
         return Final(replace(result, no_match="no_speech", audio_weight=0.0), talker)
     if scored.speaker is not None and scored.speaker.still:
@@ -95,11 +109,12 @@ def _rescored(utterance: Utterance, config: DecodeConfig, talker: Talker) -> Fin
     trusted = {stream: scores for stream, scores in adapted.items() if talker.trusts(stream)}
     search = UtteranceSearch(config, replace(scored, scores=scored.scores | trusted))
     final = _checked_for_speed(_decoded(result, search, utterance, talker), utterance, config)
+    final = replace(final, result=with_speakers(final.result, utterance, scored.faces))
     if final.found is None or not final.result.text or scored.speaker is None or scored.snr is None:
         return final
     talker = replace(talker, offset=talker.offset.updated(scored.speaker.lag_evidence))
     said = final.found.chance if isinstance(final.found, Command) else final.found.speech
-    if scored.snr >= _CLEAR and said >= _SURE:
+    if learn and scored.snr >= _CLEAR and said >= _SURE:
         alignment = final.found.decoded.alignment
         trust = (~alignment.garbage).astype(np.float32)
         for word in final.result.words:

@@ -10,11 +10,13 @@ from lipwise.pipeline.speech_activity import SpeechActivity
 from lipwise.pipeline.utterance import FeatureBlock
 from lipwise.search.endpoint import LEAD_IN, NO_LIMITS, Activity, silence_limits
 from lipwise.search.hypothesis import Span
-from lipwise.units import Scores
+from lipwise.units import Decibels, Scores
 
 # In frames, and set by hand:
 _STRAY_LEAD_IN = 800  # that are kept of speech in which no word has been found
 _RECHECK = 8  # between two looks at the rules, once the silence is long enough but the talker goes on
+_LIPS_PAUSE = 100  # that does not part two runs of a mouth's movement
+_NOISY: Decibels = 12.0  # below this, the first pass can take a talker for the background
 
 
 class FirstPass:
@@ -29,6 +31,7 @@ class FirstPass:
         self._limits = silence_limits(self._rules)
         self._blocks: deque[tuple[FeatureBlock, Mapping[int, Scores]]] = deque()  # since `start`
         self._activity = SpeechActivity(start)
+        self._mouth = range(0)  # the last frames in which a face talked in noise
         self._restart()
 
     @property
@@ -51,7 +54,12 @@ class FirstPass:
         speech, spans = self._activity_now().speech, self._status.spans
         if not spans and speech is None:
             return self.start
-        return self._activity.onset(self._origin + (spans[0].start if spans else speech or 0))
+        heard = self._activity.onset(self._origin + (spans[0].start if spans else speech or 0))
+        return min(heard, self._mouth.start) if self._mouth else heard
+
+    @property
+    def saw_talk(self) -> bool:
+        return self._mouth.stop > self.start
 
     @property
     def spans(self) -> list[Span]:
@@ -103,6 +111,9 @@ class FirstPass:
             for earlier in self._blocks:
                 self._advance(*earlier, find_endpoint=False)
         self._blocks.append((block, scores))
+        if block.talking and block.snr is not None and block.snr < _NOISY:
+            goes_on = self._mouth and block.start - self._mouth.stop < _LIPS_PAUSE
+            self._mouth = range(self._mouth.start if goes_on else block.start, block.end)
         return self._advance(block, scores, find_endpoint)
 
     def _restart(self) -> None:
@@ -136,4 +147,5 @@ class FirstPass:
         return next((self._origin + cut for cut in cuts if cut is not None), None)
 
     def _activity_now(self) -> Activity:
-        return self._activity.until(self._status.decoded, self._status.spans, self._origin)
+        heard = self._activity.until(self._status.decoded, self._status.spans, self._origin)
+        return heard._replace(mouth=bool(self._mouth) and self._mouth.stop >= self.decoded)

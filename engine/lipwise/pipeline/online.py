@@ -224,7 +224,7 @@ class OnlineRecognizer:
         first = self._first
         start = max(first.start, first.onset - _BEFORE_SPEECH)
         if end - start < _SHORTEST or (
-            first.is_idle and not (first.face_seen and end - start >= _SECOND_LOOK)
+            first.is_idle and not first.saw_talk and not (first.face_seen and end - start >= _SECOND_LOOK)
         ):
             times = self._time_of(start), self._time_of(end)
             result = Result("", True, *times, confidence=0.0, no_match="no_speech", face_seen=first.face_seen)

@@ -18,7 +18,7 @@ from lipwise.pipeline.scored_utterance import excerpt
 from lipwise.pipeline.second_opinion import with_second_opinion
 from lipwise.pipeline.utterance import Utterance
 from lipwise.results import PassedOverKind
-from lipwise.units import FRAME_RATE, HOP
+from lipwise.units import FRAME_RATE, HOP, frame_centres
 
 # For a model that has no fitted coefficients: only a quieter or differently pitched voice is ignored. Set by
 # hand.
@@ -38,6 +38,7 @@ _ASIDE_ODDS, _LONG_SENTENCE = 3.5, 4  # by which a lone word is likelier harmles
 _CHANGES = {"and", "with", "without", "plus", "extra", "more", "less", "only"}
 _CHANGES |= {"but", "no", "not", "or", "wait", "sorry", "actually"}
 _SMALL = {"a", "an", "the", "i", "of", "me", "to", "have"}
+_ANOTHER_VOICE = 0.15  # the highest chance that such a run is the face's
 _CLEARLY_HARMLESS = 0.97  # beyond this, the words are not looked at
 
 
@@ -127,14 +128,19 @@ def _placement(
 
 
 def _lips_rest(search: UtteranceSearch, run: Run) -> bool:
-    """Whether the speaker's lips were in plain view during the run, and did not move."""
+    """Whether the speaker's face was in plain view during the run, and did not make its sound."""
     speaker = search.scored.speaker
-    if (
-        speaker is None
-        or run.end - run.start < 30
-        or search.scored.video_quality[run.start : run.end].min() < 0.5
-    ):
+    if speaker is None or run.end - run.start < 30:
         return False
+    if speaker.lips.trust(frame_centres(run.start, run.end - run.start)).min() < 0.5:
+        return False
+    chance = 0.5 if speaker.speaking is None else float(speaker.speaking[run.start : run.end].mean())
+    if (
+        chance < _ANOTHER_VOICE
+        and speaker.speaking is not None
+        and speaker.speaking.max() > 1 - _ANOTHER_VOICE
+    ):
+        return True
     lips = speaker.lips.during(run.start / FRAME_RATE, run.end / FRAME_RATE)
     return len(lips.times) > 4 and search.config.speaker_detector.match(speaker.face, lips).still
 

@@ -1,14 +1,15 @@
 """A finished utterance with every stream scored, and the speaker's face moved into step with the sound."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from lipwise.features.sources import extractor_type
 from lipwise.features.video.lip_timeline import LipTimeline, project_lips
 from lipwise.features.video.lips import LipFrame
-from lipwise.fusion.active_speaker import AudioVisualEvidence, FaceMatch, choose_speaker
+from lipwise.fusion.active_speaker import FaceMatch, VoiceEvidence, choose_speaker
 from lipwise.fusion.av_sync import OffsetEstimate, ci_posteriors
 from lipwise.fusion.stream_weights import ReliabilityFeatures, reliability_features
 from lipwise.pipeline.config import DecodeConfig
@@ -33,6 +34,8 @@ _LOCATABLE: Decibels = 5.0  # below this the audio may put the speech in the wro
 # Noise hides weak sounds below the first SNR and none above the second, where a penalty on silence would
 # only stretch a word's first closure back over it. Chosen on the GRID dev sets.
 _MASKING = (12.0, 22.0)
+_DROWNED: Decibels = -7.0  # chosen on grid/s4-dev
+_NO_SAY = 0.2  # set by hand
 _STRIDE = 4 * BLOCK  # frames handed to the scorers at once: nobody waits for partials here
 
 
@@ -44,6 +47,7 @@ class ScoredUtterance:
     snr: Decibels | None
     video_quality: Floats
     speaker: FaceMatch | None = None
+    faces: tuple[FaceMatch, ...] = ()  # all that were compared with the voice
 
     @property
     def streams(self) -> StreamIds:
@@ -61,9 +65,23 @@ class ScoredUtterance:
         )
 
 
+class Heard(NamedTuple):
+    phones: Floats  # posteriors in each frame
+    drowned: bool  # the audio alone says nothing
+
+
+def heard_by_frame(config: DecodeConfig, audio: ScoredUtterance) -> Heard:
+    return Heard(phone_posteriors(config, audio), (audio.snr or 0.0) < _DROWNED)
+
+
 def score_utterance(
-    config: DecodeConfig, utterance: Utterance, offset: OffsetEstimate, last_face: int | None = None
+    config: DecodeConfig,
+    utterance: Utterance,
+    offset: OffsetEstimate,
+    last_face: int | None = None,
+    hear: Callable[[DecodeConfig, ScoredUtterance], Heard] = heard_by_frame,
 ) -> ScoredUtterance:
+    """`hear` gives what the faces are matched to."""
     audio = _score_audio(config, utterance)
     if not utterance.faces:
         return audio
@@ -75,16 +93,33 @@ def score_utterance(
     speech = sound[:, units.ci_states[units.silence]].sum(axis=1) < 0.3
     if speech.any() and audio.snr is not None and audio.snr < _LOCATABLE:
         speech[:] = True
-    unshifted = {face: _with_lips(config, audio, lips) for face, lips in utterance.faces.items()}
+    with_lips: dict[int, ScoredUtterance] = {}  # by the identity of the timeline
 
-    def match(face: int) -> FaceMatch:
-        seen = _posteriors(config, unshifted[face], config.video_streams[0])
-        evidence = AudioVisualEvidence(sound, seen, speech, offset)
-        return config.speaker_detector.match(face, utterance.faces[face], evidence)
+    def read(lips: LipTimeline) -> ScoredUtterance:
+        if id(lips) not in with_lips:
+            with_lips[id(lips)] = _with_lips(config, audio, lips)
+        return with_lips[id(lips)]
 
-    speaker = choose_speaker(map(match, unshifted), last_face)
-    scored = _with_lips(config, audio, speaker.lips) if speaker.lag else unshifted[speaker.face]
-    return replace(scored, speaker=speaker)
+    def lip_states(lips: LipTimeline) -> Floats:
+        return _posteriors(config, read(lips), config.video_streams[0])
+
+    heard = hear(config, audio)
+    evidence = VoiceEvidence(heard.phones, sound, lip_states, speech, offset)
+    faces = tuple(config.speaker_detector.match(*face, evidence) for face in utterance.faces.items())
+    speaker = choose_speaker(faces, last_face)
+    scored = read(speaker.lips)
+    say = _say(speaker, heard.drowned)
+    if np.max(say) < _NO_SAY:  # then the result is exactly that of the audio alone
+        return replace(audio, features=scored.features, speaker=speaker, faces=faces)
+    quality = scored.video_quality * say
+    return replace(scored, video_quality=quality, speaker=speaker, faces=faces)
+
+
+def _say(speaker: FaceMatch, drowned: bool) -> Floats | float:
+    """How far the lips count, from 0 to 1. A drowned voice cannot show that they follow it."""
+    if speaker.speaking is None:
+        return 1.0
+    return np.minimum(2 * speaker.speaking, 1) * np.float32(1 if drowned else speaker.readable)
 
 
 def excerpt(config: DecodeConfig, scored: ScoredUtterance, start: int, end: int) -> ScoredUtterance:
@@ -102,7 +137,9 @@ def excerpt(config: DecodeConfig, scored: ScoredUtterance, start: int, end: int)
     speaker = scored.speaker
     if speaker is not None:
         speaker = replace(
-            speaker, lips=replace(speaker.lips, times=speaker.lips.times - frame_to_seconds(start))
+            speaker,
+            lips=replace(speaker.lips, times=speaker.lips.times - frame_to_seconds(start)),
+            speaking=None if speaker.speaking is None else speaker.speaking[cut],
         )
     return ScoredUtterance(features, scores, reliability, scored.snr, scored.video_quality[cut], speaker)
 
@@ -117,8 +154,21 @@ def clip_utterance(config: DecodeConfig, samples: Samples, lips: Sequence[LipFra
     return features.utterance(0, max(block.end for block in features.blocks(final=True)))
 
 
+def with_samples(config: DecodeConfig, utterance: Utterance, samples: Samples) -> Utterance:
+    """The same faces and circumstances, with other audio."""
+    own = clip_utterance(config, samples)
+    return replace(
+        utterance, frames=own.frames, samples=own.samples, features=own.features, powers=own.powers, scores={}
+    )
+
+
 def score_clip(config: DecodeConfig, samples: Samples, lips: Sequence[LipFrame] = ()) -> ScoredUtterance:
     return score_utterance(config, clip_utterance(config, samples, lips), OffsetEstimate())
+
+
+def phone_posteriors(config: DecodeConfig, audio: ScoredUtterance) -> Floats:
+    """Frames x phones, of an utterance whose lips have not been scored."""
+    return np.exp(config.evidence(audio.block(config)).log_posteriors)
 
 
 def _score_audio(config: DecodeConfig, utterance: Utterance) -> ScoredUtterance:

@@ -33,6 +33,7 @@ class FeatureBlock:
     video_quality: Floats  # in each frame
     video_times: Doubles  # when the camera saw that face, from the block's start and on the audio's clock
     still: bool  # that face is in view, and its lips have not moved of late
+    talking: bool = False  # they are moving now, as speech does
 
     @property
     def end(self) -> int:

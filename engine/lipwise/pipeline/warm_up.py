@@ -5,6 +5,7 @@ import numpy as np
 from lipwise.features.video.drawn_face import drawn_face
 from lipwise.features.video.lips import LipTracker
 from lipwise.language.grammar.sources import Grammar
+from lipwise.model.bundle import shipped_separator
 from lipwise.pipeline.config import DecodeConfig
 from lipwise.pipeline.decode_result import align, search
 from lipwise.pipeline.scored_utterance import score_clip
@@ -18,6 +19,8 @@ def warm_up(config: DecodeConfig) -> None:
         tracker = LipTracker()
         for number in range(12):
             tracker.push(drawn_face(number % 6), number / 25)
+    if config.video_streams and config.audio_streams and config.model.speaking is not None:
+        shipped_separator()
     for stream in config.video_streams:
         frames = np.ones((1, config.model.streams[stream].emissions.dimensions), np.float32)
         for variances in (None, frames):

@@ -62,6 +62,7 @@ class Activity(NamedTuple):
 
     speech: int | None = None  # the last frame of any
     talker: int | None = None  # the last frame of any that follows the words, and is as loud as they were
+    mouth: bool = False  # a face in view is talking, in noise that may hide its words
 
 
 class EndpointRule(Protocol):
@@ -109,6 +110,8 @@ class Pause:
         if not status.spans:
             return None
         length = status.decoded - status.spans[0].start
+        if activity.mouth and length < _HURRY[0] * self.limit:
+            return None
         shrinking = np.interp(length / self.limit, _HURRY, (self.frames, min(self.frames, _BREATH)))
         needed = shrinking if length < self.limit else 0
         earliest = status.decoded - min(_LOOK_BACK, self.limit // 2)

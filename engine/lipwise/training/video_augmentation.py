@@ -131,12 +131,12 @@ def augment(frames: Iterable[VideoFrame], rng: np.random.Generator) -> Iterator[
         if frame.image.shape != shape:
             shape, camera = frame.image.shape, None
             search = FaceSearch(shape[1], shape[0])
-        if camera is None and (pose := _largest_face(search, frame)):
+        if camera is None and (pose := largest_face(search, frame)):
             camera = _Camera(condition, pose, rng)
         yield VideoFrame(frame.time, camera.render(frame.image)) if camera else frame
 
 
-def _largest_face(search: FaceSearch, frame: VideoFrame) -> Pose | None:
+def largest_face(search: FaceSearch, frame: VideoFrame) -> Pose | None:
     for window in sorted(search.find(frame.image, frame.time, []), key=lambda window: -window.side):
         if settled := settle(frame.image, window):
             return measure(settled[0].points)[0]

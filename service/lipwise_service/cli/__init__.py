@@ -32,14 +32,14 @@ def build_app() -> typer.Typer:
     from lipwise_service.cli.language import network, ngram
     from lipwise_service.cli.serve import serve
     from lipwise_service.cli.stream import stream
-    from lipwise_service.cli.training import enrol, train
+    from lipwise_service.cli.training import adapt, enrol, train
     from lipwise_service.cli.transcribe import transcribe
 
     app = typer.Typer(
         no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
     )
     app.callback()(_lipwise)
-    for command in (transcribe, serve, stream, train, enrol, evaluate, ngram, network):
+    for command in (transcribe, serve, stream, train, enrol, adapt, evaluate, ngram, network):
         app.command()(command)
     return app
 

@@ -1,4 +1,4 @@
-"""`lipwise train` and `lipwise enrol`."""
+"""`lipwise train`, `lipwise enrol` and `lipwise adapt`."""
 
 from dataclasses import replace
 from functools import partial
@@ -10,7 +10,7 @@ import typer
 from lipwise.errors import TrainingError
 from lipwise_service.cli.cluster import Cluster, chosen_workers
 from lipwise_service.cli.flags import Jobs, Manifest
-from lipwise_service.cli.output import complain
+from lipwise_service.cli.output import complain, say
 from lipwise_service.cli.progress import shown_progress
 from lipwise_service.threads import limit_opencv_threads
 
@@ -108,6 +108,42 @@ def enrol(
         profile = enrolment.enrol(recognizer, clips, Workers(None, progress), _warn)
     profile.save(out)
     print(f"Wrote the profile to {out}. It is biometric data; use it with --profile.")
+
+
+def adapt(
+    videos: Annotated[
+        list[Path],
+        typer.Argument(metavar="VIDEO...", help="Videos with sound, folders of them, or manifests."),
+    ],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where the adapted bundle goes.")],
+    model: Annotated[
+        str, typer.Option(metavar="NAME|DIR", help="The model to adapt.", envvar="LIPWISE_MODEL")
+    ] = "en-us",
+    cache: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="For the videos' features. The default is OUT/cache.")
+    ] = None,
+    jobs: Jobs = None,
+) -> None:
+    """Improve a model's lips from your own videos. They need no transcripts. Run it again to resume."""
+    from lipwise.model.bundle import locate, save_bundle
+    from lipwise.training.adaptation_run import adapted, listed_videos
+    from lipwise.training.workers import local_workers
+
+    if locate(model).resolve() == out.resolve():
+        raise TrainingError(f"{out}: this is the model that is being adapted. Give another folder as --out.")
+    clips, cache = listed_videos(videos), cache or out / "cache"
+    for folder in (out, cache):
+        _make_folder(folder)
+    with shown_progress() as progress, local_workers(jobs, progress) as workers:
+        outcome = adapted(model, clips, cache, workers, _warn)
+    for line in outcome.report():
+        say(line)
+    if outcome.model is None:
+        raise TrainingError(
+            "The held-out footage got no better, so no model was written. Try with more people."
+        )
+    save_bundle(outcome.model, out)
+    say(f"Wrote the model to {out}. {cache} holds lip movements, and is needed only to adapt again.")
 
 
 def _make_folder(folder: Path) -> None:

@@ -181,9 +181,9 @@ class _Exchange(Response):
             case "text":
                 return PlainTextResponse("\n".join(captions.labelled_lines(transcript, display=True)) + "\n")
             case "srt":
-                return PlainTextResponse(captions.as_srt(transcript))
+                return PlainTextResponse(captions.as_srt(transcript, form.speakers))
             case "vtt":
-                return Response(captions.as_vtt(transcript), media_type="text/vtt")
+                return Response(captions.as_vtt(transcript, form.speakers), media_type="text/vtt")
 
     async def _emit(self, event: dict[str, Any]) -> None:
         """The status goes out with the first event, so a file that is bad from the start still gets a 400."""

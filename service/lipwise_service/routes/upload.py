@@ -39,6 +39,7 @@ class Form(BaseModel):
         [], alias="timestamp_granularities[]", description="Both are always given."
     )
     by_channel: bool = Field(False, description="Recognise each side of a call by itself.")
+    speakers: bool = Field(False, description="Label captions with the face that speaks.")
     grammar: str = Field("", description="A built-in name, JSGF, ARPA or phrases; as text, a list or a file.")
     options: str = Field("", description="As for /v1/stream, in JSON or as options[alternatives]=3.")
 

@@ -70,6 +70,9 @@ class People:
         self.remember(number, view, time)
         return number
 
+    def resembles(self, number: int, view: Floats) -> bool:
+        return number in self._people and similarity(view, self._people[number].latest) >= SAME
+
     def remember(self, number: int, view: Floats, time: Seconds) -> None:
         person = self._people.setdefault(number, _Person(view, time))
         person.latest, person.time = view, time

@@ -27,6 +27,7 @@ class LipTimeline:
     features: Frames
     quality: Floats
     interpolate: bool = True  # False: only what the camera saw is read, from the nearest frame
+    uncentred: Frames | None = None  # once it is centred, which also blanks the unusable frames
 
     @classmethod
     def of(cls, frames: Sequence[LipFrame]) -> "LipTimeline":
@@ -37,12 +38,17 @@ class LipTimeline:
         """The timeline less its mean over the good frames, which takes out most of the face and the light."""
         weights = np.where(self.quality > _USABLE, self.quality, np.float32(1e-9))
         centred = self.features - weights @ self.features / weights.sum()
-        return replace(self, features=centred * (self.quality > _USABLE)[:, None])
+        return replace(self, features=centred * (self.quality > _USABLE)[:, None], uncentred=self.features)
 
     def during(self, start: Seconds, end: Seconds) -> "LipTimeline":
         """It may have no frames."""
-        kept = (start <= self.times) & (self.times < end)
-        return replace(self, times=self.times[kept], features=self.features[kept], quality=self.quality[kept])
+        return self.only((start <= self.times) & (self.times < end))
+
+    def only(self, kept: np.ndarray) -> "LipTimeline":
+        uncentred = None if self.uncentred is None else self.uncentred[kept]
+        return LipTimeline(
+            self.times[kept], self.features[kept], self.quality[kept], self.interpolate, uncentred
+        )
 
     def at(self, times: Doubles) -> tuple[Frames, Floats]:
         """Features, and their quality."""
@@ -57,9 +63,13 @@ class LipTimeline:
     def trust(self, times: Doubles) -> Floats:
         """The quality of the frames either side, less where frames are missing."""
         before, after = self._neighbours(times)
+        return self.presence(times) * np.minimum(self.quality[before], self.quality[after])
+
+    def presence(self, times: Doubles) -> Floats:
+        """One near a frame, whatever its quality, and zero in a gap."""
+        before, after = self._neighbours(times)
         nearest = np.minimum(np.abs(times - self.times[before]), np.abs(self.times[after] - times))
-        present = np.interp(2 * nearest, [_SHORT_GAP, LONGEST_GAP], [1, 0])
-        return (present * np.minimum(self.quality[before], self.quality[after])).astype(np.float32)
+        return np.interp(2 * nearest, [_SHORT_GAP, LONGEST_GAP], [1, 0]).astype(np.float32)
 
     def _neighbours(self, times: Doubles) -> tuple[np.ndarray, np.ndarray]:
         after = np.searchsorted(self.times, times)

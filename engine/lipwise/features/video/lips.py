@@ -22,6 +22,7 @@ APPEARANCE = slice(len(GEOMETRY_NAMES), LIP_DIMENSIONS)
 
 # All set by hand.
 _REFRESH: Seconds = 0.3  # how often a tracked person's description is renewed
+_TURNED = 0.08  # radians of yaw, after which it is renewed at once
 _GAP: Seconds = 0.5  # frames further apart than this may show anybody
 _NEARER = 1.3  # a face this much larger than the smallest tracked one takes its place
 
@@ -41,6 +42,7 @@ class _Face:
     motion: FaceMotion
     person: int | None = None
     described: Seconds = -math.inf
+    yaw: float = 0.0  # when it was described
     in_doubt: bool = True  # somebody else may have taken the place
 
 
@@ -109,14 +111,20 @@ class LipTracker:
 
     def _identify(self, face: _Face, image: Image, time: Seconds, *, clear: bool) -> int:
         """The face's number. A hand or a shadow spoils a match, so it is rechecked only in `clear` view."""
-        if face.person is None or (clear and face.in_doubt):
-            taken = [other.person for other in self._faces if other is not face]
+        if face.person is None or face.in_doubt:
             view = describe(image, face.track.pose)
-            face.person = self._people.identify(view, time, covered=not clear, taken=taken)
-            face.described, face.in_doubt = time, False
-        elif not face.in_doubt and abs(time - face.described) > _REFRESH:
+            if face.person is not None and self._people.resembles(face.person, view):
+                self._people.remember(face.person, view, time)  # it only moved quickly
+            elif face.person is None or clear:
+                taken = [other.person for other in self._faces if other is not face]
+                face.person = self._people.identify(view, time, covered=not clear, taken=taken)
+            else:
+                return face.person
+        elif abs(time - face.described) > _REFRESH or abs(face.track.pose.yaw - face.yaw) > _TURNED:
             self._people.remember(face.person, describe(image, face.track.pose), time)
-            face.described = time
+        else:
+            return face.person
+        face.described, face.yaw, face.in_doubt = time, face.track.pose.yaw, False
         return face.person
 
     def _box(self, mouth: Window) -> tuple[float, float, float, float]:
