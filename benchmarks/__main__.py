@@ -16,7 +16,7 @@ def main() -> int:
         sys.exit(__doc__)
     data, work = (Path(argument).resolve() for argument in sys.argv[1:])
     on_recordings = ("speed", "paper", "covariances", "accuracy", "faces", "wfst", "dictation", "multitape")
-    on_recordings += ("commands", "transcription", "imputation", "speakers")
+    on_recordings += ("commands", "transcription", "imputation", "speakers", "latency", "start")
     commands = [
         ("benchmarks.kernels",),
         ("benchmarks.lips", data / "grid"),

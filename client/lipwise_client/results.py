@@ -59,6 +59,7 @@ class Result:
     doubtful_slots: Mapping[str, str] = field(default_factory=dict)
     face: int | None = None
     face_match: float | None = None
+    complete: bool = False
 
 
 def read_result(message: Mapping[str, Any], warnings: list[str]) -> Result:

@@ -7,8 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from numba import config, njit
+from numba.core.compiler_lock import global_compiler_lock
 
 from lipwise.cache_folders import can_write, writable_folder
+from lipwise.locks import one_process_at_a_time
 
 _PACKAGE = Path(__file__).parent
 
@@ -19,11 +21,25 @@ def cached_kernel(**options: Any) -> Callable[[Any], Any]:
     def compile_kernel(function: Any) -> Any:
         given, config.CACHE_DIR = config.CACHE_DIR, _kernel_folder() or ""
         try:
-            return njit(nogil=True, cache=_kernel_folder() is not None, **options)(function)
+            kernel = njit(nogil=True, cache=_kernel_folder() is not None, **options)(function)
         finally:
             config.CACHE_DIR = given
+        if hasattr(kernel, "compile"):  # not under NUMBA_DISABLE_JIT
+            kernel.compile = _in_turn(kernel.compile, f"{function.__module__}.{function.__qualname__}")
+        return kernel
 
     return compile_kernel
+
+
+def _in_turn(compile_for: Callable[[Any], Any], name: str) -> Callable[[Any], Any]:
+    """A process that needs a kernel which another is compiling waits, and then finds it in the cache."""
+
+    def compile_or_load(signature: Any) -> Any:
+        # numba's own lock comes first, or two threads could each hold what the other waits for.
+        with global_compiler_lock, one_process_at_a_time(name):
+            return compile_for(signature)
+
+    return compile_or_load
 
 
 @cache

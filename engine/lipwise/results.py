@@ -83,6 +83,7 @@ class Result:
     channel: int | None = None  # from 0, if the channels were recognised one by one
     face: int | None = None  # in a final, the number of the face that was followed
     face_match: float | None = None  # and the chance that the voice is that face's
+    complete: bool = False  # a partial that is a whole sentence of the grammar, and has its slots
 
     @property
     def display(self) -> str:

@@ -53,7 +53,7 @@ def test_partials_grow_and_the_final_comes_at_the_endpoint(english):
     assert final.text == SENTENCE
     assert len(set(partials)) >= 3
     assert partials[0].startswith("place")
-    assert final.end - final.words[-1].end == pytest.approx(0.5, abs=0.1)
+    assert final.end - final.words[-1].end == pytest.approx(0.2, abs=0.1)
     assert all(0 < word.confidence <= 1 and word.start < word.end for word in final.words)
     assert [result.no_match for result in finals(listener.finish())] == ["no_speech"]
 

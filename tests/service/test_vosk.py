@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from tests.service.harness import ORDER, ORDERED, SAID, SENTENCE, chunks, hush, pcm_of
 
-from lipwise import Recognizer
+from lipwise import Options, Recognizer
 from lipwise.media.recording import read_audio
 
 PCM = pcm_of(SENTENCE)
+UNENDED = PCM[:-8000]  # with too little silence for an endpoint
 
 
 def lockstep(server, pieces, config=None, path="/vosk"):
@@ -59,7 +60,7 @@ def test_a_whole_recording_in_one_message_gets_one_reply(server):
 
 
 def test_reset_gives_a_final_and_stays_open(server):
-    replies = lockstep(server, [PCM, '{"reset" : 1}', PCM], {"words": 0, "model": "/some/where"})
+    replies = lockstep(server, [UNENDED, '{"reset" : 1}', UNENDED], {"words": 0, "model": "/some/where"})
     assert [replies[1], replies[3]] == [{"text": SAID}] * 2
 
 
@@ -88,7 +89,7 @@ def test_a_later_config_changes_the_phrases(server):
 
 def test_unknown_text_gets_no_reply(server):
     with server.wire("/vosk") as wire:
-        wire.send({"config": {"sample_rate": 16_000}}, "ping", "[1]", {"eof": 0}, {"x": 1}, PCM, {"eof": 1})
+        wire.send({"config": {"sample_rate": 16_000}}, "ping", "[1]", {"eof": 0}, {"x": 1}, UNENDED, {"eof": 1})
         assert [next(iter(reply)) for reply in wire.rest()] == ["partial", "result"]
 
 
@@ -136,3 +137,10 @@ def test_a_rejection_leaves_no_partial_standing(serve):
 def test_dictation_has_partials_once_it_is_surely_speech(serve):
     replies = lockstep(serve(Recognizer()), chunks(pcm_of(ORDER) + hush(0.5), 4000), {})
     assert len(next(reply["partial"] for reply in replies if reply.get("partial")).split()) >= 3
+
+
+def test_a_rejected_dictation_replaces_its_partial(serve):
+    server = serve(Recognizer(options=Options(reject_below=1)))
+    replies = lockstep(server, chunks(pcm_of(ORDER) + hush(1.5), 4000), {})
+    assert any(reply.get("partial") for reply in replies)
+    assert texts(replies) == [" "]

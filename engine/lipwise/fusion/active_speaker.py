@@ -36,6 +36,7 @@ class FaceMatch:
     glimpsed: bool = False  # it showed no speech, but was seen too little to be called still
     readable: float = 1.0  # the chance that the lips follow the voice closely enough to be read
     talking: bool = False  # live: its last frames look like speech
+    stopped: bool = False  # or they plainly do not
 
 
 class SpeakerDetector(Protocol):

@@ -27,6 +27,7 @@ _STILL = -0.25  # log odds of activity
 # Of the evidence that the steepest slope would give. Another sentence with the same rhythm gives less.
 _READABLE = 0.33  # chosen on grid/s4-dev
 # Set by hand:
+_AT_REST = -1.5  # log odds of activity
 _CHUNK = 10  # frames that share a state
 _CHANGE = 0.01  # the chance in each chunk that the state is drawn anew
 _ANY_LAG = 0.1  # the chance that a camera is far out of step
@@ -50,7 +51,8 @@ class SpeakingDetector:
             motion, weights = lip_motion(lips, self.networks.typical, frame_centres(first, last + 1 - first))
             activity = lip_activity(self.networks, motion)
             movement, talking = _liveliest(activity, _WORD), bool(activity[-2 * _WORD :].mean() > _STILL)
-            return FaceMatch(face, lips, movement, still=movement < _STILL, talking=talking)
+            stopped = bool(activity[-_WORD:].max() < _AT_REST)
+            return FaceMatch(face, lips, movement, movement < _STILL, talking=talking, stopped=stopped)
         times = frame_centres(0, len(evidence.speech))
         motion, weights = lip_motion(lips, self.networks.typical, times)
         voice, mouth = (

@@ -5,11 +5,12 @@ import numpy as np
 from lipwise.features.sources import AudioFeatures, extractor_type
 from lipwise.pipeline.config import DecodeConfig
 from lipwise.pipeline.frame_buffer import FrameBuffer
-from lipwise.units import BLOCK, HOP, WINDOW, Features, Frames, Samples
+from lipwise.pipeline.step_sizes import StepSizes
+from lipwise.units import HOP, WINDOW, Features, Frames, Samples
 
 
 class AudioFeatureBuffer:
-    """Works in steps of one block whatever the chunks were, so that even rounding errors do not vary."""
+    """Its steps do not depend on the chunks, so that even rounding errors do not vary."""
 
     def __init__(self, config: DecodeConfig) -> None:
         # Every stream of the model, since the grammar may change to one that uses more of them.
@@ -25,7 +26,7 @@ class AudioFeatureBuffer:
         self._samples, self._powers = FrameBuffer(), FrameBuffer()
         self._has_audio = bool(front_ends)
         self._chunks: list[Samples] = []
-        self._waiting = 0  # samples in the chunks
+        self._sizes = StepSizes(WINDOW - HOP)
         self.received = 0  # samples
         self.end = 0  # frames of base features
 
@@ -35,25 +36,23 @@ class AudioFeatureBuffer:
         return min([self.end, *(buffer.end for buffer in self._projected.values())])
 
     @property
-    def can_step(self) -> bool:
-        return self._waiting >= self._step_size
-
-    @property
-    def _step_size(self) -> int:
-        return BLOCK * HOP + (0 if self.end else WINDOW - HOP)
+    def next_step(self) -> int:
+        """In frames; zero until its samples have come."""
+        return self._sizes.due[0] if self._sizes.due else 0
 
     def accept(self, samples: Samples) -> None:
         self._chunks.append(samples)
-        self._waiting += len(samples)
+        self._sizes.accept(samples)
         self.received += len(samples)
 
     def step(self, final: bool = False) -> None:
-        """Analyse a block's samples or, at the end, all that are left."""
+        """Analyse the next step's samples or, at the end, all that are left."""
         chunks = self._chunks or [np.zeros(0, np.float32)]
         samples = chunks[0] if len(chunks) == 1 else np.concatenate(chunks)
-        size = len(samples) if final else self._step_size
-        self._chunks, self._waiting = [samples[size:]], len(samples) - size
-        self.end = -(-self.received // HOP) if final else self.end + BLOCK
+        frames = 0 if final else self._sizes.due.popleft()
+        size = len(samples) if final else frames * HOP + (0 if self.end else WINDOW - HOP)
+        self._chunks = [samples[size:]]
+        self.end = -(-self.received // HOP) if final else self.end + frames
         if not self._has_audio:
             return
         self._samples.append((samples[:size].copy(), None))  # a view would keep a long chunk alive

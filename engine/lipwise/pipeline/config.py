@@ -20,7 +20,8 @@ from lipwise.scoring.stream_scorers import StreamScorers
 from lipwise.search.beam_search import Pruning
 from lipwise.search.compiled import CompiledGrammar
 from lipwise.search.decoder import LATTICE_LOG_ODDS, Decoder, DecoderConfig, ScoreBlock
-from lipwise.search.endpoint import EndpointRule
+from lipwise.search.early_endpoint import EarlyEndpoint, early_endpoint
+from lipwise.search.endpoint import EndpointRule, SentenceState
 from lipwise.units import Decibels, Doubles, Features, Floats, Robust, Scores, StreamIds, seconds_to_frames
 
 # So that lips whose weight comes on top get ten times the audio's at most.
@@ -99,6 +100,10 @@ class DecodeConfig:
         return self.compiled.endpoint_rules(
             *map(seconds_to_frames, (options.end_silence, options.max_utterance))
         )
+
+    def early_endpoint(self, sentence: SentenceState) -> EarlyEndpoint:
+        frames = seconds_to_frames(self.options.end_silence)
+        return early_endpoint(sentence, frames, free_text=self.compiled.is_free_text)
 
     def searched(self, *, live: bool, face: bool) -> StreamIds:
         """The streams of a pass. Without a face it searches the audio's network, which is far smaller."""

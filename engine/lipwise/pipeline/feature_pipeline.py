@@ -53,8 +53,8 @@ class FeaturePipeline:
         """Every block that can be made now."""
         audio, last = self.audio, False
         while not last:
-            last = not audio.can_step
-            if not final and (last or self._video_is_due(audio.end + BLOCK)):
+            last = not audio.next_step
+            if not final and (last or self._video_is_due(audio.end + audio.next_step)):
                 return
             audio.step(last)
             speaker = next((s for s in reversed(self._speakers) if s.since <= self._given), self._speakers[0])
@@ -89,15 +89,25 @@ class FeaturePipeline:
         features = {n: audio.features(n, start, end) for n in config.live_audio_streams}
         since = max(start - _WINDOW + 2 * BLOCK, 0)
         reliability: ReliabilityFeatures = {}
-        snr, speech_powers = None, np.zeros(end - start, np.float32)
+        snr, speech_powers, ahead = None, np.zeros(end - start, np.float32), np.zeros(0, np.float32)
         if features:
             powers, cut = audio.powers(since, audio.end), slice(start - since, end - since)
             (recent, snr), speech_powers = reliability_features(powers), powers[cut, 0]
+            ahead = powers[cut.stop :, 0]
             reliability = {k: v[cut] if isinstance(v, np.ndarray) else v for k, v in recent.items()}
         if not (faces := self._faces(since, audio.end)):
             unseen = np.zeros(end - start, np.float32)
             return FeatureBlock(
-                start, features, reliability, snr, speech_powers, None, unseen, np.zeros(0), still=False
+                start,
+                features,
+                reliability,
+                snr,
+                speech_powers,
+                ahead,
+                None,
+                unseen,
+                np.zeros(0),
+                still=False,
             )
         speaker = choose_speaker((config.speaker_detector.match(*face) for face in faces.items()), last.face)
         lips, first = speaker.lips, start + last.lag - since
@@ -108,15 +118,5 @@ class FeaturePipeline:
             features[stream] = project_lips(config.model.streams[stream].front_end, lips, times, cut)
         video_times, still = lips.times - frame_to_seconds(first), bool(quality.all()) and speaker.still
         talking = speaker.talking and bool(quality.any())
-        return FeatureBlock(
-            start,
-            features,
-            reliability,
-            snr,
-            speech_powers,
-            speaker.face,
-            quality,
-            video_times,
-            still,
-            talking,
-        )
+        seen = speaker.face, quality, video_times, still, talking, speaker.stopped and bool(quality.all())
+        return FeatureBlock(start, features, reliability, snr, speech_powers, ahead, *seen)

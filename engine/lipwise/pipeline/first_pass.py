@@ -8,13 +8,14 @@ import numpy as np
 from lipwise.pipeline.config import DecodeConfig
 from lipwise.pipeline.speech_activity import SpeechActivity
 from lipwise.pipeline.utterance import FeatureBlock
-from lipwise.search.endpoint import LEAD_IN, NO_LIMITS, Activity, silence_limits
+from lipwise.search.endpoint import LEAD_IN, NO_LIMITS, Activity, SentenceState, silence_limits
 from lipwise.search.hypothesis import Span
 from lipwise.units import Decibels, Scores
 
 # In frames, and set by hand:
 _STRAY_LEAD_IN = 800  # that are kept of speech in which no word has been found
 _RECHECK = 8  # between two looks at the rules, once the silence is long enough but the talker goes on
+_SETTLED = 8  # of silence, before which the last word may yet change
 _LIPS_PAUSE = 100  # that does not part two runs of a mouth's movement
 _NOISY: Decibels = 12.0  # below this, the first pass can take a talker for the background
 
@@ -64,6 +65,23 @@ class FirstPass:
     @property
     def spans(self) -> list[Span]:
         return [span.shifted(self._origin) for span in self._status.spans]
+
+    @property
+    def sentence(self) -> SentenceState:
+        return self._status.sentence
+
+    def plain_silence(self, block: FeatureBlock) -> int:
+        """For how many frames since the last word there has surely been no speech. `block` is the last one.
+
+        Frames that the decoder has yet to get count too, if they are quiet. In noise, a still mouth will do.
+        """
+        silence = self._status.trailing_silence
+        if silence < _SETTLED or block.snr is None:
+            return 0
+        words = range(self.spans[0].start, self.spans[-1].end)
+        if self._activity.is_quiet(words, block.end, block.powers_ahead) and not self._activity_now().mouth:
+            return block.end - words.stop + len(block.powers_ahead)
+        return silence if block.stopped else 0
 
     def accept(self, block: FeatureBlock, scores: Mapping[int, Scores]) -> int | None:
         """Search the next block. Returns the frame at which the utterance ends, if a rule says so."""
@@ -126,9 +144,14 @@ class FirstPass:
             self._streams, block.features, scores, block.reliability, block.video_quality, block.video_times
         )
         self.audio_weight = float(weighted.audio_share.mean())
-        if not self.config.compiled.is_free_text:
-            evidence = self.config.evidence(weighted)
-            self._activity.record(block.start, evidence.is_speech, block.speech_powers)
+        evidence, free_text = self.config.evidence(weighted), self.config.compiled.is_free_text
+        self._activity.record(block.start, evidence.is_speech & (not free_text), block.speech_powers)
+        if self.end < block.end and self._is_empty(block, evidence.is_speech):
+            if self._status.accepted:
+                self._restart()
+            self._origin = block.end
+            return None
+        if not free_text:
             weighted = self.config.with_garbage(weighted, evidence, block.snr, live=True)
         limits, stride = self._limits if find_endpoint else NO_LIMITS, None
         while self.end < block.end:
@@ -140,6 +163,11 @@ class FirstPass:
             waiting = self._status.trailing_silence >= self._limits[self._status.sentence]
             limits, stride = (NO_LIMITS, _RECHECK) if waiting and find_endpoint else (limits, stride)
         return None
+
+    def _is_empty(self, block: FeatureBlock, is_speech: np.ndarray) -> bool:
+        """Nothing has been said, and this block holds nothing either. So it need not be searched."""
+        nobody = block.snr is not None and (block.face is None or block.still)
+        return nobody and not is_speech.any() and self.is_idle
 
     def _endpoint(self) -> int | None:
         activity = self._activity_now()

@@ -16,7 +16,9 @@ from lipwise.pipeline.config import DecodeConfig
 from lipwise.pipeline.online import JITTER, OnlineRecognizer, checked_time
 from lipwise.pipeline.steps import results_of
 from lipwise.results import Result
-from lipwise.units import Seconds
+from lipwise.units import SAMPLE_RATE, Seconds
+
+_LIVE_CHUNK = SAMPLE_RATE // 4  # longer ones are taken for a recording, whose finals nobody waits for
 
 
 class Listener:
@@ -61,6 +63,7 @@ class Listener:
             results = self._drain() if checked_time(time) > self.time + JITTER else []
             results += results_of(self._online.seek(time))
         converted = np.array(self._converter.push(samples))
+        self._online.eager = len(converted) <= _LIVE_CHUNK
         return results + results_of(
             self._online.accept_waveform(converted, len(np.asarray(samples)) / self._rate)
         )

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from numbers import Real
@@ -12,8 +12,10 @@ import numpy as np
 from lipwise.adaptation.talker import Talker
 from lipwise.errors import MediaError
 from lipwise.features.video.lips import LipFrame, LipTracker
+from lipwise.language.grammar.graph import WILDCARD
 from lipwise.media.pieces import warn_once
 from lipwise.pipeline.config import DecodeConfig
+from lipwise.pipeline.draft import Draft, is_sure
 from lipwise.pipeline.feature_pipeline import FeaturePipeline
 from lipwise.pipeline.final_pass import Final, FinalPass, at_any_speed
 from lipwise.pipeline.first_pass import FirstPass
@@ -24,7 +26,7 @@ from lipwise.pipeline.utterance import FeatureBlock, Utterance
 from lipwise.pipeline.video_buffer import VideoFeatureBuffer
 from lipwise.pipeline.wrong_rate import wrong_rate_warning
 from lipwise.results import Result, Word
-from lipwise.units import SAMPLE_RATE, Features, Image, Samples, Seconds, frame_to_seconds
+from lipwise.units import BLOCK, SAMPLE_RATE, Features, Image, Samples, Seconds, frame_to_seconds
 
 JITTER: Seconds = 0.05  # a chunk's time may be off by this much
 _LONGEST_FILL: Seconds = 3.0  # a longer gap in the audio ends the utterance, rather than being filled
@@ -41,6 +43,7 @@ class OnlineRecognizer:
     """For one thread at a time. A method that returns `Steps` works as they are taken: take them all."""
 
     _first: FirstPass
+    _draft: Draft | None
 
     def __init__(self, config: DecodeConfig, final_pass: FinalPass, talker: Talker) -> None:
         self.config, self.talker, self._final_pass = config, talker, final_pass
@@ -53,6 +56,9 @@ class OnlineRecognizer:
         self.declared_rate: int | None = None  # of the source, for messages
         self._rate = RateWatch(bool(config.audio_streams))
         self._prompt = Prompt()
+        self.eager = (
+            False  # the audio is live, so a final pass is worth starting before it is sure to be wanted
+        )
         self._unfinished: tuple[Word, ...] = ()
         self._open_since: Seconds | None = None  # the end of the last sentence, if it could have gone on
         self._begin(0.0)
@@ -131,7 +137,7 @@ class OnlineRecognizer:
         prompt = self._prompt.told(text, playing, self.time)
         if text and prompt.words:
             self.config.for_grammar(prompt_grammar(prompt.words))  # a word that cannot be said fails now
-        self._prompt = prompt
+        self._prompt, self._draft = prompt, None
 
     def switch(self, config: DecodeConfig) -> None:
         """To another grammar: from the next utterance on, or at once if none is under way."""
@@ -152,6 +158,7 @@ class OnlineRecognizer:
         self._features = FeaturePipeline(self.config, self._video, origin)
         self._features.follow(self.talker.face, self.talker.offset.lag, after=-1)
         self._first, self._rate.idle_since = FirstPass(self.config, 0), 0
+        self._draft = None
 
     def _fill_to(self, time: Seconds) -> Steps:
         gap = time - self._features.time
@@ -170,7 +177,7 @@ class OnlineRecognizer:
         self._begin(time)
 
     def _advance(self, final: bool = False) -> Steps:
-        if not final and not self._features.audio.can_step:
+        if not final and not self._features.audio.next_step:
             return
         waiting: deque[FeatureBlock] = deque()
 
@@ -181,9 +188,13 @@ class OnlineRecognizer:
 
         scored_for = self._first.config
         for scores in scored_for.score(features()):
-            block = waiting.popleft()
+            block, before = waiting.popleft(), self._first.spans
             self._speaker = self._speaker if block.face is None else block.face
             endpoint = self._first.accept(block, self._first.rescored(block, scores, scored_for))
+            if self._draft is not None and not self._draft.holds(self._first, block):
+                self._draft = None
+            if endpoint is None and (yield from self._ends_early(block)):
+                endpoint = self._first.decoded
             if endpoint is not None:
                 yield from self._finalise(endpoint)
                 self._first = self._first.successor(self.config, endpoint)
@@ -191,8 +202,32 @@ class OnlineRecognizer:
             if self._first.config.compiled is not self.config.compiled and self._first.is_idle:
                 self._first = self._first.successor(self.config, self._first.decoded)
             yield from self._check_idle(block.end, last=False)
-            yield self._partial(block)
+            if (
+                endpoint is not None
+                or block.end // BLOCK > block.start // BLOCK
+                or self._first.spans != before
+            ):
+                yield self._partial(block)
             self._features.forget(self._rate.needs(self._first.start))
+
+    def _ends_early(self, block: FeatureBlock) -> Generator[PendingFinal, None, bool]:
+        """In plain silence the final pass is drafted. Whether it runs ahead of need changes no result."""
+        first, silence = self._first, self._first.plain_silence(block)
+        early = first.config.early_endpoint(first.sentence)
+        if silence < early.draft:
+            return False
+        if self._draft is None:
+            self._draft = Draft(self._pending(first.decoded), first.decoded)
+        pending = self._draft.final
+        if not pending.has_run and (self.eager or (silence >= early.end and early.must_be_sure)):
+            yield pending
+            pending.run()
+        return silence >= early.end and (not early.must_be_sure or is_sure(pending.run()))
+
+    def _pending(self, end: int) -> PendingFinal:
+        first = self._first
+        utterance = self._utterance(max(first.start, first.onset - _BEFORE_SPEECH), end)
+        return PendingFinal(partial(self._final_pass, utterance, first.config, self.talker))
 
     def _check_idle(self, end: int, *, last: bool) -> Steps:
         start = self._rate.idle_since
@@ -208,12 +243,16 @@ class OnlineRecognizer:
         first = self._first
         spans = [] if block.still and self.config.options.gate else first.spans
         words = tuple(Word(word, self._time_of(start), self._time_of(end)) for word, start, end in spans)
+        said, grammar = [word.word for word in words], first.config.compiled.grammar
+        complete = bool(said) and not first.config.compiled.is_free_text and grammar.graph.accepts(said)
         return Result(
-            " ".join(word.word for word in words),
+            " ".join(said),
             is_final=False,
             start=self._time_of(first.start),
             end=self._time_of(first.end),
             words=words,
+            slots=grammar.slots(said) if complete and WILDCARD not in said else {},
+            complete=complete,
             snr=None if block.snr is None else round(block.snr, 1),
             audio_weight=round(first.audio_weight, 3),
             face_seen=bool(block.video_quality.any()),
@@ -221,7 +260,7 @@ class OnlineRecognizer:
         )
 
     def _finalise(self, end: int) -> Steps:
-        first = self._first
+        first, draft, self._draft = self._first, self._draft, None
         start = max(first.start, first.onset - _BEFORE_SPEECH)
         if end - start < _SHORTEST or (
             first.is_idle and not first.saw_talk and not (first.face_seen and end - start >= _SECOND_LOOK)
@@ -229,12 +268,10 @@ class OnlineRecognizer:
             times = self._time_of(start), self._time_of(end)
             result = Result("", True, *times, confidence=0.0, no_match="no_speech", face_seen=first.face_seen)
         else:
-            yield (
-                pending := PendingFinal(
-                    partial(self._final_pass, self._utterance(start, end), first.config, self.talker)
-                )
-            )
-            result = self._carry_over(pending.run())
+            pending = draft.final if draft is not None and draft.end <= end else self._pending(end)
+            if not pending.has_run:
+                yield pending
+            result = replace(self._carry_over(pending.run()), end=self._time_of(end))
         audio = bool(self.config.audio_streams)
         filmed = self._video.latest >= result.start
         if filmed and not result.face_seen and (result.no_match != "no_speech" or not audio):

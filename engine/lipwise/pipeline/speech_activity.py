@@ -12,6 +12,8 @@ from lipwise.units import Decibels, Floats
 # In frames, and set by hand:
 _WINDOW, _ENOUGH = 20, 12  # speech is a window in which so many frames are
 _ONE_RUN = 100  # pauses shorter than this do not part speech from the words that follow it
+_ECHO, _SYLLABLE = 6, 6
+_QUIET: Decibels = 18.0  # below the words
 _BACKGROUND: Decibels = 4.5  # this far below the words, speech is somebody else's
 
 
@@ -44,6 +46,17 @@ class SpeechActivity:
             least = 10 ** ((loudness(spoken) - _BACKGROUND) / 10)
             after = after[np.convolve(self._powers, np.ones(_WINDOW) / _WINDOW)[after] >= least]
         return Activity(int(speech[-1]) - shift, int(after[-1]) - shift if len(after) else None)
+
+    def is_quiet(self, words: range, end: int, ahead: Floats) -> bool:
+        """Whether there is no voice from soon after these frames up to `end`, or `ahead` of that."""
+        spoken = self._powers[max(words.start - self._start, 0) : max(words.stop - self._start, 1)]
+        after = np.concatenate([self._powers[max(words.stop - self._start, 0) : end - self._start], ahead])[
+            _ECHO:
+        ]
+        if len(after) < _SYLLABLE:
+            return False
+        loudest = np.convolve(after, np.ones(_SYLLABLE) / _SYLLABLE, "valid").max()
+        return bool(loudest < 10 ** ((loudness(spoken) - _QUIET) / 10))
 
     def onset(self, frame: int) -> int:
         """Where the speech began that leads up to `frame`."""

@@ -14,6 +14,10 @@ class PendingFinal:
         self._final_pass = final_pass
         self._outcome: Final | Exception | None = None
 
+    @property
+    def has_run(self) -> bool:
+        return self._outcome is not None
+
     def run(self) -> Final:
         """Only the first call does the work. Later ones return, or raise, the same."""
         if self._outcome is None:

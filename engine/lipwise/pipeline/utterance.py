@@ -29,11 +29,13 @@ class FeatureBlock:
     reliability: ReliabilityFeatures
     snr: Decibels | None
     speech_powers: Floats  # in each frame, without the noise
+    powers_ahead: Floats  # the same, in the frames after it that the features have looked ahead at
     face: int | None  # the speaker's
     video_quality: Floats  # in each frame
     video_times: Doubles  # when the camera saw that face, from the block's start and on the audio's clock
     still: bool  # that face is in view, and its lips have not moved of late
     talking: bool = False  # they are moving now, as speech does
+    stopped: bool = False  # they are plainly at rest now
 
     @property
     def end(self) -> int:

@@ -1,5 +1,7 @@
 """Running every kernel once, on made-up input."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from lipwise.features.video.drawn_face import drawn_face
@@ -13,12 +15,32 @@ from lipwise.search.lattice import copy_reachable, new_lattice
 from lipwise.units import SAMPLE_RATE
 
 
+def warm_up_tracker() -> None:
+    tracker = LipTracker()
+    for number in range(12):
+        tracker.push(drawn_face(number % 6), number / 25)
+
+
 def warm_up(config: DecodeConfig) -> None:
-    rng = np.random.default_rng(0)
+    _warm_up_recognition(config)
+    if config.compiled.is_free_text and config.model.english:  # its combination runs a grammar's kernels
+        _warm_up_recognition(config.for_grammar(Grammar.builtin("yesno")))
     if config.video_streams:
-        tracker = LipTracker()
-        for number in range(12):
-            tracker.push(drawn_face(number % 6), number / 25)
+        warm_up_tracker()
+
+
+def warm_up_backwards(
+    config_for: Callable[[Grammar | None], DecodeConfig], *, video: bool, english: bool
+) -> None:
+    """What `warm_up` comes to last. A second process that begins with this shares the compiling."""
+    if video:
+        warm_up_tracker()
+    if english:
+        _warm_up_recognition(config_for(Grammar.builtin("yesno")))
+
+
+def _warm_up_recognition(config: DecodeConfig) -> None:
+    rng = np.random.default_rng(0)
     if config.video_streams and config.audio_streams and config.model.speaking is not None:
         shipped_separator()
     for stream in config.video_streams:
@@ -36,5 +58,3 @@ def warm_up(config: DecodeConfig) -> None:
         decoder.word_log_odds(nbest, 1, 1.0)
     copy_reachable(new_lattice(2), new_lattice(2), np.zeros(1, np.int32))
     align(config.compiled.phone_loop(streams), block)
-    if config.compiled.is_free_text and config.model.english:  # its combination runs a grammar's kernels
-        warm_up(config.for_grammar(Grammar.builtin("yesno")))

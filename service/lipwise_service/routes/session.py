@@ -60,6 +60,7 @@ class Session:
         """PCM, whose `time` is that of its first sample, or the next bytes of a container."""
         self.lag_tracker.arrive(arrived)
         backlog = not self.lag_tracker.live or monotonic() - arrived > _BACKLOG
+        self.online.eager = not backlog and self.lag_tracker.is_urgent
         if time is not None and self._is_timed() and abs(time - self._expected) > JITTER:
             yield from self._jump(time)
         before = self._decoder.time

@@ -55,7 +55,7 @@ async def healthz() -> Status:
 @router.get(
     "/readyz",
     summary="Whether to send it traffic",
-    responses={503: {"model": ErrorBody, "description": "The server is stopping."}},
+    responses={503: {"model": ErrorBody, "description": "The server is getting ready, or stopping."}},
 )
 @router.head("/readyz", include_in_schema=False)
 async def readyz(request: Request) -> Status:

@@ -44,6 +44,7 @@ class _Vosk(Connection):
         super().__init__(socket)
         self._config = _Config(sample_rate=self.service.settings.vosk_rate)
         self._partial = ""
+        self._stranded = False  # an empty final would leave the last partial standing
         self._finals: list[Result] = []  # not yet sent
 
     async def on_open(self) -> None:
@@ -103,6 +104,7 @@ class _Vosk(Connection):
                 yield step
             elif step.is_final:
                 self._finals.append(step)
+                self._stranded = bool(self._partial) and not self.service.settings.vosk_partials
                 self._partial = ""
             else:
                 self._partial = step.text if self._may_show(step) else ""
@@ -128,13 +130,14 @@ class _Vosk(Connection):
             rivals = last.alternatives[:count] if last.text else ()
             rivals = rivals or (Alternative(last.text, last.confidence or 0.0, last.words),)
             entries = [
-                self._entry(_join(earlier, rival.text), [*before, *rival.words])
+                self._entry(_join(earlier, rival.text) or " " * self._stranded, [*before, *rival.words])
                 | {"confidence": rival.confidence}
                 for rival in rivals
             ]
             message: Message = {"alternatives": entries}
         else:
-            message = self._entry(_join(earlier, last.text), [*before, *last.words])
+            text = _join(earlier, last.text) or " " * self._stranded
+            message = self._entry(text, [*before, *last.words])
         if warnings := list(dict.fromkeys(warning for final in finals for warning in final.warnings)):
             message["warnings"] = warnings
         return message

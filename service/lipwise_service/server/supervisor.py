@@ -9,7 +9,7 @@ import socket
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from multiprocessing.connection import Connection, wait
@@ -20,6 +20,7 @@ from lipwise.cores import usable_cores
 from lipwise.errors import LipwiseError
 from lipwise.units import Seconds
 from lipwise_service.admission.worker_loads import WorkerLoads
+from lipwise_service.server.early_callers import EarlyCallers
 from lipwise_service.server.logs import log_event, start_logging
 from lipwise_service.server.memory import limit_arenas, release_freed
 from lipwise_service.server.sockets import allow_many_sockets, listen, tls_context, url_of
@@ -62,11 +63,16 @@ def serve(load: Load, settings: Settings) -> None:
 
 
 def _work(load: Load, settings: Settings, listening: socket.socket, loads: WorkerLoads, **hooks: Any) -> None:
+    from lipwise.pipeline.warm_up import warm_up_backwards
     from lipwise.recognizer import engine_of
     from lipwise_service.admission.calibration import calibrate
     from lipwise_service.server.worker import Worker
 
     recognizer = load()
+    if loads.row % 2:
+        engine = engine_of(recognizer)
+        video = recognizer.reads_lips and recognizer.options.streams != "audio"
+        warm_up_backwards(engine.config, video=video, english=engine.model.english)
     warnings = recognizer.prepare(None)  # an error if the model has no grammar and none was given
     recognizer.warm_up()
     calibration = calibrate(engine_of(recognizer))
@@ -88,15 +94,27 @@ def _work(load: Load, settings: Settings, listening: socket.socket, loads: Worke
 def _child(
     load: Load, settings: Settings, listening: socket.socket, loads: WorkerLoads, pipe: Connection
 ) -> None:
-    """A worker process. It sends one message: empty once it serves, or else why it cannot."""
+    """A worker process. It sends one message: empty once it serves, or else why it cannot.
+
+    It may then be sent the connections of those who called meanwhile.
+    """
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # while loading; the supervisor passes it on
     start_logging(settings)
     parent = multiprocessing.parent_process()
     assert parent is not None
+
+    def handed_over() -> Iterator[socket.socket]:
+        with suppress(EOFError, OSError):
+            while pipe.poll():
+                yield pipe.recv()
+
+    hooks = {
+        "on_ready": lambda: pipe.send_bytes(b""),
+        "is_wanted": parent.is_alive,
+        "handed_over": handed_over,
+    }
     try:
-        _work(
-            load, settings, listening, loads, on_ready=lambda: pipe.send_bytes(b""), is_wanted=parent.is_alive
-        )
+        _work(load, settings, listening, loads, **hooks)
     except LipwiseError as error:
         pipe.send_bytes(str(error).encode(errors="replace"))
 
@@ -113,6 +131,7 @@ class _Supervisor:
         self._load, self._settings, self._listening, self._loads = load, settings, listening, loads
         self._children: dict[int, _Child] = {}
         self._stopping = False
+        self._early = None if settings.tls_cert else EarlyCallers(listening)  # TLS cannot be peeked at
 
     def run(self, announce: Callable[[], None]) -> None:
         for number in (signal.SIGINT, signal.SIGTERM):
@@ -123,7 +142,7 @@ class _Supervisor:
             announced = False
             while not self._stopping:
                 children = self._children.values()
-                wait([child.process.sentinel if child.serving else child.pipe for child in children], 0.1)
+                self._wait([child.process.sentinel if child.serving else child.pipe for child in children])
                 for row in self._children:
                     self._supervise(row, announced)
                 if not announced and all(child.serving for child in children):
@@ -132,12 +151,23 @@ class _Supervisor:
         finally:
             self._stop()
 
+    def _wait(self, events: list[Any]) -> None:
+        serving = [child for child in self._children.values() if child.serving]
+        if self._early is not None and serving:
+            for number, caller in enumerate(self._early.hand_over()):
+                with caller, suppress(OSError):
+                    serving[number % len(serving)].pipe.send(caller)
+            self._early = None
+        for ready in wait([*events, *(self._early.awaited if self._early else ())], 0.1):
+            if self._early is not None and isinstance(ready, socket.socket):
+                self._early.attend(ready)
+
     def _on_signal(self, *_: object) -> None:
         self._stopping = True
 
     def _start(self, row: int) -> None:
         context = multiprocessing.get_context("spawn")
-        ours, theirs = context.Pipe(duplex=False)
+        ours, theirs = context.Pipe()
         arguments = self._load, self._settings, self._listening, self._loads.seen_by(row), theirs
         process = context.Process(target=_child, args=arguments, name="lipwise-worker")
         process.start()

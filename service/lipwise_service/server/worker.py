@@ -6,7 +6,7 @@ import signal
 import socket
 import ssl
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from types import FrameType
 from typing import Any
@@ -27,7 +27,7 @@ _FINALS_GRACE: Seconds = 3.0  # after the drain timeout, for the last finals to 
 
 
 class Worker(uvicorn.Server):
-    """A uvicorn server. `on_ready` is called once it serves, and `is_wanted` ten times a second."""
+    """A uvicorn server. `on_ready` is called once it serves, and the other two ten times a second."""
 
     def __init__(
         self,
@@ -39,11 +39,12 @@ class Worker(uvicorn.Server):
         loads: WorkerLoads | None = None,
         on_ready: Callable[[], None] = lambda: None,
         is_wanted: Callable[[], bool] = lambda: True,
+        handed_over: Callable[[], Iterable[socket.socket]] = tuple,
     ) -> None:
         self._loads = loads or WorkerLoads.of(1)
         self.service = Service(recognizer, settings, self._loads, calibration)
         self._listening, self._tls = listening, tls
-        self._on_ready, self._is_wanted = on_ready, is_wanted
+        self._on_ready, self._is_wanted, self._handed_over = on_ready, is_wanted, handed_over
         self._handshakes: set[asyncio.Task[None]] = set()
         self._stalled_since: dict[Any, float] = {}
         self._interrupted = False
@@ -79,6 +80,8 @@ class Worker(uvicorn.Server):
         self._on_ready()
 
     async def on_tick(self, counter: int) -> bool:
+        for connection in self._handed_over():
+            self._take(connection)
         self._post_load()
         if counter % 10 == 0:
             self.service.metrics.load.set(self.service.capacity.load)
@@ -135,10 +138,13 @@ class Worker(uvicorn.Server):
             except OSError:  # out of file descriptors, until some connection ends
                 await asyncio.sleep(0.1)
                 continue
-            handshake = asyncio.create_task(self._handshake(connection))
-            self._handshakes.add(handshake)
-            handshake.add_done_callback(self._handshakes.discard)
-            self._post_load()
+            self._take(connection)
+
+    def _take(self, connection: socket.socket) -> None:
+        handshake = asyncio.create_task(self._handshake(connection))
+        self._handshakes.add(handshake)
+        handshake.add_done_callback(self._handshakes.discard)
+        self._post_load()
 
     def _has_caller(self) -> bool:
         return bool(select.select([self._listening], [], [], 0)[0])

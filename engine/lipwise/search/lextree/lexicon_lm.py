@@ -18,6 +18,7 @@ from lipwise.language.limits import MAX_UNLISTED_LETTERS
 from lipwise.language.ngram.language_model import LanguageModel
 from lipwise.language.ngram.ngrams import NOWHERE, UNIGRAMS, Ngrams, backoff_automaton
 from lipwise.language.text import fold, quote
+from lipwise.locks import one_process_at_a_time
 from lipwise.model.hmm import Units
 from lipwise.search.lextree import disk_cache
 from lipwise.search.lextree.lexical_tree import LexicalTree, grow_tree
@@ -79,9 +80,10 @@ def lexicon_lm(source: LanguageModel, lexicon: Lexicon, units: Units) -> Lexicon
         return _build(source, lexicon, units, lambda _: None)
     key = hashlib.sha256(ascii((_VERSION, source.digest, lexicon.digest(), units.names)).encode()).hexdigest()
     with _lock:
-        model = _in_use[key] = (
-            _in_use.get(key) or _fetch(key) or _build_and_store(key, source, lexicon, units)
-        )
+        if (model := _in_use.get(key) or _fetch(key)) is None:
+            with one_process_at_a_time(key):
+                model = _fetch(key) or _build_and_store(key, source, lexicon, units)
+        _in_use[key] = model
     return model
 
 

@@ -1,0 +1,75 @@
+"""When finals come, with synthetic speech."""
+
+import numpy as np
+import pytest
+from tests.conftest import ROOT
+
+from lipwise import Options, Recognizer
+from lipwise.media.recording import read_audio
+from lipwise.pipeline.final_pass import rescore
+from lipwise.pipeline.step_sizes import StepSizes
+from lipwise.recognizer import engine_of
+
+SENTENCE, ORDER = (read_audio(ROOT / "examples" / f"{name}.wav") for name in ("synthetic", "synthetic-order"))
+
+
+def hushed(*parts):
+    samples = np.concatenate([np.zeros(round(16000 * p)) if np.isscalar(p) else p for p in parts])
+    return (samples + np.random.default_rng(0).normal(0, 3e-4, len(samples))).astype(np.float32)
+
+
+def live(recognizer, samples, **options):
+    """Each result, with the time of the audio that gave it."""
+    listener = recognizer.listen(options=Options(**options))
+    return [
+        (r, listener.time)
+        for at in range(0, len(samples), 320)
+        for r in listener.add_audio(samples[at : at + 320])
+    ]
+
+
+@pytest.mark.parametrize("lead", [0.3, 0.41, 0.5])
+def test_a_finished_sentence_waits_for_no_block(english, lead):
+    ((final, time),) = (own for own in live(english, hushed(lead, SENTENCE, 1.5)) if own[0].is_final)
+    assert 0.25 < time - final.words[-1].end < 0.42
+
+
+def test_a_long_end_silence_is_still_long(english):
+    ((final, time),) = (own for own in live(english, hushed(SENTENCE, 3), end_silence=1.5) if own[0].is_final)
+    assert time - final.words[-1].end > 1.25
+
+
+def test_a_whole_sentence_in_a_partial_says_so_and_has_its_slots():
+    *partials, final = [r for r, _ in live(Recognizer(grammar="tickets"), hushed(ORDER, 1.2)) if r.text]
+    assert (partials[0].complete, partials[0].slots) == (False, {})
+    assert (partials[-1].complete, partials[-1].slots, final.is_final) == (True, final.slots, True)
+
+
+def test_a_draft_runs_ahead_only_live_and_is_dropped_when_speech_resumes():
+    recognizer, passes = Recognizer(grammar="digits"), []
+    engine_of(recognizer).final_pass = lambda *given: passes.append(given[0].frames) or rescore(*given)
+    four = next(
+        word
+        for word in Recognizer(grammar="grid").transcribe(ROOT / "examples/synthetic.wav").words
+        if word.word == "four"
+    )
+    word = SENTENCE[round(16000 * four.start) : round(16000 * four.end)]
+    samples = hushed(0.5, word, 0.65, word, 1.5)
+    (at_once,) = (result for result in recognizer.listen().add_audio(samples) if result.is_final)
+    (needed,) = passes
+    (streamed,) = (result for result, _ in live(recognizer, samples) if result.is_final)
+    assert streamed == at_once
+    assert streamed.text == "four four"
+    assert passes[1] < passes[2] == needed == passes[-1]
+
+
+def test_steps_are_short_only_in_a_pause_however_the_audio_is_cut():
+    samples, found = hushed(2, SENTENCE, 3), []
+    for pieces in (1, 7, 900):
+        sizes = StepSizes(250)
+        for piece in np.array_split(samples, pieces):
+            sizes.accept(piece)
+        found.append(list(sizes.due))
+    assert found[0] == found[1] == found[2]
+    assert set(found[0][:6] + found[0][-4:]) == {32}
+    assert 8 <= found[0].count(8) <= 14
