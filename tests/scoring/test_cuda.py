@@ -4,6 +4,8 @@ import inspect
 import logging
 import os
 import re
+import subprocess
+import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -211,3 +213,43 @@ def test_the_cpu_is_chosen_without_looking_for_a_gpu(emulator):
     assert choose_backend("cpu")[0] == "cpu" and not emulator.calls
     with pytest.raises(OptionError, match="auto, cpu, cuda"):
         choose_backend("gpu")
+
+
+COMPILE = """
+import cupy
+from cupy.cuda import compiler
+from lipwise.scoring.cuda import runtime
+
+nvrtc = compiler.nvrtc.compileProgram
+def compile_and_tell(program, options):
+    print(*(option[2:] for option in options if option.startswith("-I")), sep="\\n")
+    return nvrtc(program, options)
+
+class Compiled(Exception):
+    pass
+
+class Module:
+    def _set_mapping(self, mapping):
+        pass
+
+    def load(self, binary):
+        raise Compiled(all(f".text.{name}".encode() in binary for name in runtime.KERNELS))
+
+# Only what asks the driver is stood in for.
+compiler._get_arch_for_options_for_nvrtc = lambda arch=None: ("-arch=sm_86", "cubin")
+compiler._get_arch, compiler.function.Module = lambda: "86", Module
+compiler.nvrtc.compileProgram = compile_and_tell
+try:
+    cupy._core.core.compile_with_cache(runtime.kernel_source(), runtime.OPTIONS)
+except Compiled as outcome:
+    print(outcome)
+"""
+
+
+def test_cupy_compiles_the_kernels_with_only_what_the_extra_installs(cupy, tmp_path):
+    variables = {"PATH": str(tmp_path), "CUPY_CACHE_DIR": str(tmp_path), "HOME": str(tmp_path)}
+    done = subprocess.run([sys.executable, "-c", COMPILE], env=variables, capture_output=True, text=True)
+    *headers, compiled = done.stdout.split() or [done.stderr]
+    assert compiled == "True", done.stderr
+    assert any("cuda_runtime" in folder for folder in headers)
+    assert all(folder.startswith(sys.prefix) for folder in headers)
