@@ -193,6 +193,25 @@ def sphinx(corpus: Corpus) -> Table:
     return table
 
 
+def orders(corpus: Corpus) -> Table:
+    """The shipped models, with default settings."""
+    table = Table("Coffee orders", ("Recogniser", "Commands right", "CPU ms a clip", "Ratio"))
+    clips, grammar = (
+        corpus.clips("coffee/unfitted-dev")[:COFFEE_CLIPS],
+        Grammar.load(corpus.data / "coffee/coffee.jsgf"),
+    )
+    most = {"en-us": 0.8, "en-us-light": 0.35}
+    tasks = {model: partial(_heard, Recognizer(model, grammar, device="cpu"), Options()) for model in most}
+    timed = race(
+        {"PocketSphinx": _pocketsphinx(grammar), **tasks}, [read_audio(clip.media) for clip in clips]
+    )
+    for who, (ms, texts) in timed.items():
+        right = commands_right([(c, _slots(grammar, text)) for c, text in zip(clips, texts, strict=True)])
+        table.rows.append((who, right, f"{ms:.1f}", f"{(ratio := ms / timed['PocketSphinx'].ms):.2f}"))
+        table.expect(ratio <= most.get(who, 1), f"{most.get(who)} of its time with {who}")
+    return table
+
+
 def start(corpus: Corpus) -> Table:
     table = Table("`lipwise transcribe` on one clip, best of 3", ("Model", "CPU seconds", "Wall seconds"))
     file = corpus.clips("grid/s1-dev")[0].media
@@ -261,4 +280,4 @@ def length(corpus: Corpus) -> Table:
 
 
 if __name__ == "__main__":
-    run(__doc__, Corpus, stages, whisper, sphinx, start, length)
+    run(__doc__, Corpus, stages, whisper, sphinx, orders, start, length)

@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 from tests.conftest import ROOT
 
-from lipwise import Options, Recognizer
+from lipwise import Grammar, Options, Recognizer
 from lipwise.media.recording import read_audio
 from lipwise.pipeline.final_pass import rescore
 from lipwise.pipeline.step_sizes import StepSizes
 from lipwise.recognizer import engine_of
+from lipwise.search.early_endpoint import after_words
+from lipwise.search.endpoint import NEVER
 
 SENTENCE, ORDER = (read_audio(ROOT / "examples" / f"{name}.wav") for name in ("synthetic", "synthetic-order"))
 
@@ -72,4 +74,13 @@ def test_steps_are_short_only_in_a_pause_however_the_audio_is_cut():
         found.append(list(sizes.due))
     assert found[0] == found[1] == found[2]
     assert set(found[0][:6] + found[0][-4:]) == {32}
-    assert 8 <= found[0].count(8) <= 14
+    assert 80 <= sum(size for size in found[0] if size <= 8) <= 120
+
+
+@pytest.mark.parametrize(
+    ("words", "frames"),
+    [("correct", 29), ("yes", 50), ("no thank you", 29), ("that's", NEVER), ("one ticket to york", 100)],
+)
+def test_the_shape_of_a_sentence_sets_its_wait(words, frames):
+    graph = Grammar.builtin("tickets" if "york" in words else "yesno").graph
+    assert after_words(graph, words.split(), 50).end == frames

@@ -89,7 +89,9 @@ def test_a_later_config_changes_the_phrases(server):
 
 def test_unknown_text_gets_no_reply(server):
     with server.wire("/vosk") as wire:
-        wire.send({"config": {"sample_rate": 16_000}}, "ping", "[1]", {"eof": 0}, {"x": 1}, UNENDED, {"eof": 1})
+        wire.send(
+            {"config": {"sample_rate": 16_000}}, "ping", "[1]", {"eof": 0}, {"x": 1}, UNENDED, {"eof": 1}
+        )
         assert [next(iter(reply)) for reply in wire.rest()] == ["partial", "result"]
 
 

@@ -1,6 +1,6 @@
 """A listener's options and the model's tuning, resolved once for a grammar."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -20,8 +20,8 @@ from lipwise.scoring.stream_scorers import StreamScorers
 from lipwise.search.beam_search import Pruning
 from lipwise.search.compiled import CompiledGrammar
 from lipwise.search.decoder import LATTICE_LOG_ODDS, Decoder, DecoderConfig, ScoreBlock
-from lipwise.search.early_endpoint import EarlyEndpoint, early_endpoint
-from lipwise.search.endpoint import EndpointRule, SentenceState
+from lipwise.search.early_endpoint import EarlyEndpoint, after_dictation, after_words
+from lipwise.search.endpoint import EndpointRule
 from lipwise.units import Decibels, Doubles, Features, Floats, Robust, Scores, StreamIds, seconds_to_frames
 
 # So that lips whose weight comes on top get ten times the audio's at most.
@@ -101,9 +101,11 @@ class DecodeConfig:
             *map(seconds_to_frames, (options.end_silence, options.max_utterance))
         )
 
-    def early_endpoint(self, sentence: SentenceState) -> EarlyEndpoint:
+    def early_endpoint(self, words: Sequence[str]) -> EarlyEndpoint:
         frames = seconds_to_frames(self.options.end_silence)
-        return early_endpoint(sentence, frames, free_text=self.compiled.is_free_text)
+        if self.compiled.is_free_text:
+            return after_dictation(frames)
+        return after_words(self.compiled.grammar.graph, words, frames)
 
     def searched(self, *, live: bool, face: bool) -> StreamIds:
         """The streams of a pass. Without a face it searches the audio's network, which is far smaller."""

@@ -8,7 +8,7 @@ import numpy as np
 from lipwise.pipeline.config import DecodeConfig
 from lipwise.pipeline.speech_activity import SpeechActivity
 from lipwise.pipeline.utterance import FeatureBlock
-from lipwise.search.endpoint import LEAD_IN, NO_LIMITS, Activity, SentenceState, silence_limits
+from lipwise.search.endpoint import LEAD_IN, NO_LIMITS, Activity, silence_limits
 from lipwise.search.hypothesis import Span
 from lipwise.units import Decibels, Scores
 
@@ -65,10 +65,6 @@ class FirstPass:
     @property
     def spans(self) -> list[Span]:
         return [span.shifted(self._origin) for span in self._status.spans]
-
-    @property
-    def sentence(self) -> SentenceState:
-        return self._status.sentence
 
     def plain_silence(self, block: FeatureBlock) -> int:
         """For how many frames since the last word there has surely been no speech. `block` is the last one.

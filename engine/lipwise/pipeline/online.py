@@ -213,8 +213,10 @@ class OnlineRecognizer:
     def _ends_early(self, block: FeatureBlock) -> Generator[PendingFinal, None, bool]:
         """In plain silence the final pass is drafted. Whether it runs ahead of need changes no result."""
         first, silence = self._first, self._first.plain_silence(block)
-        early = first.config.early_endpoint(first.sentence)
-        if silence < early.draft:
+        if (
+            not silence
+            or silence < (early := first.config.early_endpoint([s.word for s in first.spans])).draft
+        ):
             return False
         if self._draft is None:
             self._draft = Draft(self._pending(first.decoded), first.decoded)

@@ -9,9 +9,10 @@ import numpy as np
 
 from lipwise.units import BLOCK, HOP, Samples
 
-TICK = 8  # frames
+TICK = 4  # frames
 # Set by hand:
-_QUIET_TICKS, _WATCHED_TICKS = 3, 14  # a pause is this long at least, and is watched for this long
+_QUIET_TICKS, _WATCHED_TICKS = 6, 28  # a pause is this long at least, and is watched for this long
+_LATE_TICKS = 20  # from here on each tick is a step, and before that every other one
 _DROP = 6.0  # the power of speech over that of a pause
 
 
@@ -38,4 +39,5 @@ class StepSizes:
 
     def _in_pause(self) -> bool:
         powers = list(self._powers)
-        return max(powers) > _DROP * max(powers[-_QUIET_TICKS:])
+        loud = _DROP * max(powers[-_QUIET_TICKS:])
+        return max(powers) > loud and (self._ticks > 1 or max(powers[-_LATE_TICKS:]) <= loud)

@@ -1,12 +1,16 @@
 """Ending an utterance before its silence has run out, when that silence is beyond doubt."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from lipwise.search.endpoint import NEVER, SentenceState
+from lipwise.language.grammar.graph import WordGraph
+from lipwise.search.endpoint import NEVER
 
-# In frames, and set by hand: what comes off the waits of the ordinary rules.
-_FINISHED, _MAY_CONTINUE, _DICTATION = 21, 10, 30
+# Frames that come off the waits of the ordinary rules. Chosen on the dev sets. None come off for a sentence
+# that could go on, since people pause for nearly a second before the rest of an order.
+_FINISHED, _DICTATION = 21, 30
 _LEAST = 10
+_COURTESIES = frozenset({"please", "thanks", "thank", "you"})
 _DRAFT = 36  # of silence, after which a final pass has all the context that it uses
 
 
@@ -23,11 +27,14 @@ class EarlyEndpoint:
         return min(self.end, _DRAFT) if self.end < NEVER else NEVER
 
 
-def early_endpoint(sentence: SentenceState, end_silence: int, *, free_text: bool) -> EarlyEndpoint:
-    if free_text:
-        return EarlyEndpoint(max(2 * end_silence - _DICTATION, _LEAST), must_be_sure=False)
-    waits = {
-        SentenceState.FINISHED: end_silence - _FINISHED,
-        SentenceState.MAY_CONTINUE: 2 * end_silence - _MAY_CONTINUE,
-    }
-    return EarlyEndpoint(max(waits.get(sentence, NEVER), _LEAST))
+def after_dictation(end_silence: int) -> EarlyEndpoint:
+    return EarlyEndpoint(max(2 * end_silence - _DICTATION, _LEAST), must_be_sure=False)
+
+
+def after_words(graph: WordGraph, words: Sequence[str], end_silence: int) -> EarlyEndpoint:
+    if not graph.accepts(words):
+        return EarlyEndpoint(NEVER)
+    if not graph.continues(words):
+        return EarlyEndpoint(max(end_silence - _FINISHED, _LEAST))
+    only_polite = graph.can_follow_with_only(words, _COURTESIES)
+    return EarlyEndpoint(end_silence if only_polite else 2 * end_silence)

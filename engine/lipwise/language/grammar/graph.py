@@ -1,7 +1,7 @@
 """The word graph: all that the search needs to know of a grammar."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, field
 from operator import attrgetter
 from typing import NamedTuple
@@ -39,6 +39,16 @@ class WordGraph:
     def continues(self, words: Sequence[str]) -> bool:
         """Whether a longer sentence begins with these words."""
         return any(self._arcs_from(state) for state in self._states_after(words))
+
+    def can_follow_with_only(self, words: Sequence[str], allowed: Container[str]) -> bool:
+        """Whether every longer sentence that begins with `words` adds nothing but `allowed` ones."""
+        reached = [*self._states_after(words)]
+        for state in reached:  # it grows
+            arcs = self._arcs_from(state)
+            if any(arc.word.lower() not in allowed for arc in arcs):
+                return False
+            reached += {arc.target for arc in arcs}.difference(reached)
+        return True
 
     def _states_after(self, words: Sequence[str]) -> set[int]:
         states = {0}
