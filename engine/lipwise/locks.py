@@ -18,5 +18,5 @@ def one_process_at_a_time(name: str) -> Iterator[None]:
         with suppress(OSError, NotImplementedError):  # a timeout is an OSError too
             if (folder := writable_folder()) is not None:
                 path = folder / "locks" / hashlib.sha256(name.encode()).hexdigest()[:16]
-                stack.enter_context(FileLock(path, _PATIENCE))
+                stack.enter_context(FileLock(path, _PATIENCE, is_singleton=True))
         yield

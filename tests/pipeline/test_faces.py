@@ -82,9 +82,10 @@ def test_a_muted_microphone_leaves_the_lips(talker_one, clips):
 @pytest.mark.parametrize(
     "spoil", [lambda image, first: image // 40, lambda image, first: first], ids=["dark", "frozen"]
 )
-def test_a_useless_picture_leaves_the_audio(talker_one, clips, spoil):
+@pytest.mark.parametrize("model", ["talker_one", "english"])
+def test_a_useless_picture_leaves_the_audio(request, model, clips, spoil):
     ((clip, _),) = clips("s1-dev", 1)
-    listener, results, first = talker_one.listen(), [], None
+    listener, results, first = request.getfixturevalue(model).listen(), [], None
     with Recording(clip.media) as recording:
         for piece in recording:
             if isinstance(piece, AudioChunk):

@@ -25,7 +25,8 @@ _NOISE = 1.3  # the variance of a sum of products by chance, over the voice's en
 _USUAL_LAG, _LAG_SPREAD = -2, 4.0  # frames, from GRID's timing
 _STILL = -0.25  # log odds of activity
 # Of the evidence that the steepest slope would give. Another sentence with the same rhythm gives less.
-_READABLE = 0.33  # chosen on grid/s4-dev
+_READABLE = 0.17  # chosen on grid/s4-dev
+_ODD_LAG = 2.5  # nats: the most that an unlikely lag takes off that
 # Set by hand:
 _AT_REST = -1.5  # log odds of activity
 _CHUNK = 10  # frames that share a state
@@ -82,13 +83,15 @@ class SpeakingDetector:
             chances,
             ratio,
             glimpsed=at_rest and not still,
-            readable=float(expit(2 * (ratio - _READABLE * ideal))),
+            readable=float(expit(2 * (max(ratio, by_lag[FURTHEST + lag] - _ODD_LAG) - _READABLE * ideal))),
         )
 
 
 def _in_view(lips: LipTimeline, speech: np.ndarray) -> bool:
+    """A picture that freezes looks well for its first half second, so the end counts by itself too."""
     present = lips.presence(frame_centres(0, len(speech)))
-    return bool(speech.any() and present[speech].mean() > _PRESENT and lips.quality.mean() > _IN_VIEW)
+    seen = lips.quality.mean() > _IN_VIEW and lips.quality[2 * len(lips.quality) // 3 :].any()
+    return bool(seen and speech.any() and present[speech].mean() > _PRESENT)
 
 
 def _log_likelihoods(voice: Frames, mouth: Frames, weights: Floats) -> Doubles:

@@ -19,8 +19,10 @@ _FLOOR = 0.15  # of the mask: the recognisers mind a faint second voice less tha
 _EXPLAINED = 0.85  # of the amplitude, by the two voices; in babble it is about 0.6
 _ACTIVE = 0.03  # of the mixture's mean power
 _LEAST_OVERLAP = 0.25  # the share of the shorter voice during which both are active
-_LEAST_POWER = 0.06  # of the mixture's, in the weaker voice
-_SLACK = 1.0  # nats, by which the chosen voice may match the lips less than the mixture did
+_LEAST_POWER = 0.1  # of the mixture's, in the weaker voice
+# The chosen voice must match the lips this many times as well as the mixture did, less a slack in nats. One
+# voice that has been split in two does not.
+_BETTER, _SLACK = 1.2, 1.0
 _LEAST_EVIDENCE = -0.3  # nats
 _SNRS: tuple[Decibels, Decibels] = (-3.5, 18.0)  # estimated ones that two voices can give
 
@@ -50,7 +52,9 @@ def chosen_voice(
         passed = PassedOver("background", utterance.time(start), utterance.time(end))
         choices.append(ChosenVoice(voice, score_utterance(config, voice, talker.offset, talker.face), passed))
     best = max(choices, key=lambda choice: _evidence(choice.scored))
-    return best if _evidence(best.scored) > max(_evidence(scored) - _SLACK, _LEAST_EVIDENCE) else None
+    return (
+        best if _evidence(best.scored) > max(_BETTER * _evidence(scored) - _SLACK, _LEAST_EVIDENCE) else None
+    )
 
 
 def _evidence(scored: ScoredUtterance) -> float:
