@@ -72,7 +72,9 @@ def test_a_client_can_name_its_prompt(server):
         results = stream.add_audio(pcm_of(ORDER)) + stream.flush()
         assert not any(own.text for own in results if own.is_final)
         results = stream.add_audio(pcm_of(ORDER)) + stream.flush()
-    assert [own.slot_confidences.keys() for own in results if own.slots] == [{"count", "destination"}]
+    assert [own.slot_confidences.keys() for own in results if own.is_final and own.slots] == [
+        {"count", "destination"}
+    ]
     (error,) = of_type(server.talk({"type": "prompt", "text": "x" * 501}), "error")
     assert (error["code"], error["fatal"]) == ("bad_option", False)
 

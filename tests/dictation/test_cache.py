@@ -56,7 +56,7 @@ def test_it_is_built_once_for_each_model_and_lexicon(prepare):
 @pytest.mark.parametrize("damage", [lambda b: b"", lambda b: b[:-9], lambda b: b[:-9] + b"\x55" + b[-8:]])
 def test_a_damaged_file_is_built_again(prepare, folder, damage):
     content = prepare()[1]
-    (path,) = folder.iterdir()
+    (path,) = folder.glob("*.lipwise-cache")
     path.write_bytes(damage(path.read_bytes()))
     assert prepare() == (True, content)
     assert prepare() == (False, content)

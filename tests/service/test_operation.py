@@ -58,8 +58,8 @@ def test_the_life_of_a_server_with_two_workers():
 
         with server.wire() as native, server.wire(f"/vosk?key={KEY}") as vosk:
             native.start(key=KEY)
-            native.send(audio(PCM[: -SECOND // 4]))
-            vosk.send({"config": {"sample_rate": 16_000}}, PCM[: -SECOND // 4])
+            native.send(audio(PCM[: -SECOND // 2]))
+            vosk.send({"config": {"sample_rate": 16_000}}, PCM[: -SECOND // 2])
             assert "partial" in vosk.receive()
             assert not text_of(native.until(lambda message: message["type"] == "ack"))
             server.process.terminate()

@@ -8,7 +8,6 @@ from lipwise import Options, Recognizer
 from lipwise.media.recording import read_audio
 
 PCM = pcm_of(SENTENCE)
-UNENDED = PCM[:-8000]  # with too little silence for an endpoint
 
 
 def lockstep(server, pieces, config=None, path="/vosk"):
@@ -60,7 +59,7 @@ def test_a_whole_recording_in_one_message_gets_one_reply(server):
 
 
 def test_reset_gives_a_final_and_stays_open(server):
-    replies = lockstep(server, [UNENDED, '{"reset" : 1}', UNENDED], {"words": 0, "model": "/some/where"})
+    replies = lockstep(server, [PCM, '{"reset" : 1}', PCM], {"words": 0, "model": "/some/where"})
     assert [replies[1], replies[3]] == [{"text": SAID}] * 2
 
 
@@ -89,9 +88,7 @@ def test_a_later_config_changes_the_phrases(server):
 
 def test_unknown_text_gets_no_reply(server):
     with server.wire("/vosk") as wire:
-        wire.send(
-            {"config": {"sample_rate": 16_000}}, "ping", "[1]", {"eof": 0}, {"x": 1}, UNENDED, {"eof": 1}
-        )
+        wire.send({"config": {"sample_rate": 16_000}}, "ping", "[1]", {"eof": 0}, {"x": 1}, PCM, {"eof": 1})
         assert [next(iter(reply)) for reply in wire.rest()] == ["partial", "result"]
 
 

@@ -15,6 +15,10 @@ _SURE = 0.8  # set by hand
 class Draft:
     final: PendingFinal
     end: int
+    doubtful: bool = False  # so the utterance is heard again, with all its silence
+
+    def stands_for(self, end: int) -> bool:
+        return self.end <= end and not self.doubtful
 
     def holds(self, first: FirstPass, block: FeatureBlock) -> bool:
         return first.plain_silence(block) > 0 and first.spans[-1].end <= self.end

@@ -224,7 +224,9 @@ class OnlineRecognizer:
         if not pending.has_run and (self.eager or (silence >= early.end and early.must_be_sure)):
             yield pending
             pending.run()
-        return silence >= early.end and (not early.must_be_sure or is_sure(pending.run()))
+        if silence >= early.end and early.must_be_sure and not is_sure(pending.run()):
+            self._draft = replace(self._draft, doubtful=True)
+        return silence >= early.end and not self._draft.doubtful
 
     def _pending(self, end: int) -> PendingFinal:
         first = self._first
@@ -270,7 +272,7 @@ class OnlineRecognizer:
             times = self._time_of(start), self._time_of(end)
             result = Result("", True, *times, confidence=0.0, no_match="no_speech", face_seen=first.face_seen)
         else:
-            pending = draft.final if draft is not None and draft.end <= end else self._pending(end)
+            pending = draft.final if draft is not None and draft.stands_for(end) else self._pending(end)
             if not pending.has_run:
                 yield pending
             result = replace(self._carry_over(pending.run()), end=self._time_of(end))

@@ -117,9 +117,9 @@ def score_utterance(
 
 def _say(speaker: FaceMatch, drowned: bool) -> Floats | float:
     """How far the lips count, from 0 to 1. A drowned voice cannot show that they follow it."""
-    if speaker.speaking is None:
+    if speaker.speaking is None or drowned:
         return 1.0
-    return np.minimum(2 * speaker.speaking, 1) * np.float32(1 if drowned else speaker.readable)
+    return np.minimum(2 * speaker.speaking, 1) * np.float32(speaker.readable)
 
 
 def excerpt(config: DecodeConfig, scored: ScoredUtterance, start: int, end: int) -> ScoredUtterance:

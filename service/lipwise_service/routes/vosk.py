@@ -19,6 +19,7 @@ from lipwise_service.routes.session import PcmFormat, Session, Steps
 router = APIRouter()
 
 _UNKNOWN = re.compile(r"\[unk\]|<unk>", re.IGNORECASE)
+_WHOLE_CLIP, _LAST_BLOCK = 1.0, 0.35  # seconds; set by hand
 _SURELY_SPEECH = 3  # words of a dictation's partial, past which it is seldom rejected; set by hand
 
 
@@ -69,7 +70,7 @@ class _Vosk(Connection):
 
     async def on_media(self, batch: list[Media]) -> None:
         session = self.session or await self._begin()
-        chunks = (self._reply(session.add_bytes(data, None, arrived)) for data, arrived in batch)
+        chunks = (self._reply(session.add_bytes(data, None, arrived), len(data)) for data, arrived in batch)
         await self.work(reply for chunk in chunks for reply in chunk)
 
     def parting(self, steps: Steps) -> Replies:
@@ -117,9 +118,21 @@ class _Vosk(Connection):
         is_dictation = self.session.online.config.compiled.is_free_text
         return is_dictation and (bool(self._partial) or len(partial.words) >= _SURELY_SPEECH)
 
-    def _reply(self, steps: Steps) -> Replies:
+    def _reply(self, steps: Steps, size: int = 0) -> Replies:
+        waiting = bool(self._finals)
         yield from self._gather(steps)
-        yield self._final() if self._finals else {"partial": self._partial}
+        if self._finals and not waiting and self._ends_a_clip(size):
+            yield {"partial": self._finals[-1].text}
+        else:
+            yield self._final() if self._finals else {"partial": self._partial}
+
+    def _ends_a_clip(self, size: int) -> bool:
+        """Clients that send a whole clip as one chunk take its words from the reply to `eof` or `reset`."""
+        assert self.session is not None
+        words, online = self._finals[-1].words, self.session.online
+        whole = PcmFormat(round(self._config.sample_rate)).seconds(size) > _WHOLE_CLIP
+        wait = online.config.options.end_silence + _LAST_BLOCK
+        return whole and bool(words) and online.time - words[-1].end < wait
 
     def _final(self) -> Message:
         """A long chunk may hold several utterances. They are joined, with the last one's rivals."""
