@@ -8,9 +8,10 @@ import pytest
 from lipwise import Options, Recognizer, Transcript
 from lipwise.evaluation.accuracy import edit_distance
 from lipwise.evaluation.replay import replay
+from lipwise.fusion import speaking_detector
 from lipwise.fusion.av_sync import OffsetEstimate
 from lipwise.media.recording import read_audio
-from lipwise.pipeline.scored_utterance import clip_utterance, score_utterance
+from lipwise.pipeline.scored_utterance import clip_utterance, score_clip, score_utterance
 from lipwise.recognizer import engine_of
 from lipwise.training.manifest import read_manifest
 from lipwise.training.noise import add_noise
@@ -100,3 +101,13 @@ def test_two_faces_in_turn_each_get_their_own_words_and_captions(talks):
     assert {word.face for word in transcript.words if word.start > turn + 0.4} == {4}
     labels = [(cue.start > turn - 0.5, cue.lines[0][:10]) for cue in cues(transcript, speakers=True)]
     assert set(labels) == {(False, "Speaker 1:"), (True, "Speaker 2:")}
+
+
+def test_a_brief_answer_needs_plainer_rest_to_be_ignored(english, talks, monkeypatch):
+    monkeypatch.setattr(speaking_detector, "lip_activity", lambda _, motion: np.full(len(motion), -1.0))
+    config, gated = engine_of(english).config(), []
+    for length in (8000, 60_000):
+        samples = np.pad(talks[0].samples[8000:][:length], 8000)
+        scored = score_clip(config, samples, talks[1].lips[: len(samples) // 640])
+        gated.append(scored.speaker.still)
+    assert gated == [False, True]

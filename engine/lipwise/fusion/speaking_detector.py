@@ -24,6 +24,8 @@ _SLOPES, _PRIOR = np.array([0.0, 0.09, 0.16]), np.array([0.5, 0.25, 0.25])
 _NOISE = 1.3  # the variance of a sum of products by chance, over the voice's energy
 _USUAL_LAG, _LAG_SPREAD = -2, 4.0  # frames, from GRID's timing
 _STILL = -0.25  # log odds of activity
+# A word or two shows less, so the bar for so many frames of speech is lower.
+_BRIEF, _STILL_IF_BRIEF = (60, 130), -1.75
 # Of the evidence that the steepest slope would give. Another sentence with the same rhythm gives less.
 _READABLE = 0.17  # chosen on grid/s4-dev
 _ODD_LAG = 2.5  # nats: the most that an unlikely lag takes off that
@@ -53,7 +55,9 @@ class SpeakingDetector:
             activity = lip_activity(self.networks, motion)
             movement, talking = _liveliest(activity, _WORD), bool(activity[-2 * _WORD :].mean() > _STILL)
             stopped = bool(activity[-_WORD:].max() < _AT_REST)
-            return FaceMatch(face, lips, movement, movement < _STILL, talking=talking, stopped=stopped)
+            return FaceMatch(
+                face, lips, movement, movement < _bar(len(activity)), talking=talking, stopped=stopped
+            )
         times = frame_centres(0, len(evidence.speech))
         motion, weights = lip_motion(lips, self.networks.typical, times)
         voice, mouth = (
@@ -69,7 +73,8 @@ class SpeakingDetector:
         lag = int(LAGS[lags.argmax()])
         lips = replace(lips, times=lips.times - frame_to_seconds(lag))
         movement = _activity_during(evidence.speech, lip_activity(self.networks, motion))
-        at_rest = movement + 2 * max(float(logit(min(chances.max(), 0.999))), 0) < _STILL
+        bar = _bar(sum(_BRIEF) / 2 if evidence.speech.all() else evidence.speech.sum())
+        at_rest = movement + 2 * max(float(logit(min(chances.max(), 0.999))), 0) < bar
         still = at_rest and _in_view(lips, evidence.speech)
         ideal = _SLOPES[-1] ** 2 * float(weights**2 @ (voice**2).sum(axis=1)) / (2 * _NOISE)
         return FaceMatch(
@@ -85,6 +90,11 @@ class SpeakingDetector:
             glimpsed=at_rest and not still,
             readable=float(expit(2 * (max(ratio, by_lag[FURTHEST + lag] - _ODD_LAG) - _READABLE * ideal))),
         )
+
+
+def _bar(frames: float) -> float:
+    """The activity below which a mouth is at rest."""
+    return float(np.interp(frames, _BRIEF, (_STILL_IF_BRIEF, _STILL)))
 
 
 def _in_view(lips: LipTimeline, speech: np.ndarray) -> bool:
