@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from lipwise.language.courtesies import COURTESIES
 from lipwise.language.display import spoken_forms
 from lipwise.language.text import fold
 from lipwise.pretrained.transcriber import Token, Transcriber
@@ -19,7 +20,6 @@ _MARGIN = 5
 _PADDING = 20  # of silence around an excerpt, without which the decoder tends to repeat itself
 _LONGEST = 3000  # that the decoder can take
 _ALIKE = 0.7  # the share of letters that two spellings of the same speech have in common; set by hand
-_COURTESIES = ["please"], ["thanks"], ["thank", "you"]
 _PUNCTUATION = '.,;:!?"'
 
 
@@ -87,5 +87,5 @@ def as_text(tokens: Sequence[Token]) -> str:
 def without_courtesies(tokens: Sequence[Token]) -> Sequence[Token]:
     """Less a last "please" or "thank you", which is not part of a name."""
     words = [fold(token.text) for token in tokens]
-    sizes = (len(own) for own in _COURTESIES if len(words) > len(own) and words[-len(own) :] == own)
+    sizes = (len(own) for own in COURTESIES if len(words) > len(own) and words[-len(own) :] == own)
     return tokens[: len(tokens) - next(sizes, 0)]

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from lipwise.language.courtesies import COURTEOUS_WORDS
 from lipwise.language.grammar.graph import WordGraph
 from lipwise.search.endpoint import NEVER
 
@@ -10,7 +11,6 @@ from lipwise.search.endpoint import NEVER
 # that could go on, since people pause for nearly a second before the rest of an order.
 _FINISHED, _DICTATION = 21, 30
 _LEAST = 10
-_COURTESIES = frozenset({"please", "thanks", "thank", "you"})
 _DRAFT = 36  # of silence, after which a final pass has all the context that it uses
 
 
@@ -36,5 +36,5 @@ def after_words(graph: WordGraph, words: Sequence[str], end_silence: int) -> Ear
         return EarlyEndpoint(NEVER)
     if not graph.continues(words):
         return EarlyEndpoint(max(end_silence - _FINISHED, _LEAST))
-    only_polite = graph.can_follow_with_only(words, _COURTESIES)
+    only_polite = graph.can_follow_with_only(words, COURTEOUS_WORDS)
     return EarlyEndpoint(end_silence if only_polite else 2 * end_silence)

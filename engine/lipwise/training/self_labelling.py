@@ -16,7 +16,7 @@ from lipwise.fusion.av_sync import OffsetEstimate, ci_posteriors
 from lipwise.options import Options
 from lipwise.pipeline.config import DecodeConfig
 from lipwise.pipeline.final_pass import Final
-from lipwise.pipeline.scored_utterance import phone_posteriors, score_utterance
+from lipwise.pipeline.scored_utterance import score_utterance
 from lipwise.pipeline.utterance import Utterance
 from lipwise.results import Result
 from lipwise.training.observations import Arrays, cached, fingerprint, stamp
@@ -106,7 +106,7 @@ def _stretch(config: DecodeConfig, utterance: Utterance) -> tuple[np.ndarray, ..
     if speaker.still or speaker.log_odds < 0 or usable.sum() < _LEAST_SPEECH:
         return "no face in plain view is the one that speaks."
     posteriors = (
-        phone_posteriors(config, audio),
+        np.exp(evidence.log_posteriors),
         ci_posteriors(evidence.scores, _SHARPNESS * evidence.scale),
         speaker.speaking,
     )
