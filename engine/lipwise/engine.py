@@ -31,7 +31,7 @@ from lipwise.pretrained.moonshine import Moonshine
 from lipwise.pretrained.transcriber import Transcriber
 from lipwise.pretrained.whisper import Whisper
 from lipwise.results import Result, Transcript
-from lipwise.scoring.devices import choose_backend
+from lipwise.scoring.devices import choose_backend, with_networks_on
 from lipwise.scoring.stream_scorers import StreamScorers
 from lipwise.search.compiled import CompiledGrammar
 from lipwise.search.grammar_cache import GrammarCache
@@ -59,6 +59,8 @@ class Engine:
         self.name = "unnamed" if isinstance(model, Model) else Path(os.path.abspath(model)).name  # noqa: PTH100
         profile = profile if profile is None or isinstance(profile, Profile) else Profile.load(profile)
         self.model = self.model if profile is None else model_for(profile, self.model)
+        self.backend, self.backend_reason = choose_backend(device)
+        self.model = with_networks_on(self.backend, self.model)
         for stream in self.model.audio_streams:
             extractor_type(self.model.streams[stream].front_end).load()
         self.final_pass: FinalPass = rescore
@@ -66,7 +68,6 @@ class Engine:
         self.grammars = GrammarCache(self.model, _lexicon(self.model, own_lexicon, lexicon))
         self._scorers: WeakKeyDictionary[CompiledGrammar, StreamScorers] = WeakKeyDictionary()
 
-        self.backend, self.backend_reason = choose_backend(device)
         self.transcriber = _transcriber(self.model, dictation_model, device)
         self.options = self._checked(options or Options())
         self.grammar = None if grammar is None else _as_grammar(grammar)

@@ -1,7 +1,6 @@
-"""The compiled face mesh against LiteRT, and the crop kernels against OpenCV."""
+"""The face networks against LiteRT, and the crop kernels against OpenCV."""
 
 import math
-import sys
 from importlib import resources
 
 import cv2
@@ -11,8 +10,7 @@ from tests.lips.scenes import portrait
 
 from lipwise.errors import ModelError
 from lipwise.features.video import crops, face_networks
-from lipwise.features.video.face_mesh import MeshNetwork
-from lipwise.features.video.face_networks import MESH, fit_mesh, mesh_network
+from lipwise.features.video.face_networks import DETECTOR, MESH, detector_outputs, fit_mesh, mesh_network
 from lipwise.features.video.face_windows import Window
 
 RNG = np.random.default_rng(0)
@@ -23,24 +21,29 @@ PICTURES = {
 }
 
 
+def litert(name, inputs):
+    weights = (resources.files("lipwise_models") / "face" / name).read_bytes()
+    network = pytest.importorskip("ai_edge_litert.interpreter").Interpreter(model_content=weights)
+    network.allocate_tensors()
+    network.set_tensor(network.get_input_details()[0]["index"], inputs[None].astype(np.float32))
+    network.invoke()
+    return np.concatenate([network.get_tensor(own["index"]).ravel() for own in network.get_output_details()])
+
+
 @pytest.mark.parametrize("name", PICTURES)
 def test_the_mesh_equals_litert_whatever_it_saw_before(name):
     runs = []
     for before in PICTURES.values():
         mesh_network().run(before)
         runs.append(np.concatenate(mesh_network().run(PICTURES[name])))
-    expected = [output.ravel() for output in face_networks._networks[MESH].run(PICTURES[name], 0.0)]
-    np.testing.assert_allclose(runs[0], np.concatenate(expected), atol=1e-3)  # pixels, of 192
+    np.testing.assert_allclose(runs[0], litert(MESH, PICTURES[name] / 255), atol=1e-3)  # pixels, of 192
     np.testing.assert_array_equal(runs[1:], runs[:-1])
 
 
 def test_the_unchecked_kernel_is_given_nothing_else(monkeypatch):
     with pytest.raises(ValueError, match="192 x 192"):
         mesh_network().run(PICTURES["face"][:100])
-    weights = (resources.files("lipwise_models") / "face" / MESH).read_bytes()
-    with pytest.raises(ValueError, match="not the face mesh"):
-        MeshNetwork(weights[:-1])
-    monkeypatch.setattr(face_networks, "MESH", face_networks.DETECTOR)
+    monkeypatch.setitem(face_networks._CHECKSUMS, MESH, 1)
     with pytest.raises(ModelError, match="missing or damaged"):
         mesh_network.__wrapped__()
 
@@ -80,11 +83,7 @@ def test_the_measures_of_a_crop(seed):
 
 
 @pytest.mark.parametrize("name", PICTURES)
-def test_without_litert_opencv_runs_the_detector_alike(name, monkeypatch):
+def test_the_detector_equals_litert(name):
     pixels = cv2.resize(PICTURES[name], (128, 128))
-    expected = face_networks._Network(face_networks.DETECTOR).run(pixels, -1.0)
-    monkeypatch.setitem(sys.modules, "ai_edge_litert", None)
-    monkeypatch.setitem(sys.modules, "ai_edge_litert.interpreter", None)
-    outputs = face_networks._Networks()[face_networks.DETECTOR].run(pixels, -1.0)
-    for own, other in zip(outputs, expected, strict=True):
-        np.testing.assert_allclose(own, other, atol=2e-3, rtol=1e-4)
+    expected = litert(DETECTOR, pixels / 127.5 - 1)
+    np.testing.assert_allclose(np.concatenate(detector_outputs(pixels)), expected, atol=2e-3, rtol=1e-4)

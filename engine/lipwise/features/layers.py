@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from lipwise.features.accelerator import accelerator_of
 from lipwise.features.dense import apply_layer
-from lipwise.model.front_end import Layer
+from lipwise.model.front_end import Layer, context
 from lipwise.units import Frames
 
 
@@ -49,11 +50,33 @@ class _Stage:
         return apply_layer(layer, held, first, self._step, count)
 
 
+class _WholeStage:
+    """All the layers at once, for an accelerator. It holds their whole context, and computes that again."""
+
+    def __init__(self, layers: Sequence[Layer], step: int) -> None:
+        self._layers, self._step = layers, step
+        self._left, self._right = context(layers, step)
+        self._held = np.zeros((0, layers[0].inputs), np.float32)
+        self._next = 0  # in steps
+
+    def push(self, frames: Frames, final: bool) -> Frames:
+        held, step = np.concatenate([self._held, frames]), self._step
+        steps = range(self._next, max(-(-(len(held) - (0 if final else self._right)) // step), self._next))
+        passed = max((steps.stop * step - self._left) // step, 0)
+        passed = min(passed, len(held) // step)
+        self._held, self._next = held[passed * step :].copy(), steps.stop - passed
+        return _outputs(self._layers, step, held, steps)
+
+
 class LayerStack:
     """A front end's layers, run online. The outputs are the same bits however the frames are cut up."""
 
     def __init__(self, layers: Sequence[Layer], step: int = 1) -> None:
-        self._stages = [_Stage(layer, 1 if n else step) for n, layer in enumerate(layers)]
+        self._stages: Sequence[_Stage | _WholeStage] = (
+            [_WholeStage(layers, step)]
+            if accelerator_of(layers)
+            else [_Stage(layer, 1 if n else step) for n, layer in enumerate(layers)]
+        )
         self._step = step
         self._owed = 0
 
@@ -70,9 +93,21 @@ class LayerStack:
 
 
 def excerpt(layers: Sequence[Layer], step: int, frames: Frames, cut: slice) -> Frames:
-    """That `cut` of a `LayerStack`'s outputs for `frames`. Each layer makes only what the next one reads."""
+    """That `cut` of a `LayerStack`'s outputs for `frames`."""
     start, stop, _ = cut.indices(len(frames))
-    length, spans = -(-len(frames) // step), [(start // step, -(-stop // step))]
+    outputs = _outputs(layers, step, frames, range(start // step, -(-stop // step)))
+    return outputs.repeat(step, axis=0)[start % step :][: stop - start]
+
+
+def _outputs(layers: Sequence[Layer], step: int, frames: Frames, steps: range) -> Frames:
+    """Those of some of every `step`-th frame. Each layer makes only what the next one reads."""
+    if not steps:
+        return np.zeros((0, layers[-1].outputs), np.float32)
+    if (other := accelerator_of(layers)) and (
+        found := other.time_delay(layers, step, frames, steps)
+    ) is not None:
+        return found
+    length, spans = -(-len(frames) // step), [(steps.start, steps.stop)]
     for layer in layers[:0:-1]:
         first, end = spans[-1]
         spans.append((max(first + layer.offsets[0], 0), min(end + layer.offsets[-1], length)))
@@ -80,4 +115,4 @@ def excerpt(layers: Sequence[Layer], step: int, frames: Frames, cut: slice) -> F
     for layer, (first, end) in zip(layers, reversed(spans), strict=True):
         frames = apply_layer(layer, frames, first * stride - origin, stride, end - first)
         origin, stride = first, 1
-    return frames.repeat(step, axis=0)[start % step :][: stop - start]
+    return frames

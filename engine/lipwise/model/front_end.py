@@ -1,5 +1,6 @@
 """How a stream's features are made. Plain parameters: `lipwise.features` runs them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Literal, TypeAlias, get_args
@@ -38,7 +39,8 @@ class Layer:
         return self.weight.shape[1]
 
 
-def _context(layers: tuple[Layer, ...], step: int) -> tuple[int, int]:
+def context(layers: Sequence[Layer], step: int) -> tuple[int, int]:
+    """The frames before and after its own that an output depends on."""
     paces = [1] + [step] * (len(layers) - 1)
     back = -sum(pace * layer.offsets[0] for pace, layer in zip(paces, layers, strict=True))
     return back, sum(pace * layer.offsets[-1] for pace, layer in zip(paces, layers, strict=True))
@@ -58,9 +60,11 @@ class Estimator:
     step: int
     mean: Floats  # of the clean features
     deviation: Floats
+    least_known: float = 0.3  # of a feature's variance. Division by less would amplify the network's errors
 
     def __post_init__(self) -> None:
         _check_layers(self.layers, self.step)
+        require(0 < self.least_known <= 1, "an estimator's amplification is out of range")
         fits = self.mean.shape == self.deviation.shape == (self.layers[-1].outputs / 3,)
         require(fits and (self.deviation > 0).all(), "an estimator is misshapen")
 
@@ -111,6 +115,6 @@ class FrontEnd:
     @property
     def context(self) -> tuple[int, int]:
         """The left and the right context of an output, in frames."""
-        own = _context(self.layers, self.step)
-        other = _context(self.estimator.layers, self.estimator.step) if self.estimator else own
+        own = context(self.layers, self.step)
+        other = context(self.estimator.layers, self.estimator.step) if self.estimator else own
         return max(own[0], other[0]), max(own[1], other[1])

@@ -7,11 +7,12 @@ from functools import partial
 import numpy as np
 
 from lipwise.errors import ModelError
+from lipwise.features.accelerator import Accelerator, accelerator_of
 from lipwise.fusion.active_speaker import SpeakerDetector
 from lipwise.fusion.confidence import noisiness
 from lipwise.fusion.frame_evidence import FrameEvidence
 from lipwise.fusion.stream_weights import ReliabilityFeatures, stream_shares, stream_weights
-from lipwise.language.grammar.sources import Grammar
+from lipwise.language.grammar.sources import Dictation, Grammar
 from lipwise.model.hmm import Model, Tuning
 from lipwise.options import Options
 from lipwise.pretrained.transcriber import Transcriber
@@ -22,6 +23,7 @@ from lipwise.search.compiled import CompiledGrammar
 from lipwise.search.decoder import LATTICE_LOG_ODDS, Decoder, DecoderConfig, ScoreBlock
 from lipwise.search.early_endpoint import EarlyEndpoint, after_dictation, after_words
 from lipwise.search.endpoint import EndpointRule
+from lipwise.search.lextree.tuning import token_budget
 from lipwise.units import Decibels, Doubles, Features, Floats, Robust, Scores, StreamIds, seconds_to_frames
 
 # So that lips whose weight comes on top get ten times the audio's at most.
@@ -56,6 +58,10 @@ class DecodeConfig:
     @property
     def model(self) -> Model:
         return self.compiled.model
+
+    @property
+    def accelerator(self) -> Accelerator | None:
+        return accelerator_of(self.model.enhancer)
 
     @property
     def tuning(self) -> Tuning:
@@ -118,7 +124,12 @@ class DecodeConfig:
         lattice_beam = (
             0.0 if live else beam if options.alternatives else LATTICE_LOG_ODDS / tuning.posterior_scale
         )
-        pruning = Pruning(beam, options.max_tokens, lattice_beam, tuning.min_tokens)
+        most = options.max_tokens
+        if isinstance(grammar := self.compiled.grammar, Dictation):
+            most = token_budget(
+                most, live=live, assisted=self.transcriber is not None and grammar.is_general_english
+            )
+        pruning = Pruning(beam, most, lattice_beam, tuning.min_tokens)
         scorer = partial(make_scorer, robust=self.robust, backend=self.scorers.backend)
         return DecoderConfig(options, streams, self.asynchrony, pruning, self.robust, scorer, live)
 

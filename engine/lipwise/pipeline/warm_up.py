@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from lipwise.features.accelerator import Accelerator
 from lipwise.features.video.drawn_face import drawn_face
 from lipwise.features.video.lips import LipTracker
 from lipwise.language.grammar.sources import Grammar
@@ -15,8 +16,8 @@ from lipwise.search.lattice import copy_reachable, new_lattice
 from lipwise.units import SAMPLE_RATE
 
 
-def warm_up_tracker() -> None:
-    tracker = LipTracker()
+def warm_up_tracker(accelerator: Accelerator | None = None) -> None:
+    tracker = LipTracker(accelerator=accelerator)
     for number in range(12):
         tracker.push(drawn_face(number % 6), number / 25)
 
@@ -26,7 +27,7 @@ def warm_up(config: DecodeConfig) -> None:
     if config.compiled.is_free_text and config.model.english:  # its combination runs a grammar's kernels
         _warm_up_recognition(config.for_grammar(Grammar.builtin("yesno")))
     if config.video_streams:
-        warm_up_tracker()
+        warm_up_tracker(config.accelerator)
 
 
 def warm_up_backwards(

@@ -2,6 +2,8 @@
 
 import threading
 import weakref
+from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 
@@ -15,6 +17,9 @@ STRIDE, SPAN = 384, 895  # frame j covers SPAN samples from STRIDE * j on
 # In frames: 30 s, the most that it was trained on; then 18 s and 2 s.
 _LONGEST, _WINDOW, _MARGIN = 1250, 750, 84
 
+Offload: TypeAlias = Callable[[Samples], Frames | None]
+"""Runs the encoder on a GPU, or gives None."""
+
 _last = threading.local()
 
 
@@ -24,22 +29,26 @@ def conditioned(samples: Samples) -> Samples:
     return (centred * (0.5 / max(float(np.abs(centred).max()), 1e-12))).astype(np.float32)
 
 
-def encode(samples: Samples) -> Frames:
+def encode(samples: Samples, elsewhere: Offload | None = None) -> Frames:
     """A final pass needs this for both a stream and the decoder, so each thread keeps its last result."""
     if getattr(_last, "samples", lambda: None)() is not samples:
-        _last.encoded, _last.samples = _encode(conditioned(samples)), weakref.ref(samples)
+        _last.encoded, _last.samples = _encode(conditioned(samples), elsewhere), weakref.ref(samples)
     return _last.encoded
 
 
-def _encode(waveform: Samples) -> Frames:
+def _encode(waveform: Samples, elsewhere: Offload | None) -> Frames:
     """Attention costs the square of the length, so a long input goes in overlapping windows."""
     frames = (len(waveform) - SPAN) // STRIDE + 1
     if frames <= _LONGEST:
+        if elsewhere is not None and (found := elsewhere(waveform)) is not None:
+            return found
         inputs = {"input_values": waveform[None], "attention_mask": np.ones((1, len(waveform)), np.int64)}
         return run_and_release(WEIGHTS, inputs)[0].copy()
     windows = []
     for start in range(0, frames, _WINDOW):
         first = max(start - _MARGIN, 0)
-        encoded = _encode(waveform[STRIDE * first : STRIDE * (start + _WINDOW + _MARGIN - 1) + SPAN])
+        encoded = _encode(
+            waveform[STRIDE * first : STRIDE * (start + _WINDOW + _MARGIN - 1) + SPAN], elsewhere
+        )
         windows.append(encoded[start - first :][:_WINDOW])
     return np.concatenate(windows)

@@ -4,6 +4,7 @@ import hashlib
 import os
 import threading
 from functools import cache
+from importlib import import_module
 from types import ModuleType
 from typing import Any
 
@@ -45,15 +46,27 @@ def run_and_release(name: str, inputs: dict[str, Any]) -> Any:
     return loaded.run(None, inputs, options)[0]
 
 
-@cache
-def _session(name: str) -> Any:
+def open_session(content: bytes, form: str = "ONNX") -> Any:
     runtime = _onnxruntime()
     options = runtime.SessionOptions()
     options.intra_op_num_threads = options.inter_op_num_threads = 1
     options.enable_mem_pattern = False  # it would keep a plan for every length of input
     options.log_severity_level = 3
-    options.add_session_config_entry("session.load_model_format", "ORT")
-    return runtime.InferenceSession(read_checked(name), options, providers=["CPUExecutionProvider"])
+    options.add_session_config_entry("session.load_model_format", form)
+    return runtime.InferenceSession(content, options, providers=["CPUExecutionProvider"])
+
+
+def ort_graph(name: str) -> Any:
+    """The graph in one of Moonshine's files, as the library's own FlatBuffers classes read it."""
+    _onnxruntime()
+    import_module("onnxruntime.tools.ort_format_model")  # it puts those classes on the path
+    sessions = import_module("ort_flatbuffers_py.fbs.InferenceSession").InferenceSession
+    return sessions.GetRootAs(read_checked(name)).Model().Graph()
+
+
+@cache
+def _session(name: str) -> Any:
+    return open_session(read_checked(name), "ORT")
 
 
 @cache

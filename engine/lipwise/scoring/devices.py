@@ -1,11 +1,14 @@
-"""Choosing a back end, and making scorers on it."""
+"""Choosing a back end, and putting scorers and networks on it."""
 
 from functools import cache
 from typing import Literal, TypeAlias, get_args
 
 from lipwise.errors import DeviceError, ModelError, OptionError
+from lipwise.features.accelerator import accelerated
 from lipwise.model.emissions import Emissions
+from lipwise.model.hmm import Model
 from lipwise.scoring.cpu import CpuScorer
+from lipwise.scoring.cuda.accelerator import CudaAccelerator
 from lipwise.scoring.cuda.batching import Gpu, logger
 from lipwise.scoring.cuda.scorer import CudaScorer
 from lipwise.scoring.reference import ReferenceScorer
@@ -50,6 +53,12 @@ def make_scorer(
         except Exception as error:  # a running service outlives a GPU that is full or has failed
             logger.warning("A model is scored on the CPU, because the GPU did not take it: %s.", error)
     return CpuScorer(emissions, states, robust)
+
+
+def with_networks_on(backend: Backend, model: Model) -> Model:
+    if backend == "cuda" and isinstance(gpu := open_gpu(), Gpu):
+        return accelerated(model, CudaAccelerator(gpu))
+    return model
 
 
 def _check(name: str, value: str, choices: object) -> None:

@@ -61,7 +61,7 @@ class _ModelFlags:
     dictation_model: Path | None = flag(
         None, "Whisper, in CTranslate2's format, for dictation's finals.", "DIR"
     )
-    device: Device = flag("auto", "Where to score. auto takes a GPU if there is one.")
+    device: Device = flag("auto", "Where the networks and scoring run. auto takes a GPU if there is one.")
     decoder: Decoder = flag(
         "token", "Token passing, a determinised transducer, or streams on their own clocks."
     )

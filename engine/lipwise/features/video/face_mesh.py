@@ -1,64 +1,24 @@
-"""MediaPipe's face mesh, read from its TFLite file and laid out for `convolutions.py`."""
+"""MediaPipe's face mesh, laid out for `convolutions.py`."""
 
 import threading
-import zlib
-from typing import Any, NamedTuple
 
 import numpy as np
-from tflite import BuiltinOperator, Model
+from tflite import BuiltinOperator
 
 from lipwise.features.video.convolutions import SCRATCH, SIZE, STEM, convolve, read_out
+from lipwise.features.video.tflite_graph import Graph
 from lipwise.simd import WIDTH, aligned, halved, panels
 from lipwise.units import Floats, Image
 
-_CHECKSUM = 0xFE66FBA3  # the kernel checks no index, so it is given no other file
 _LONGEST_ROW = 1664  # floats in a row of any plane
 _SHIFT = 3 * _LONGEST_ROW  # a block writes its plane this far before its source, over it
 _LAST_SHARED = 6  # planes up to this side have more than one reader, and are kept apart
 
 
-class _Operation(NamedTuple):
-    code: int
-    inputs: list[int]
-
-
-class _Graph:
-    def __init__(self, content: bytes) -> None:
-        self._model: Any = Model.GetRootAs(content)
-        self._graph = graph = self._model.Subgraphs(0)
-        kinds = map(self._model.OperatorCodes, range(self._model.OperatorCodesLength()))
-        codes = [max(kind.BuiltinCode(), kind.DeprecatedBuiltinCode()) for kind in kinds]
-        self.outputs: list[int] = graph.OutputsAsNumpy().tolist()
-        self.makers = {
-            step.Outputs(0): _Operation(codes[step.OpcodeIndex()], step.InputsAsNumpy().tolist())
-            for step in map(graph.Operators, range(graph.OperatorsLength()))
-        }
-
-    def shape(self, tensor: int) -> list[int]:
-        return self._graph.Tensors(tensor).ShapeAsNumpy().tolist()
-
-    def constant(self, tensor: int) -> Floats:
-        """Weights are stored as float16, behind a step that widens them."""
-        stored = self._graph.Tensors(self.makers[tensor].inputs[0])
-        values = self._model.Buffers(stored.Buffer()).DataAsNumpy().view("<f2")
-        return values.astype(np.float32).reshape(stored.ShapeAsNumpy())
-
-    def affine(self, tensor: int) -> tuple[int, Floats]:
-        """The input of the convolution that makes `tensor`, and its bias above its taps x outputs."""
-        code, (source, weight, bias) = self.makers[tensor]
-        weights, biases = self.constant(weight), self.constant(bias)
-        if code == BuiltinOperator.DEPTHWISE_CONV_2D:
-            return source, np.vstack([biases, weights.reshape(9, -1)])
-        return source, np.vstack([biases, weights.reshape(len(biases), -1).T])
-
-
 class MeshNetwork:
-    """The mesh network, from the `content` of `face_landmark.tflite`. Safe to share between threads."""
+    """The mesh network. Its kernel checks no index, so it is given no other graph. Threads may share it."""
 
-    def __init__(self, content: bytes) -> None:
-        if zlib.crc32(content) != _CHECKSUM:
-            raise ValueError("this is not the face mesh")
-        graph = _Graph(content)
+    def __init__(self, graph: Graph) -> None:
         stem, *planes = (
             tensor for tensor, step in graph.makers.items() if step.code == BuiltinOperator.PRELU
         )
@@ -106,13 +66,12 @@ class MeshNetwork:
         return outputs
 
 
-def _convolution(graph: _Graph, plane: int) -> tuple[int, Floats]:
+def _convolution(graph: Graph, plane: int) -> tuple[int, Floats]:
     """The input of the last convolution before the PReLU `plane`, and the rows of its panels."""
-    made, slopes = graph.makers[plane].inputs
-    skips = graph.makers[made].code == BuiltinOperator.ADD
-    source, matrix = graph.affine(graph.makers[made].inputs[1] if skips else made)
+    convolution, slopes, skips = graph.before_prelu(plane)
+    source, matrix = graph.affine(convolution)
     skipped = np.arange(matrix.shape[1]) < (len(matrix) - 1) * skips
-    return source, np.vstack([graph.constant(slopes).ravel(), skipped, matrix])
+    return source, np.vstack([slopes, skipped, matrix])
 
 
 def _panels(matrix: Floats) -> Floats:

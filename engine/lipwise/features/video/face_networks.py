@@ -1,121 +1,60 @@
-"""MediaPipe's BlazeFace detector, run by LiteRT, and its face mesh. Both use the calling thread."""
+"""MediaPipe's BlazeFace detector, run by ONNX Runtime, and its face mesh. Both use the calling thread."""
 
 import math
-import os
-import tempfile
-import threading
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+import zlib
+from contextlib import suppress
 from functools import cache
 from importlib import resources
-from importlib.util import find_spec
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import cv2
 import numpy as np
 
 from lipwise.compiling import cached_kernel
 from lipwise.errors import ModelError
+from lipwise.features.accelerator import Accelerator
 from lipwise.features.video.face_mesh import MeshNetwork
 from lipwise.features.video.face_windows import Window, cut
+from lipwise.features.video.tflite_graph import Graph
+from lipwise.features.video.tflite_to_onnx import INPUT, to_onnx
+from lipwise.pretrained.runtime import open_session
 from lipwise.units import Floats, Image
 
 DETECTOR = "face_detection_short_range.tflite"
 MESH = "face_landmark.tflite"
+_CHECKSUMS = {DETECTOR: 0x17E6BD28, MESH: 0xFE66FBA3}
 _DETECTOR_SIZE = 128
 _MESH_SIZE = 192
 _MARGIN = 1.5  # the mesh was trained on windows this much larger than the face
 
 
-_BANNER = b"INFO: Created TensorFlow Lite XNNPACK delegate for CPU."
-_first_load = threading.Lock()  # taken once and never released
-
-
-@contextmanager
-def _without_banner() -> Iterator[None]:
-    """LiteRT announces its first interpreter on descriptor 2, and has no switch for that.
-
-    Whatever else is written there meanwhile is passed on.
-    """
-    with ExitStack() as stack:
-        if _first_load.acquire(blocking=False):
-            with suppress(OSError):  # with no stderr or no temporary folder, let the banner be
-                stderr = stack.enter_context(os.fdopen(os.dup(2), "wb"))
-                held = stack.enter_context(tempfile.TemporaryFile())
-                stack.callback(lambda: stderr.writelines(line for line in held if line.strip() != _BANNER))
-                stack.callback(held.seek, 0)
-                stack.callback(os.dup2, stderr.fileno(), 2)
-                os.dup2(held.fileno(), 2)
-        yield
-
-
-@contextmanager
-def _weights(name: str) -> Iterator[bytes]:
+def _graph(name: str) -> Graph:
     path = resources.files("lipwise_models") / "face" / name
-    try:
-        yield path.read_bytes()
-    except (OSError, ValueError, RuntimeError) as error:
-        raise ModelError(
-            f"{path}: the face weights are missing or damaged. The package build adds them, so "
-            "install Lipwise again with pip, or do without video by --streams audio."
-        ) from error
+    with suppress(OSError):
+        if zlib.crc32(content := path.read_bytes()) == _CHECKSUMS.get(name):
+            return Graph(content)
+    raise ModelError(
+        f"{path}: the face weights are missing or damaged. The package build adds them, so "
+        "install Lipwise again with pip, or do without video by --streams audio."
+    )
+
+
+def mesh_graph() -> Graph:
+    return _graph(MESH)
 
 
 @cache
 def mesh_network() -> MeshNetwork:
-    with _weights(MESH) as weights:
-        return MeshNetwork(weights)
+    return MeshNetwork(mesh_graph())
 
 
-class _Network:
-    def __init__(self, name: str) -> None:
-        from ai_edge_litert.interpreter import Interpreter
-
-        with _weights(name) as weights, _without_banner():
-            self._interpreter = Interpreter(model_content=weights, num_threads=1)
-            self._interpreter.allocate_tensors()
-        self._input = self._interpreter.tensor(self._interpreter.get_input_details()[0]["index"])
-        self._outputs = [output["index"] for output in self._interpreter.get_output_details()]
-
-    def run(self, pixels: Image, lowest: float) -> list[Floats]:
-        """The outputs for `pixels` scaled to lie between `lowest` and 1."""
-        np.multiply(pixels, np.float32((1 - lowest) / 255), out=self._input()[0])
-        self._input()[0] += np.float32(lowest)
-        self._interpreter.invoke()
-        return [self._interpreter.get_tensor(index) for index in self._outputs]
+@cache
+def _detector() -> Any:
+    return open_session(to_onnx(_graph(DETECTOR)))
 
 
-class _OpenCvDetector:
-    """For Intel Macs, which have no LiteRT. It gives the same outputs in 2.5 times the time."""
-
-    def __init__(self, name: str) -> None:
-        with _weights(name) as weights:
-            try:
-                self._network = cv2.dnn.readNetFromTFLite(np.frombuffer(weights, np.uint8))
-            except cv2.error as error:
-                raise ValueError(error) from error
-
-    def run(self, pixels: Image, lowest: float) -> list[Floats]:
-        scaled = pixels * np.float32((1 - lowest) / 255) + np.float32(lowest)
-        self._network.setInput(np.ascontiguousarray(scaled.transpose(2, 0, 1)[None]))
-        return [
-            np.array(output, np.float32) for output in self._network.forward(["regressors", "classificators"])
-        ]
-
-
-class _Networks(threading.local):
-    """Each thread's interpreters. They are stateless but not thread-safe, so a thread's trackers share."""
-
-    def __init__(self) -> None:
-        self._loaded: dict[str, _Network | _OpenCvDetector] = {}
-
-    def __getitem__(self, name: str) -> _Network | _OpenCvDetector:
-        if name not in self._loaded:
-            self._loaded[name] = (_Network if find_spec("ai_edge_litert") else _OpenCvDetector)(name)
-        return self._loaded[name]
-
-
-_networks = _Networks()
+def detector_outputs(pixels: Image) -> list[Floats]:
+    """Flat: 16 coordinates for each anchor, and the log-odds of a face at each."""
+    return _detector().run(None, {INPUT: pixels[None] * np.float32(2 / 255) - np.float32(1)})
 
 
 def _anchors(cells: int, each: int) -> Floats:
@@ -129,13 +68,11 @@ _ANCHORS = np.concatenate([_anchors(16, 2), _anchors(8, 6)])
 
 def detect(image: Image, view: Window) -> list[Window]:
     """Windows for the mesh around the faces in an upright `view`, surest first."""
-    pixels = cut(image, view, _DETECTOR_SIZE, extend=False)
-    boxes, logits = _networks[DETECTOR].run(pixels, -1.0)
-    logits = logits.ravel()
+    boxes, logits = detector_outputs(cut(image, view, _DETECTOR_SIZE, extend=False))
     hits = np.flatnonzero(logits > 0)
     hits = hits[np.argsort(-logits[hits], kind="stable")]
     # A row is the centre, the size, then the two eyes and four more points.
-    rows = boxes[0, hits, :8] / _DETECTOR_SIZE
+    rows = boxes.reshape(len(logits), -1)[hits, :8] / _DETECTOR_SIZE
     rows[:, :2] += _ANCHORS[hits]
     faces = []
     while len(rows):
@@ -154,8 +91,9 @@ class Mesh(NamedTuple):
     window: Window  # where to look for this face next
 
 
-def fit_mesh(image: Image, window: Window) -> Mesh:
-    raw, presence = mesh_network().run(cut(image, window, _MESH_SIZE))
+def fit_mesh(image: Image, window: Window, accelerator: Accelerator | None = None) -> Mesh:
+    pixels = cut(image, window, _MESH_SIZE)
+    raw, presence = (accelerator and accelerator.face_mesh(pixels)) or mesh_network().run(pixels)
     points = window.locate(raw.reshape(-1, 3) / np.float32(_MESH_SIZE))
     x, y, side, angle = _bounds(points)
     return Mesh(points, presence.item(), Window(x, y, _MARGIN * side, angle))

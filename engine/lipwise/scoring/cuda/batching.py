@@ -1,4 +1,4 @@
-"""One queue of blocks for the GPU, shared by all connections and driven by whichever of them is waiting."""
+"""One queue of jobs for the GPU, shared by all connections and driven by whichever of them is waiting."""
 
 import logging
 import os
@@ -12,19 +12,19 @@ from weakref import WeakKeyDictionary
 from numpy.typing import NDArray
 
 from lipwise.scoring.cuda.runtime import Buffer, DeviceArray, Program, Runtime
-from lipwise.units import Floats, Scores
+from lipwise.units import Floats
 
 logger = logging.getLogger("lipwise.scoring")
 
 MOST_BLOCKS = 32
-"""The most blocks in a launch, which bounds the buffers."""
+"""The most jobs in a launch, which bounds the buffers."""
 
 
 @dataclass(eq=False)
 class Job:
     program: Program
-    block: Floats  # up to 32 frames of features, then their variances under a robust rule
-    scores: Scores  # where the results go
+    given: Floats
+    output: Floats  # takes as much of the program's output as it has room for
     done: bool = False
 
 
@@ -56,7 +56,11 @@ class Gpu:
         return arrays[name]
 
     def run(self, jobs: Sequence[Job]) -> bool:
-        """Score the jobs. False means that the GPU has failed and they must be scored elsewhere."""
+        """Run jobs of one program. False means that the GPU has failed and they must be run elsewhere."""
+        turn = 2 * MOST_BLOCKS  # so that both buffers stay busy, and others get their turn
+        return all(self._run(jobs[at : at + turn]) for at in range(0, len(jobs), turn))
+
+    def _run(self, jobs: Sequence[Job]) -> bool:
         if self.fault:
             return False
         with self._changed:
@@ -75,7 +79,7 @@ class Gpu:
                 self._step()
             except BaseException as error:  # even an interrupt leaves the buffers in an unknown state
                 self._fault = f"the GPU failed ({type(error).__name__}: {error})"
-                logger.warning("Scoring continues on the CPU, because %s.", self._fault)
+                logger.warning("Work continues on the CPU, because %s.", self._fault)
                 if not isinstance(error, Exception):
                     raise
             finally:
@@ -87,11 +91,11 @@ class Gpu:
         """Fill the idle buffers, then hand out the older batch while the newer one runs."""
         while self._idle and (batch := self._next_batch()):
             buffer = self._idle.pop()
-            buffer.start(batch[0].program, [job.block for job in batch])
+            buffer.start(batch[0].program, [job.given for job in batch])
             self._busy.append((buffer, batch))
         buffer, batch = self._busy.popleft()
-        for job, scores in zip(batch, buffer.wait(), strict=True):
-            job.scores[:] = scores[: len(job.scores)]
+        for job, made in zip(batch, buffer.wait(), strict=True):
+            job.output[:] = made[: job.output.size].reshape(job.output.shape)
             job.done = True
         self._idle.append(buffer)
 

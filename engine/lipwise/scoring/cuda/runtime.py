@@ -5,9 +5,8 @@ import importlib
 import importlib.util
 import sys
 from collections.abc import Sequence
-from dataclasses import dataclass
 from importlib import resources
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,15 +18,22 @@ from lipwise.units import BLOCK, Floats
 
 DeviceArray: TypeAlias = Any
 
-KERNELS = ("diagonal", "tied", "full", "logits", "normalise", "gather")
-WARPS = 8
-OPTIONS = ("--std=c++17", f"-DWARPS={WARPS}", f"-DFLOOR={FLOOR}f", f"-DPLAIN={PLAIN}", f"-DIMPUTED={IMPUTED}")
+KERNELS = (
+    *("diagonal", "tied", "full", "logits", "normalise", "gather"),
+    *("move", "dense", "convolve", "standardise", "rotate", "attend"),
+)
+WARPS, EACH = 8, 4
+ACTIVATIONS = "linear", "relu", "tanh", "gelu"
+_DEFINED = {"WARPS": WARPS, "EACH": EACH, "FLOOR": f"{FLOOR}f", "PLAIN": PLAIN, "IMPUTED": IMPUTED}
+_DEFINED |= {name.upper(): number for number, name in enumerate(ACTIVATIONS)}
+OPTIONS = ("--std=c++17", *(f"-D{name}={value}" for name, value in _DEFINED.items()))
 SHARED_ROWS = 48 * 1024 // (4 * BLOCK)
 """The shared memory that every GPU gives a thread block, in rows of 32 frames."""
 
 
 def kernel_source() -> str:
-    return resources.files(__package__).joinpath("kernels.cu").read_text(encoding="utf-8")
+    folder = resources.files(__package__)
+    return "".join((folder / name).read_text(encoding="utf-8") for name in ("kernels.cu", "networks.cu"))
 
 
 def import_cupy() -> tuple[Any, Any]:
@@ -41,23 +47,26 @@ def import_cupy() -> tuple[Any, Any]:
     return importlib.import_module("cupy"), importlib.import_module("cupyx")
 
 
-@dataclass(frozen=True)
-class Launch:
-    kernel: str
-    thread_blocks: int  # for each block of frames
-    shared_rows: int
-    arguments: tuple[Any, ...]  # those after input, rows, count, dimensions and rule
+class Sizes(NamedTuple):
+    """Floats for each job."""
+
+    input: int
+    workspace: int
+    output: int
 
 
-@dataclass(frozen=True, eq=False)
-class Program:
-    """The kernel launches that score a block of frames for one set of states, under one rule."""
+class Program(Protocol):
+    """The kernel launches for one kind of job. Jobs with the same program can share them."""
 
-    launches: tuple[Launch, ...]
-    dimensions: int
-    rule: int
-    rows: int
-    columns: DeviceArray
+    @property
+    def sizes(self) -> Sizes: ...
+
+    def stage(self, given: Floats, target: Floats) -> None:
+        """Lay a job's input out as the kernels want it."""
+
+    def launch(
+        self, runtime: "Runtime", batch: int, given: DeviceArray, space: DeviceArray, out: DeviceArray
+    ) -> None: ...
 
 
 class Runtime:
@@ -105,33 +114,23 @@ class Buffer:
             self._memory[name] = allocate((1 << (size - 1).bit_length(),), np.float32)
         return self._memory[name][:size]
 
-    def start(self, program: Program, blocks: Sequence[Floats]) -> None:
-        """Queue the copy in, the kernels and the copy out, for blocks of up to 32 frames."""
-        runtime, batch, columns = self._runtime, len(blocks), program.columns.size
-        shape = batch, blocks[0].shape[1], BLOCK
-        with runtime.current(), self._stream:
-            staged = self._reserve("host input", int(np.prod(shape)), pinned=True)
-            for target, block in zip(staged.reshape(shape), blocks, strict=True):
-                target[:, : len(block)] = block.T
-                target[:, len(block) :] = 0
-            frames = self._reserve("input", staged.size)
-            rows = self._reserve("rows", batch * program.rows * BLOCK)
-            scores = self._reserve("scores", batch * BLOCK * columns)
-            received = self._reserve("host scores", scores.size, pinned=True)
-            frames.set(staged, stream=self._stream)
-            common = frames, rows, program.rows, program.dimensions, program.rule
-            for step in program.launches:
-                runtime.launch(
-                    step.kernel, (step.thread_blocks, batch), step.shared_rows, *common, *step.arguments
-                )
-            grid = -(-columns // BLOCK), batch
-            runtime.launch("gather", grid, BLOCK + 1, rows, scores, program.rows, program.columns, columns)
-            scores.get(stream=self._stream, out=received, blocking=False)
+    def start(self, program: Program, inputs: Sequence[Floats]) -> None:
+        """Queue the copy in, the kernels and the copy out."""
+        batch, sizes = len(inputs), program.sizes
+        with self._runtime.current(), self._stream:
+            staged = self._reserve("host input", batch * sizes.input, pinned=True)
+            for own, target in zip(inputs, staged.reshape(batch, -1), strict=True):
+                program.stage(own, target)
+            given, space, out = (self._reserve(name, batch * size) for name, size in sizes._asdict().items())
+            received = self._reserve("host output", out.size, pinned=True)
+            given.set(staged, stream=self._stream)
+            program.launch(self._runtime, batch, given, space, out)
+            out.get(stream=self._stream, out=received, blocking=False)
             self._finished.record(self._stream)
-        self._received: Floats = received.reshape(batch, BLOCK, columns)
+        self._received: Floats = received.reshape(batch, -1)
 
     def wait(self) -> Floats:
-        """Batch x 32 x columns, valid until the next `start`. The thread sleeps without the GIL."""
+        """A row for each job, valid until the next `start`. The thread sleeps without the GIL."""
         with self._runtime.current():
             self._finished.synchronize()
         return self._received

@@ -1,5 +1,6 @@
 """A scorer on the GPU, which falls back to the CPU."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -7,8 +8,8 @@ import numpy as np
 from lipwise.errors import DeviceError
 from lipwise.model.emissions import Emissions
 from lipwise.scoring.cpu import CpuScorer
-from lipwise.scoring.cuda.batching import MOST_BLOCKS, Gpu, Job
-from lipwise.scoring.cuda.runtime import SHARED_ROWS, WARPS, DeviceArray, Launch, Program
+from lipwise.scoring.cuda.batching import Gpu, Job
+from lipwise.scoring.cuda.runtime import SHARED_ROWS, WARPS, DeviceArray, Runtime, Sizes
 from lipwise.scoring.packing import (
     DEPTH,
     LIFT,
@@ -23,7 +24,46 @@ from lipwise.scoring.packing import (
 )
 from lipwise.scoring.scorer import checked_input, chosen_states, rule_for
 from lipwise.scoring.selection import Selection, select
-from lipwise.units import BLOCK, Frames, Ints, Robust, Scores
+from lipwise.units import BLOCK, Floats, Frames, Ints, Robust, Scores
+
+
+@dataclass(frozen=True)
+class Launch:
+    kernel: str
+    thread_blocks: int  # for each block of frames
+    shared_rows: int
+    arguments: tuple[Any, ...]  # those after input, rows, count, dimensions and rule
+
+
+@dataclass(frozen=True, eq=False)
+class ScoringProgram:
+    """For one set of states and one rule. A job is up to 32 frames: features, then any variances."""
+
+    launches: tuple[Launch, ...]
+    dimensions: int
+    rule: int
+    rows: int
+    columns: DeviceArray
+
+    @property
+    def sizes(self) -> Sizes:
+        inputs = self.dimensions * (1 if self.rule == PLAIN else 2)
+        return Sizes(BLOCK * inputs, BLOCK * self.rows, BLOCK * self.columns.size)
+
+    def stage(self, given: Floats, target: Floats) -> None:
+        rows = target.reshape(-1, BLOCK)
+        rows[:, : len(given)], rows[:, len(given) :] = given.T, 0
+
+    def launch(
+        self, runtime: Runtime, batch: int, given: DeviceArray, space: DeviceArray, out: DeviceArray
+    ) -> None:
+        common, columns = (given, space, self.rows, self.dimensions, self.rule), self.columns.size
+        for step in self.launches:
+            runtime.launch(
+                step.kernel, (step.thread_blocks, batch), step.shared_rows, *common, *step.arguments
+            )
+        grid = -(-columns // BLOCK), batch
+        runtime.launch("gather", grid, BLOCK + 1, space, out, self.rows, self.columns, columns)
 
 
 class CudaScorer:
@@ -54,11 +94,7 @@ class CudaScorer:
         if not scores.size:
             return scores
         jobs = [Job(program, inputs[t : t + BLOCK], scores[t : t + BLOCK]) for t in block_starts(len(frames))]
-        # A long input queues two batches at a time: both buffers stay busy, and others get their turn.
-        turn = 2 * MOST_BLOCKS
-        if all(self._gpu.run(jobs[i : i + turn]) for i in range(0, len(jobs), turn)):
-            return scores
-        return self._fallback.score(frames, variances)
+        return scores if self._gpu.run(jobs) else self._fallback.score(frames, variances)
 
 
 def block_starts(frames: int) -> list[int]:
@@ -66,7 +102,7 @@ def block_starts(frames: int) -> list[int]:
     return [max(0, min(start, frames - BLOCK)) for start in range(0, frames, BLOCK)]
 
 
-def _program(gpu: Gpu, packed: Packed, selection: Selection, dimensions: int, rule: int) -> Program:
+def _program(gpu: Gpu, packed: Packed, selection: Selection, dimensions: int, rule: int) -> ScoringProgram:
     def resident(owner: object, *names: str) -> list[DeviceArray]:
         return [gpu.resident(owner, name, getattr(owner, name)) for name in names]
 
@@ -96,4 +132,4 @@ def _program(gpu: Gpu, packed: Packed, selection: Selection, dimensions: int, ru
             ]
     if launches[0].shared_rows > SHARED_ROWS:
         raise DeviceError("a block of its features does not fit in the GPU's shared memory")
-    return Program(tuple(launches), dimensions, rule, len(states), upload(selection.columns))
+    return ScoringProgram(tuple(launches), dimensions, rule, len(states), upload(selection.columns))

@@ -115,7 +115,9 @@ class CompiledDictation(CompiledGrammar):
         weights = combination_weights(general, trust)
         graph = combined_graph(others, [hypothesis.words for hypothesis in own], vocabulary, weights)
         hmms = build_word_hmms(graph, self._pronunciations_of(graph.words), self.model.units)
-        pruning = config.pruning._replace(beam=COMBINATION_BEAM * config.pruning.beam)
+        pruning = config.pruning._replace(
+            beam=COMBINATION_BEAM * config.pruning.beam, max_tokens=config.options.max_tokens
+        )
         if config.options.alternatives:  # edits cost much, so the runners-up are far behind
             pruning = pruning._replace(beam=4 * pruning.beam, lattice_beam=4 * pruning.beam)
         return SynchronousDecoder(TokenSearch(self._couple(hmms, config.streams, 0), pruning))

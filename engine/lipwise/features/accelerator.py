@@ -1,0 +1,53 @@
+"""How the networks reach a GPU. `scoring/cuda/accelerator.py` is the implementation."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, Protocol
+
+from lipwise.model.front_end import Layer
+from lipwise.model.hmm import Model, Stream
+from lipwise.units import Floats, Frames, Image, Samples
+
+
+class Accelerator(Protocol):
+    """Any thread may call it. A method gives None if the work has to be done on the CPU after all."""
+
+    def time_delay(self, layers: Sequence[Layer], step: int, frames: Frames, steps: range) -> Frames | None:
+        """The outputs that belong to these of every `step`-th frame."""
+
+    def face_mesh(self, pixels: Image) -> list[Floats] | None:
+        """As `MeshNetwork.run`."""
+
+    def encoder(self, waveform: Samples) -> Frames | None:
+        """Moonshine's."""
+
+
+class _Accelerated(tuple[Layer, ...]):
+    accelerator: Accelerator
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return tuple, (tuple(self),)  # another process has no part in this one's GPU
+
+
+def accelerator_of(layers: Sequence[Layer]) -> Accelerator | None:
+    return layers.accelerator if isinstance(layers, _Accelerated) else None
+
+
+def accelerated(model: Model, accelerator: Accelerator) -> Model:
+    """The same model, with its networks marked to run there. A lone layer is not worth the journey."""
+
+    def marked(layers: tuple[Layer, ...]) -> tuple[Layer, ...]:
+        if len(layers) == 1:
+            return layers
+        own = _Accelerated(layers)
+        own.accelerator = accelerator
+        return own
+
+    def stream(own: Stream) -> Stream:
+        estimator = own.front_end.estimator
+        estimator = estimator and replace(estimator, layers=marked(estimator.layers))
+        return replace(
+            own, front_end=replace(own.front_end, layers=marked(own.front_end.layers), estimator=estimator)
+        )
+
+    return replace(model, streams=tuple(map(stream, model.streams)), enhancer=marked(model.enhancer))
