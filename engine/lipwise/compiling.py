@@ -69,3 +69,9 @@ def kernel_from(*dependencies: str, allocates: bool = True) -> Callable[[Any], A
         return cached_kernel(error_model="numpy", _nrt=allocates)(function)
 
     return compile_kernel
+
+
+inlined = njit(
+    error_model="numpy", forceinline=True, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True
+)
+"""Decorates a search kernel's helper, for LLVM to inline. That compiles far sooner than numba's inlining."""

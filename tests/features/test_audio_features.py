@@ -6,8 +6,9 @@ import python_speech_features as reference
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.linalg import solve_toeplitz
-from scipy.signal import lfilter
+from scipy.signal import lfilter, resample_poly
 
+from lipwise.features.audio.bandwidth import narrowness
 from lipwise.features.audio.filterbank import LogFilterbank
 from lipwise.features.audio.log_mel import MEL_BANDS, new_running_means, normalised_log_mel
 from lipwise.features.audio.rasta import IMPULSE_RESPONSE, all_pole_cepstra
@@ -147,3 +148,10 @@ def test_levelling_equals_plain_running_means():
     means = np.cumsum(roots, axis=0) / counts
     want = 2 * np.log(np.hstack([roots / means, means.reshape(100, -1, 4).mean(axis=2) / level**0.25]))
     np.testing.assert_allclose(normalised_log_mel(mel, new_running_means()), want, atol=1e-4)
+
+
+@pytest.mark.parametrize("gain", [1, 1e-3])
+def test_telephone_bandwidth_is_told_from_wideband(gain):
+    wide = gain * np.random.default_rng(0).standard_normal(16_000).astype(np.float32)
+    assert narrowness(wide) == narrowness(0 * wide) == narrowness(wide[:100]) == 0
+    assert narrowness(resample_poly(resample_poly(wide, 1, 2), 2, 1)) == 1

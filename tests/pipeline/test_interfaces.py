@@ -15,7 +15,9 @@ from lipwise.model.emissions import DiagonalMixtures
 from lipwise.model.front_end import FrontEnd, Layer
 from lipwise.model.hmm import Stream
 from lipwise.model.loading import load_model
+from lipwise.pipeline import frame_selection
 from lipwise.pipeline.final_pass import Final, rescore
+from lipwise.pipeline.scored_utterance import score_clip
 from lipwise.pipeline.steps import PendingFinal
 from lipwise.recognizer import engine_of
 from lipwise.units import HOP, SAMPLE_RATE
@@ -100,3 +102,14 @@ def test_callers_cannot_evict_the_shared_networks_by_their_options(english):
     assert compiled.network((0,), 0) is network
     assert len(compiled.networks) == count
     assert texts(live.add_audio(SPEECH) + live.finish()) == [SENTENCE]
+
+
+def test_gaussians_skip_most_of_a_silence_and_the_result_is_the_same(english, monkeypatch):
+    audio, config = np.concatenate([pause(1), SPEECH, pause(2)]), engine_of(english).config()
+    scores = score_clip(config, audio).scores[2]
+    assert len(np.unique(scores[-150:], axis=0)) < 30
+    assert len(np.unique(scores[150:250], axis=0)) == 100
+    (lazy,) = (own for own in finals(hear(english, audio)) if own.text)
+    monkeypatch.setattr(frame_selection, "_SURE_SILENCE", np.inf)
+    (full,) = (own for own in finals(hear(english, audio)) if own.text)
+    assert lazy.words == full.words and lazy.confidence == pytest.approx(full.confidence, abs=0.01)

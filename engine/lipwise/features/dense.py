@@ -94,6 +94,7 @@ def _apply(
         ahead = floats(at(panel, height))  # a large network's weights do not stay in the cache
         for row in range(0, count, SUMS):
             s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = panel[0]
+            few = count - row <= 4  # as in the short steps of a pause
             for tap in range(len(offsets)):
                 t, weights = first + row * step + offsets[tap], at(panel, 1 + tap * inputs)
                 x0, x1 = _frame(x, t, last, inputs), _frame(x, t + step, last, inputs)
@@ -104,7 +105,7 @@ def _apply(
                     prefetch_far(at(ahead, _LINE * i))
                     w = weights[i]
                     s0, s1, s2, s3 = s0 + w * x0[i], s1 + w * x1[i], s2 + w * x2[i], s3 + w * x3[i]
-                    if SUMS == 8:
+                    if SUMS == 8 and not few:
                         s4, s5, s6, s7 = s4 + w * x4[i], s5 + w * x5[i], s6 + w * x6[i], s7 + w * x7[i]
                 if row < SUMS * WIDTH // _LINE:
                     ahead = at(ahead, _LINE * inputs)

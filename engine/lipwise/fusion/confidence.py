@@ -114,7 +114,7 @@ def word_features(
         "voiced": float(evidence.speech_posteriors[frames].mean()),
         "alone": float(not rest.any()),
         "rest_fit": float(np.clip(gain[rest].sum() / (rest.sum() + 30), -4, 3)),  # as an accent lowers it
-        **{name: utterance[name] for name in ("fit", "noisy", "seen")},
+        **{name: utterance.get(name, 0.0) for name in ("fit", "noisy", "seen", "narrow")},
     }
 
 

@@ -4,6 +4,7 @@ They are the exponents in equation 3 of Kolossa, Chong, Zeiler and Keutzer, "Eff
 Recognition for Audiovisual and Multistream Data". The features' names are keys in a bundle's tuning.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -24,9 +25,9 @@ _GENERAL_VIDEO = {"bias": 0.7, "snr": -1.0}
 
 def estimate_snr(powers: Frames) -> Decibels:
     """From frames x (speech, noise): the louder half of the speech against the mean noise."""
-    speech = np.sort(powers[:, 0])[len(powers) // 2 :].mean(dtype=np.float64)
-    ratio = speech / (powers[:, 1].mean(dtype=np.float64) + _MUTED)
-    return float(np.clip(10 * np.log10(ratio + 1e-9), LOWEST_SNR, HIGHEST_SNR))
+    louder = np.sort(powers[:, 0])[len(powers) // 2 :]
+    speech, noise = (float(own.sum(dtype=np.float64)) / len(own) for own in (louder, powers[:, 1]))
+    return min(max(10 * math.log10(speech / (noise + _MUTED) + 1e-9), LOWEST_SNR), HIGHEST_SNR)
 
 
 def reliability_features(powers: Frames) -> tuple[dict[str, Floats | float], Decibels]:
@@ -37,9 +38,9 @@ def reliability_features(powers: Frames) -> tuple[dict[str, Floats | float], Dec
     return {
         "bias": 1.0,
         "snr": min(snr, 25.0) / 10,
-        "quiet": float(np.clip(snr - 5, 0, 20)) / 10,
+        "quiet": min(max(snr - 5, 0.0), 20.0) / 10,
         "drowned": max(-snr, 0.0) / 10,
-        "local_snr": np.clip(np.log10(speech / noise), -2, 2).astype(np.float32),
+        "local_snr": np.log10(speech / noise).clip(-2, 2).astype(np.float32),
     }, snr
 
 
@@ -50,6 +51,8 @@ def stream_shares(
 
     `quality` is that of the video. Every token in a frame gets the same shares, so they stay comparable.
     """
+    if len(streams) == 1 and not streams[0].front_end.is_video:
+        return np.ones((len(quality), 1), np.float32)
     odds = np.empty((len(quality), len(streams)), np.float32)
     for column, stream in enumerate(streams):
         video = stream.front_end.is_video

@@ -132,6 +132,7 @@ class UtteranceSearch:
             best.scores - self._phone_loop.scores,
         )
         features = utterance_features(best, self._phone_loop, self._silence, self.scored.snr, audio_weight)
+        features["narrow"] = float(self.scored.reliability.get("narrow", 0.0))
 
         def of_word(start: int, end: int, odds: float) -> dict[str, float]:
             frames = slice(min(start, len(gain) - 1), max(end, start + 1))

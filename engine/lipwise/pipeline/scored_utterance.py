@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lipwise.features.audio.bandwidth import narrowness
 from lipwise.features.sources import extractor_type
 from lipwise.features.video.lip_timeline import LipTimeline, project_lips
 from lipwise.features.video.lips import LipFrame
@@ -14,6 +15,7 @@ from lipwise.fusion.av_sync import OffsetEstimate, ci_posteriors
 from lipwise.fusion.stream_weights import ReliabilityFeatures, reliability_features
 from lipwise.pipeline.config import DecodeConfig
 from lipwise.pipeline.feature_pipeline import FeaturePipeline
+from lipwise.pipeline.frame_selection import may_be_speech, tied_helpers
 from lipwise.pipeline.utterance import Utterance
 from lipwise.pipeline.video_buffer import VideoFeatureBuffer
 from lipwise.search.decoder import ScoreBlock
@@ -187,10 +189,26 @@ def _score_audio(config: DecodeConfig, utterance: Utterance) -> ScoredUtterance:
         features[stream] = utterance.features[stream]
         if stream in utterance.scores:
             scores[stream] = utterance.scores[stream].copy()
-    scores |= _score(config, {n: own for n, own in features.items() if n not in scores}, utterance.frames)
+    helpers = tied_helpers(config)
+    wanted = {n: own for n, own in features.items() if n not in scores and n not in helpers}
+    scores |= _score(config, wanted, utterance.frames)
+    if helpers:
+        scores |= _score_where_needed(
+            config, {n: features[n] for n in helpers}, may_be_speech(config, scores)
+        )
     reliability, snr = reliability_features(utterance.powers)
+    reliability["narrow"] = narrowness(utterance.samples)
     _penalise_silence(config, scores, snr)
     return ScoredUtterance(features, scores, reliability, snr, unseen)
+
+
+def _score_where_needed(
+    config: DecodeConfig, features: Mapping[int, Features], needed: np.ndarray
+) -> dict[int, Scores]:
+    """Of the other frames, every eighth is scored, and stands in for those after it."""
+    chosen = needed | (np.arange(len(needed)) % 8 == 0)
+    picked = {n: (x[chosen], None if v is None else v[chosen]) for n, (x, v) in features.items()}
+    return {n: own[np.cumsum(chosen) - 1] for n, own in _score(config, picked, int(chosen.sum())).items()}
 
 
 def _penalise_silence(config: DecodeConfig, scores: dict[int, Scores], snr: Decibels) -> None:

@@ -4,9 +4,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
+from lipwise.compiling import inlined
 from lipwise.search.endpoint import NEVER, NO_LIMITS, SentenceState
 from lipwise.search.hypothesis import Hypothesis, Span
 from lipwise.search.lattice import NONE, ROOT, best_sentences, copy_reachable, new_lattice
@@ -24,7 +24,7 @@ class Pruning(NamedTuple):
     min_tokens: int = 0  # token passing widens its beam, up to fourfold, to keep about this many
 
 
-@numba.njit(inline="always")
+@inlined
 def histogram_beam(scores: Floats, counts: Ints, best: float, beam: float, most: int) -> float:
     """Histogram pruning: a beam that about `most` tokens are within. Equal scores stay or go together."""
     worst = best

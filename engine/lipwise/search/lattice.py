@@ -2,11 +2,10 @@
 
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from lipwise.compiling import kernel_from
+from lipwise.compiling import inlined, kernel_from
 from lipwise.search.word_hmms import SILENCE
 from lipwise.units import Doubles, Floats, Ints
 
@@ -40,7 +39,7 @@ def new_lattice(capacity: int) -> Lattice:
     return Lattice(before, competitor, gap, word, end, speech_end, sentence, np.ones(1, np.int32))
 
 
-@numba.njit(inline="always")
+@inlined
 def add_word(lattice: Lattice, before: int, word: int, end: int) -> int:
     record = lattice.used[0]
     lattice.used[0] += 1
@@ -59,7 +58,7 @@ def add_word(lattice: Lattice, before: int, word: int, end: int) -> int:
     return record
 
 
-@numba.njit(inline="always")
+@inlined
 def add_merge(lattice: Lattice, winner: int, competitor: int, gap: float) -> int:
     known = lattice.competitor[winner]
     if (

@@ -1,9 +1,8 @@
 """Whole-utterance passes over a small network: the best state sequence, and state posteriors."""
 
-import numba
 import numpy as np
 
-from lipwise.compiling import kernel_from
+from lipwise.compiling import inlined, kernel_from
 from lipwise.search.network import Arcs
 from lipwise.units import Doubles, Floats, Ints, Scores
 
@@ -13,7 +12,7 @@ _NEVER = -1e30
 _NEGLIGIBLE = 18.0  # log odds; e^-18 is below float32's precision
 
 
-@numba.njit(inline="always")
+@inlined
 def combined(columns: Ints, state: int, scores: Scores, weights: Floats, t: int) -> np.float32:
     """The weighted sum of the streams' scores.
 
@@ -86,7 +85,7 @@ def posteriors(
     return total, occupancy
 
 
-@numba.njit(inline="always")
+@inlined
 def _log_add(a: float, b: float) -> float:
     high, gap = max(a, b), abs(a - b)
     return high if gap > _NEGLIGIBLE else high + np.log1p(np.exp(-gap))

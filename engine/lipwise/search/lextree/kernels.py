@@ -7,11 +7,10 @@ the epsilon arcs of a static network, so all n-gram histories share one copy of 
 
 from typing import NamedTuple, cast
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from lipwise.compiling import kernel_from
+from lipwise.compiling import inlined, kernel_from
 from lipwise.language.ngram.ngrams import NOWHERE, UNIGRAMS
 from lipwise.model.hmm import FIRST, INSIDE
 from lipwise.search.beam_search import MERGE_ROOM, Pruning, histogram_beam
@@ -65,7 +64,7 @@ class TreeTokens(NamedTuple):
     best: Floats  # one number: the best of `score`, which the next frame takes away
 
 
-@numba.njit(inline="always")
+@inlined
 def _bound(leaf: Ints, low: int, high: int, wanted: int) -> int:
     while low < high:
         middle = (low + high) >> 1
@@ -76,7 +75,7 @@ def _bound(leaf: Ints, low: int, high: int, wanted: int) -> int:
     return low
 
 
-@numba.njit(inline="always")
+@inlined
 def _run(
     tree: LexicalTree, tokens: TreeTokens, side: int, low: int, high: int, node: int
 ) -> tuple[int, int, float]:
@@ -107,7 +106,7 @@ def _run(
     return _long(tokens.run[bucket, 0]), _long(tokens.run[bucket, 1]), tokens.run_peak[bucket]
 
 
-@numba.njit(inline="always")
+@inlined
 def _find(tokens: TreeTokens, key: int, count: int) -> tuple[int, int]:
     """The token with this key, or `count` if there is none yet; and its bucket."""
     mask = len(tokens.buckets) - 1
@@ -121,7 +120,7 @@ def _find(tokens: TreeTokens, key: int, count: int) -> tuple[int, int]:
         bucket = (bucket + 1) & mask
 
 
-@numba.njit(inline="always")
+@inlined
 def _enter(
     tokens: TreeTokens,
     lattice: Lattice,
@@ -161,7 +160,7 @@ def _enter(
     return count
 
 
-@numba.njit(inline="always")
+@inlined
 def _fields(kind: int, hmm: int, state: int, a: int, b: int, c: int) -> tuple[int, int, int, int, int, int]:
     return _long(kind), _long(hmm), _long(state), _long(a), _long(b), _long(c)
 

@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
-from lipwise.compiling import kernel_from
+from lipwise.compiling import inlined, kernel_from
 from lipwise.search.beam_search import BINS, MERGE_ROOM, BeamSearch, Pruning, histogram_beam
 from lipwise.search.endpoint import SentenceState
 from lipwise.search.lattice import ROOT, Lattice, add_merge, add_word
@@ -31,7 +30,7 @@ class _Tokens(NamedTuple):
     histogram: Ints
 
 
-@numba.njit(inline="always")
+@inlined
 def _admit(
     tokens: _Tokens,
     lattice: Lattice,
