@@ -16,9 +16,10 @@ def main() -> int:
         sys.exit(__doc__)
     data, work = (Path(argument).resolve() for argument in sys.argv[1:])
     on_recordings = ("speed", "paper", "covariances", "accuracy", "faces", "wfst", "dictation", "multitape")
-    on_recordings += ("commands", "transcription", "imputation", "speakers", "latency", "start")
+    on_recordings += ("commands", "transcription", "imputation", "speakers", "latency", "start", "capacity")
     commands = [
         ("benchmarks.kernels",),
+        ("benchmarks.networks",),
         ("benchmarks.lips", data / "grid"),
         ("recipes.multitape", data, work),
         *((f"benchmarks.{name}", data, work) for name in on_recordings),

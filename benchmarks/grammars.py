@@ -13,7 +13,7 @@ from contextlib import AsyncExitStack, suppress
 from pathlib import Path
 
 import psutil
-from benchmarks.load import Clip, call, playlist, server, workers_of
+from benchmarks.callers import Clip, call, playlist, server, workers_of
 from benchmarks.tables import Table
 
 from lipwise.language.lexicon.cmudict import CmuDict

@@ -185,7 +185,7 @@ def test_long_final_passes_leave_more_of_the_core_idle():
     shares = [
         core_share.usable_share(core, final) for core, final in ((1, 0), (1, 0.06), (0.5, 0.06), (1, 9))
     ]
-    assert shares == pytest.approx([1, 0.9, 0.4, 0.6])
+    assert shares == pytest.approx([1, 0.76, 0.3, 0.6])
 
 
 def test_calibration_times_the_work_that_a_connection_would_do(recognizer, monkeypatch):

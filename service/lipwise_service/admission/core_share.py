@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from lipwise.units import Seconds
 
 # All set by hand, from benchmarks.load.
-_FINAL_BUDGET: Seconds = 0.6
+_FINAL_BUDGET: Seconds = 0.25  # for the mean final pass. The slowest twentieth take four times as long
 _LEAST_USE = 0.6
 _MEMORY: Seconds = 3.0  # of work
 _FIRST_WEIGHT: Seconds = 0.4  # of the share that it starts from

@@ -10,7 +10,7 @@ from lipwise.results import Result
 from lipwise.units import Seconds
 from lipwise_service.server.logs import log_event
 
-_LAG_BUCKETS = (0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
+_LAG_BUCKETS = (0.025, 0.05, 0.1, 0.25, 0.3, 0.5, 1, 2.5, 10)
 
 
 class Metrics:

@@ -1,0 +1,104 @@
+"""How many live connections one core serves on time, and how soon their finals come at half that load.
+
+python -m benchmarks.capacity DATA WORK
+
+One worker has the first core to itself, with admission off, and the callers have the others. It needs Linux
+and an idle machine. The variable PEER_PYTHON may name the Python of another installation to compare with.
+"""
+
+import asyncio
+import os
+import sys
+import time
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import psutil
+from benchmarks.callers import ON_TIME, Clip, cpu_of, crowd, milliseconds, prompt_finals, server
+from benchmarks.tables import Table, run
+
+from lipwise.training.manifest import read_manifest
+from lipwise.units import SAMPLE_RATE
+
+SECONDS = 12.0
+STEP = 1.15  # between one number of callers and the next
+
+
+class Case(NamedTuple):
+    manifest: str
+    grammar: str
+    video: bool
+    model: str
+    least: float  # times the peer's connections
+    prompt: str = "0.1"  # seconds, within which 95% of the finals should follow their last audio
+
+
+CASES = {
+    "Audio and video": Case("grid/s1-dev", "grid", True, "en-us", 1.25),
+    "Audio": Case("grid/s1-dev", "grid", False, "en-us", 0.75),
+    "Audio, `en-us-light`": Case("grid/s1-dev", "grid", False, "en-us-light", 2),
+    "Dictation": Case("dictation/voices-dev", "dictation", False, "en-us", 1.5, "0.3"),
+}
+
+
+def _most_on_time(url: str, process: psutil.Process, clips: list[Clip], video: bool) -> int:
+    """It starts from the number that would fill four fifths of the core, and goes up or down from there."""
+
+    def on_time(count: int) -> bool:
+        calls = asyncio.run(crowd(url, clips, SECONDS, video, count))
+        whole = not any(own.refusal or own.lost_audio or own.lost_video for own in calls)
+        return whole and milliseconds([lag for own in calls for lag in own.final_lags], 95) <= 1000 * ON_TIME
+
+    few, cpu, began = 2 if video else 6, cpu_of(process), time.monotonic()
+    asyncio.run(crowd(url, clips, SECONDS / 2, video, few))
+    count = max(round(0.8 * few * (time.monotonic() - began) / (cpu_of(process) - cpu)), 1)
+    if on_time(count):
+        while on_time(more := max(round(count * STEP), count + 1)):
+            count = more
+        return count
+    while (count := min(round(count / STEP), count - 1)) and not on_time(count):
+        pass
+    return count
+
+
+def _measured(data: Path, case: Case, python: str, half_load: bool) -> tuple[int, float]:
+    """The connections, and the share of prompt finals at half as many."""
+    clips = [Clip.read(clip.media) for clip in read_manifest(data / f"{case.manifest}.jsonl")[:20]]
+    if case.grammar == "dictation":  # a second between sentences
+        clips = [replace(clip, pcm=clip.pcm + bytes(2 * SAMPLE_RATE)) for clip in clips]
+    flags = ["--workers", "1", "--max-load", "1000", "--model", case.model, "--grammar", case.grammar]
+    first, *others = cores = sorted(os.sched_getaffinity(0))
+    try:
+        os.sched_setaffinity(0, [first])
+        with server(flags, python) as (url, process):
+            os.sched_setaffinity(0, others)
+            count = _most_on_time(url, process, clips, case.video)
+            if not half_load:
+                return count, 0.0
+            before = prompt_finals(url, case.prompt)
+            asyncio.run(crowd(url, clips, 2 * SECONDS, case.video, max(count // 2, 1)))
+            prompt, made = prompt_finals(url, case.prompt) - before
+            return count, prompt / made
+    finally:
+        os.sched_setaffinity(0, cores)
+
+
+def connections(data: Path) -> Table:
+    header = "Connections", "On time", "The peer", "Ratio", "Prompt finals at half load"
+    table, peer, peers = Table("Live connections on one core", header), os.environ.get("PEER_PYTHON"), {}
+    for label, case in CASES.items():
+        count, prompt = _measured(data, case, sys.executable, half_load=True)
+        compared = "", ""
+        if peer:
+            if (kind := (case.grammar, case.video)) not in peers:  # the first release has no light model
+                peers[kind] = _measured(data, case._replace(model="en-us"), peer, half_load=False)[0]
+            compared = peers[kind], f"{count / max(peers[kind], 1):.2f}"
+            table.expect(count >= case.least * peers[kind], f"{case.least} times the peer's: {label}")
+        table.rows.append((label, count, *compared, f"{prompt:.0%} within {case.prompt} s"))
+        table.expect(prompt >= 0.95, f"95% of finals within {case.prompt} s: {label}")
+    return table
+
+
+if __name__ == "__main__":
+    run(__doc__, lambda data, _: data, connections)
