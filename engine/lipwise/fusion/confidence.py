@@ -112,6 +112,8 @@ def word_features(
         "rushed": float((lengths <= 3).mean()),
         "drawn_out": float(max(np.log(lengths.max() / 20), 0)),
         "voiced": float(evidence.speech_posteriors[frames].mean()),
+        "cut": float(frames.stop >= len(gain)),  # off by the end of the input, perhaps
+        "last": float(not rest[frames.stop :].any() and rest.any()),  # where a voice fades
         "alone": float(not rest.any()),
         "rest_fit": float(np.clip(gain[rest].sum() / (rest.sum() + 30), -4, 3)),  # as an accent lowers it
         **{name: utterance.get(name, 0.0) for name in ("fit", "noisy", "seen", "narrow")},

@@ -137,6 +137,8 @@ class UtteranceSearch:
         def of_word(start: int, end: int, odds: float) -> dict[str, float]:
             frames = slice(min(start, len(gain) - 1), max(end, start + 1))
             own = word_features(odds, frames, best, gain, self.evidence, features)
+            if isinstance(local := self.scored.reliability.get("local_snr"), np.ndarray):
+                own["masked"] = float(np.maximum(1 - local[frames], 0).mean())  # in bels below 10 dB
             return with_verification(tuning.verification, own)
 
         all_odds = decoder.word_log_odds(nbest, config.options.alternatives + 1, tuning.posterior_scale)
