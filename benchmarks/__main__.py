@@ -16,7 +16,16 @@ def main() -> int:
         sys.exit(__doc__)
     data, work = (Path(argument).resolve() for argument in sys.argv[1:])
     on_recordings = ("speed", "paper", "covariances", "accuracy", "faces", "wfst", "dictation", "multitape")
-    on_recordings += ("commands", "transcription", "imputation", "speakers", "latency", "start", "capacity")
+    on_recordings += (
+        "commands",
+        "peers",
+        "transcription",
+        "imputation",
+        "speakers",
+        "latency",
+        "start",
+        "capacity",
+    )
     commands = [
         ("benchmarks.kernels",),
         ("benchmarks.networks",),

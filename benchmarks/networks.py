@@ -13,7 +13,7 @@ from benchmarks.timing import race
 from lipwise.features.layers import LayerStack
 from lipwise.features.video.face_networks import mesh_graph, mesh_network
 from lipwise.features.video.tflite_to_onnx import INPUT, to_onnx
-from lipwise.model.front_end import Layer
+from lipwise.model.front_end import Layer, context
 from lipwise.model.loading import load_model
 from lipwise.pretrained.onnx_writer import OnnxGraph
 from lipwise.pretrained.runtime import open_session
@@ -36,7 +36,7 @@ def in_onnx_runtime(layers: Sequence[Layer], step: int, size: int) -> Callable[[
     }
     graph, x, kept = OnnxGraph({"frames": (size, layers[0].inputs), **held}), "frames", []
     for n, (layer, span) in enumerate(zip(layers, spans, strict=True)):
-        rows = np.arange(0, size, step) if n == 0 else np.arange(size // step)
+        rows = np.arange(layer.offsets[-1] % step, size, step) if n == 0 else np.arange(size // step)
         rows, joined = rows - layer.offsets[0], x
         if span:
             joined = graph.node("Concat", f"held{n}", x, axis=0)
@@ -62,20 +62,25 @@ def networks() -> Table:
     table = Table("CPU ms", ("Network", "Input", "Ours", "ONNX Runtime", "Ratio"))
     rng, model = np.random.default_rng(0), load_model("en-us")[0]
 
-    def compare(name: str, given: str, ours: Callable, theirs: Callable, items: Sequence) -> None:
-        own, other = race({0: ours, 1: theirs}, items, rounds=9).values()
-        table.rows.append((name, given, f"{own.ms:.2f}", f"{other.ms:.2f}", f"{other.ms / own.ms:.1f}"))
-        table.expect(other.ms >= WORTH_KEEPING * own.ms, f"{WORTH_KEEPING} times the library's speed: {name}")
+    def compare(name: str, given: str, ours: Callable, theirs: Callable, items: Sequence) -> np.ndarray:
+        return add(
+            name, given, np.array([own.ms for own in race({0: ours, 1: theirs}, items, rounds=9).values()])
+        )
+
+    def add(name: str, given: str, ms: np.ndarray) -> np.ndarray:
+        table.rows.append((name, given, f"{ms[0]:.2f}", f"{ms[1]:.2f}", f"{ms[1] / ms[0]:.1f}"))
+        return ms
 
     mesh = open_session(to_onnx(mesh_graph()))
     pictures = list(rng.integers(256, size=(5, 192, 192, 3), dtype=np.uint8))
-    compare(
+    of_mesh = compare(
         "Face mesh",
         "One face",
         mesh_network().run,
         lambda x: mesh.run(None, {INPUT: x[None] / np.float32(255)}),
         pictures,
     )
+    total = np.zeros(2)
     network, encoder, _, lips = (stream.front_end for stream in model.streams)
     for name, layers, step, size in (
         ("Noise mask", model.enhancer, 1, BLOCK),
@@ -91,7 +96,18 @@ def networks() -> Table:
             return np.concatenate([stack.push(frames[at : at + size]) for at in range(0, FRAMES, size)])
 
         inputs = list(rng.standard_normal((3, FRAMES, layers[0].inputs), np.float32))
-        compare(name, f"{FRAMES} frames, {size} at a time", ours, in_onnx_runtime(layers, step, size), inputs)
+        theirs, late = (
+            in_onnx_runtime(layers, step, size),
+            context(layers, step)[1] - layers[0].offsets[-1] % step,
+        )
+        same = np.allclose(ours(inputs[0])[100:200], theirs(inputs[0])[100 + late :][:100], atol=1e-2)
+        table.expect(same, f"the same outputs: {name}")
+        total += compare(name, f"{FRAMES} frames, {size} at a time", ours, theirs, inputs)
+    for name, (own, other) in {
+        "mesh": of_mesh,
+        "time-delay": add("Those four, which share a kernel", "", total),
+    }.items():
+        table.expect(other >= WORTH_KEEPING * own, f"{WORTH_KEEPING} times the library's speed: {name}")
     return table
 
 

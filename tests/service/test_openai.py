@@ -8,6 +8,7 @@ import pytest
 from tests.service.harness import ORDER, ORDERED, SAID, SENTENCE, hush, pcm_of, with_online, write_wav
 
 from lipwise import Result, Transcript, Word
+from lipwise.training.manifest import read_manifest
 from lipwise_service import captions
 
 
@@ -41,6 +42,16 @@ def test_subtitles(sdk, twice):
         f"1\n{cue.format(',')}2\n{cue.format(',')}", transcribe(sdk, twice, response_format="srt")
     )
     assert re.fullmatch("WEBVTT\n\n" + 2 * cue.format(r"\."), transcribe(sdk, twice, response_format="vtt"))
+
+
+def test_subtitles_name_the_face_that_speaks_only_when_asked(sdk, data):
+    clip = read_manifest(data / "grid" / "s4-dev.jsonl")[0]
+    plain, labelled = (
+        transcribe(sdk, clip.media, response_format="vtt", extra_body={"speakers": asked})
+        for asked in (False, True)
+    )
+    assert clip.text in plain and "Speaker" not in plain
+    assert f"Speaker 1: {clip.text}" in labelled
 
 
 def test_verbose_json_satisfies_the_sdks_own_model(sdk, twice):

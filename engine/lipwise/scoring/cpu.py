@@ -40,7 +40,7 @@ class CpuScorer:
         if isinstance(packed, PackedDiagonal):
             size = packed.components
             picks = _padded(states)[:, None] * size + np.arange(size, dtype=np.int32)
-            self._kernel, working = kernels.score_diagonal, self._use(packed.gaussians) + TILE * size
+            self._kernel, working = kernels.score_diagonal, self._use(packed.gaussians) + 2 * TILE * size
             self._arguments = (picks.ravel(), len(states), size)
         elif isinstance(packed, PackedTied):
             _, parts, size = packed.weights.shape

@@ -130,27 +130,18 @@ def score_diagonal(
 ) -> None:
     """Diagonal mixtures. `picks` lists the chosen states' Gaussians.
 
-    Scratch rows: the input's + 4 M + states.
+    Scratch rows: the input's + 8 M + states.
     """
     count, width = frames.shape
     x, tables = rows(scratch), (at(table, 0), at(spreads, 0), at(places, 0))
     for t in range(0, count, WIDTH):
         start = t * width
         terms = _load_uncertain(rule, at(frames, start), at(variances, start), count - t, width, tables[1], x)
-        results = at(terms, 4 * components)
-        for state in range(0, states, 4):
-            densities(
-                rule,
-                tables,
-                at(picks, state * components),
-                4 * components,
-                width,
-                x,
-                np.intp(0),
-                width,
-                terms,
-            )
-            for i in range(4):
+        results = at(terms, 8 * components)
+        for state in range(0, states, 8):
+            group, chosen = 8 if states - state > 4 else 4, at(picks, state * components)
+            densities(rule, tables, chosen, group * components, width, x, np.intp(0), width, terms)
+            for i in range(group):
                 results[state + i] = _log_sum(at(terms, i * components), components)
         _store(results, at(columns, 0), len(columns), at(scores, t * len(columns)))
 
