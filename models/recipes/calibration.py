@@ -39,12 +39,13 @@ def _crossed(names: str, factors: str) -> list[str]:
 _OPINION = "asked", "confirmed", "contradicted"
 _FIT = "word_fit word_gain worst_fit gop frame_gop worst_gop"
 VERIFICATION = [
-    *f"bias {_FIT} phones tempo rushed drawn_out voiced alone rest_fit noisy seen tempo*tempo".split(),
-    *_crossed("word_fit gop worst_gop", "noisy seen phones alone"),
+    *f"bias {_FIT} phones tempo rushed drawn_out voiced alone rest_fit noisy seen narrow tempo*tempo".split(),
+    *("cut", "last", "masked", "last*noisy"),
+    *_crossed("word_fit gop worst_gop", "noisy seen phones alone masked"),
 ]
 ACCEPTANCE = [
     *("bias", "fit", "worst", "margin", "lead", "stray", "length", "pace", "noisy", "fit_in_noise"),
-    *("seen", "fit_when_seen", "seen_in_noise"),
+    *("seen", "fit_when_seen", "seen_in_noise", "narrow", "narrow*weakest"),
     *(
         "weakest",
         "average",
@@ -109,7 +110,8 @@ def decode_trials(
     for fold in {trial.fold for trial, _ in listed}:
         recognizer(fold)
     _shared[:] = [(recognizer(trial.fold), trial, streams) for trial, streams in listed]
-    with multiprocessing.get_context("fork").Pool(usable_cores(), use_one_thread) as pool:
+    use_one_thread()  # before the fork: afterwards OpenCV would wait for ever for threads that are gone
+    with multiprocessing.get_context("fork").Pool(usable_cores()) as pool:
         return [own for decoded in pool.map(_decode_shared, range(len(listed)), 20) for own in decoded]
 
 

@@ -13,6 +13,7 @@ from recipes.calibration import calibrated, decode_trials
 from recipes.corpus import Corpus
 from recipes.dictation import fit_dictation
 from recipes.english_audio import encoder_stream, live_stream
+from recipes.english_gaussians import sphinx_stream
 from recipes.english_lips import english_lips
 from recipes.english_speech import retired_streams
 from recipes.english_trials import EnglishTrials
@@ -37,7 +38,7 @@ START = Tuning(
     stream_scales={"network": 1.6, "encoder": 1.4, "sphinx": 0.9, "lips": 0.9},
     reliability={
         "encoder": {"bias": 0.2, "snr": 0.4},
-        "sphinx": {"bias": -0.4, "snr": -0.5, "local_snr": 0.3},
+        "sphinx": {"bias": -0.4, "snr": -0.5, "local_snr": 0.3, "narrow": -1.0},
         # In quiet the trials are right whatever the lips weigh, so the fit cannot say. The lips know only
         # GRID's words and faces, so they are made to fade.
         "lips": {"bias": 1.3, "snr": -0.2, "drowned": 1.5, "local_snr": 0.3, "quiet": -1.0},
@@ -45,7 +46,7 @@ START = Tuning(
 )
 _FITTED = {
     "encoder": ("bias", "snr"),
-    "sphinx": ("bias", "snr", "local_snr"),
+    "sphinx": ("bias", "snr", "local_snr", "narrow"),
     "lips": ("bias", "snr", "drowned", "local_snr"),
 }
 # Added to the fitted coefficients, since a wrong answer costs more than a lost one: a short sentence that the
@@ -63,7 +64,7 @@ _FIRST_ROUND = slice(None, None, 7)  # of the trials: enough for a first guess a
 
 def models(corpus: Corpus, light: bool, tuning: Tuning) -> Callable[[int | None], Model]:
     """For each fold, the model whose lip networks have not seen it; for None, the one that ships."""
-    audio = live_stream(corpus), *[encoder_stream(corpus)] * (not light), replace(sphinx()[1], live=False)
+    audio = live_stream(corpus), *[encoder_stream(corpus)] * (not light), sphinx_stream(corpus)
     grammar = Grammar.builtin("dictation").source
     whole = Model(
         sphinx()[0],

@@ -19,10 +19,10 @@ from recipes.encoded import EncodedSpeech
 from recipes.english_speech import class_groups, seed_network, silent_classes, training_sets
 from recipes.mel_augmenter import FRAMES, MelAugmenter
 from recipes.networks import Network, TdnnLayer
-from recipes.optimisation import fit, seeded
+from recipes.optimisation import fit, half_precision, seeded
 from recipes.speech import Speech, sphinx
 
-_HEAD_STEPS, _LIVE_STEPS = 2400, 1200
+_HEAD_STEPS, _LIVE_STEPS = 7000, 3000
 _WIDTH = 320
 _TEACHER_SHARE = 0.7  # of the live network's targets; the rest is the alignment
 # Each set's share of the live network's mel mixtures, and how far its tempo and voice are varied.
@@ -75,7 +75,9 @@ def train_head(corpus: Corpus, speech: EncodedSpeech, steps: int) -> Classifier:
         inputs = torch.from_numpy(speech.encoded(frames[:, ::2]))
         inputs = inputs * dropout(torch.ones(len(inputs), 1, ENCODED_DIMENSIONS), 0.05)
         labels = torch.from_numpy(speech.classes[frames[:, ::4]]).long()
-        return cross_entropy(network(inputs).flatten(0, 1), labels.flatten())
+        with half_precision():
+            logits = network(inputs).float()
+        return cross_entropy(logits.flatten(0, 1), labels.flatten())
 
     fit(network, loss, steps, rate=4e-3, checkpoint=corpus.work / f"en-us-head-{steps}.pt")
     return Classifier(tuple(layer.export(2) for layer in layers), _priors(speech.classes))
@@ -103,9 +105,10 @@ def _train_live(corpus: Corpus) -> Classifier:
         inputs = np.concatenate([speech.mels(frames), np.stack([mixture.inputs for mixture in mixtures])])
         labels = np.concatenate([speech.classes[frames], np.stack([m.labels for m in mixtures])])[:, ::4]
         drawn.append(labels.ravel())
-        with torch.no_grad():
-            posteriors = teacher(torch.from_numpy(speech.encoded(frames[:, ::2]))).softmax(dim=2)
-        logs = network(torch.from_numpy(mask_bands(inputs, rng))).log_softmax(dim=2)
+        with half_precision():
+            with torch.no_grad():
+                posteriors = teacher(torch.from_numpy(speech.encoded(frames[:, ::2]))).float().softmax(dim=2)
+            logs = network(torch.from_numpy(mask_bands(inputs, rng))).float().log_softmax(dim=2)
         aligned = logs.gather(2, torch.from_numpy(labels).long()[..., None])[..., 0]
         taught = torch.lerp(
             aligned[: len(frames)], (posteriors * logs[: len(frames)]).sum(dim=2), _TEACHER_SHARE

@@ -87,7 +87,7 @@ class EnglishTrials:
     def trial(self, spoken: Spoken, grammar: Grammar, conditions: Sequence[Condition] = _CONDITIONS) -> Trial:
         """Under a condition drawn for it, and sometimes by telephone."""
         samples = in_condition(self.corpus, spoken.samples, self.pick(conditions), self.rng)
-        if self.rng.random() < 0.1:
+        if self.rng.random() < 0.15:
             samples = mu_law(samples * np.float32(0.5 / np.abs(samples).max()))
         return Trial(
             grammar, spoken.words if grammar.graph.accepts(spoken.words) else None, samples, said=spoken.words
