@@ -148,7 +148,7 @@ def test_utterances_are_found_in_continuous_babble(talker_one, clips, babble):
 
 def test_enrolment_teaches_both_streams(english, clips, lip_cache, tmp_path):
     warnings = []
-    lessons = [clip for clip, _ in clips("s4-enrol", 12)]
+    lessons = [clip for clip, _ in clips("s4-enrol", 25)]
     wrong = replace(lessons[0], text="the quick brown fox jumps over it")
     profile = enrol(
         english,
@@ -160,7 +160,7 @@ def test_enrolment_teaches_both_streams(english, clips, lip_cache, tmp_path):
     assert set(profile.habits) == {"lips", "network"}
     assert ["gone.mp4" in warnings[0], "does not match" in warnings[1]] == [True, True]
     profile.save(tmp_path / "s4")
-    pairs, options = clips("s4-dev", 12), {"streams": "video", "reject_below": 0}
+    pairs, options = clips("s4-dev", 19), {"streams": "video", "reject_below": 0}
     enrolled = Recognizer(grammar="grid", profile=tmp_path / "s4")
     assert errors(enrolled, pairs, **options) < errors(english, pairs, **options)
 

@@ -49,7 +49,8 @@ def emulator(compile_source, fresh_gpu, monkeypatch):
 def pytest_generate_tests(metafunc):
     if "backend" in metafunc.fixturenames:
         hardware = ["gpu"] if os.environ.get("LIPWISE_REQUIRE_GPU") else []
-        metafunc.parametrize("backend", ["cpu", "emulated", "emulated-backwards", *hardware], indirect=True)
+        cpu = [] if "accelerator" in metafunc.fixturenames else ["cpu"]  # there it is the oracle
+        metafunc.parametrize("backend", [*cpu, "emulated", "emulated-backwards", *hardware], indirect=True)
 
 
 @pytest.fixture

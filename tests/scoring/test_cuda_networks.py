@@ -26,8 +26,6 @@ LAUNCH = "cupy.RawKernel.__call__"
 
 @pytest.fixture
 def accelerator(backend):
-    if backend == "cpu":
-        pytest.skip("the CPU is the oracle")
     return CudaAccelerator(open_gpu())
 
 

@@ -1,8 +1,11 @@
 """The habits of vosk-server's clients."""
 
+from contextlib import suppress
+
 import numpy as np
 import pytest
 from tests.service.harness import ORDER, ORDERED, SAID, SENTENCE, chunks, hush, pcm_of
+from websockets.exceptions import ConnectionClosed
 
 from lipwise import Options, Recognizer
 from lipwise.media.recording import read_audio
@@ -102,7 +105,8 @@ def test_unknown_text_gets_no_reply(server):
 )
 def test_errors_go_in_the_close_reason_alone(server, config, cause):
     with server.wire("/vosk") as wire:
-        wire.send({"config": config}, b"\0\0")
+        with suppress(ConnectionClosed):  # the refusal may come before the audio is sent
+            wire.send({"config": config}, b"\0\0")
         assert wire.rest() == []
     assert wire.code != 1000
     assert cause in wire.reason
