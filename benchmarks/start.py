@@ -23,6 +23,7 @@ from lipwise.units import SAMPLE_RATE
 
 def _seconds_to_ready(python: str, caches: str) -> float:
     variables = os.environ | {"NUMBA_CACHE_DIR": f"{caches}/kernels", "LIPWISE_CACHE_DIR": f"{caches}/models"}
+    variables["PYTHONDONTWRITEBYTECODE"] = ""  # an installed package has its bytecode
     command, began = [python, "-P", "-m", "lipwise_service", "serve", "--port", "0"], time.monotonic()
     with subprocess.Popen(command, env=variables, stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as server:
         try:

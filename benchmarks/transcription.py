@@ -14,6 +14,7 @@ import numpy as np
 from benchmarks.harness import Harness, Noise
 from benchmarks.outside import tool
 from benchmarks.tables import Table, run
+from benchmarks.timing import race
 
 from lipwise import Recognizer, Transcript
 from lipwise.evaluation.replay import replay
@@ -110,5 +111,23 @@ def others(bench: Bench) -> Table:
     return table
 
 
+def cost(bench: Bench) -> Table:
+    """On every fifth clip of `librispeech/dev`, without video."""
+    recognizer = Recognizer("en-us", device="cpu")
+    tasks = {
+        "Lipwise": lambda samples: replay(recognizer.listen(), samples),
+        "Moonshine, greedy": greedy,
+        "Moonshine's package": package(),
+    }
+    table = Table("Percent of a core", ("Noise", *tasks, "Lipwise over greedy"))
+    for label, noise in {"None": None, "Babble, 5 dB": Noise(5)}.items():
+        clips = [bench.noisy(s.samples, noise, n) for n, (_, s) in enumerate(bench.clips("librispeech/dev"))]
+        seconds = np.mean([len(samples) for samples in clips[::5]]) / SAMPLE_RATE
+        ours, alone, packaged = (own.ms / 10 / seconds for own in race(tasks, clips[::5]).values())
+        table.rows.append((label, f"{ours:.1f}", f"{alone:.1f}", f"{packaged:.1f}", f"{ours / alone:.2f}"))
+        table.expect(ours <= 1.75 * alone, f"1.75 times Moonshine's time: {label}")
+    return table
+
+
 if __name__ == "__main__":
-    run(__doc__, Bench, moonshine, others)
+    run(__doc__, Bench, moonshine, others, cost)
