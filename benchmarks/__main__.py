@@ -31,6 +31,7 @@ def main() -> int:
         ("benchmarks.networks",),
         ("benchmarks.lips", data / "grid"),
         ("recipes.multitape", data, work),
+        ("recipes.en_us_folds", data, work),
         *((f"benchmarks.{name}", data, work) for name in on_recordings),
         ("benchmarks.grammars",),
         ("benchmarks.load", data / "grid" / "s1-dev.jsonl"),

@@ -30,7 +30,7 @@ class Noise:
 
 
 class Harness:
-    """`work` is the folder that models/recipes/en_us.py was given: it holds the models of the folds."""
+    """`work` is the folder that `recipes.en_us_folds` was given."""
 
     def __init__(self, data: Path, work: Path) -> None:
         self.data, self.work = data, work
@@ -50,7 +50,7 @@ class Harness:
             if talker in path.read_text().split()
         ]
         if talker and not folds:
-            raise SystemExit(f"{self.work} has no model without talker {talker}. Run recipes.en_us first.")
+            raise SystemExit(f"{self.work} has no model without talker {talker}. Run recipes.en_us_folds.")
         return load_model(folds[0] if folds else name)[0]
 
     def _profile(self) -> Profile:

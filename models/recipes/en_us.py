@@ -17,7 +17,6 @@ from recipes.english_gaussians import sphinx_stream
 from recipes.english_lips import english_lips
 from recipes.english_speech import retired_streams
 from recipes.english_trials import EnglishTrials
-from recipes.footage import FOLDS, fold_talkers
 from recipes.speaking import speaking_networks
 from recipes.speech import sphinx
 from recipes.weighting import fit_weights
@@ -75,15 +74,19 @@ def models(corpus: Corpus, light: bool, tuning: Tuning) -> Callable[[int | None]
         tuning=tuning,
         retired=retired_streams(),
     )
-    ear = replace(whole, tuning=START)
-    return cache(
-        lambda fold: replace(
-            whole, streams=(*audio, english_lips(corpus, fold)), speaking=speaking_networks(corpus, ear, fold)
-        )
+    return cache(lambda fold: with_lips(corpus, whole, fold))
+
+
+def with_lips(corpus: Corpus, model: Model, fold: int | None) -> Model:
+    """A model of audio alone, given the networks for faces. They never saw the talkers of the `fold`."""
+    return replace(
+        model,
+        streams=(*model.streams, english_lips(corpus, fold)),
+        speaking=speaking_networks(corpus, replace(model, tuning=START), fold),
     )
 
 
-def build(corpus: Corpus, light: bool) -> Callable[[int | None], Model]:
+def build(corpus: Corpus, light: bool) -> Model:
     name = "en-us-light" if light else "en-us"
     trials = EnglishTrials(corpus, Recognizer(models(corpus, False, START)(None), "grid"))
     fitted = {stream: features for stream, features in _FITTED.items() if not light or stream != "encoder"}
@@ -104,20 +107,17 @@ def build(corpus: Corpus, light: bool) -> Callable[[int | None], Model]:
     acceptance = {key: round(own.get(key, 0) + shifts.get(key, 0), 3) for key in {**own, **shifts}}
     lips = calibration.reliability["lips"]
     shares = {**calibration.reliability, "lips": {**lips, "drowned": lips["drowned"] + _LIPS_WHEN_DROWNED}}
-    tuned = models(corpus, light, replace(calibration, acceptance=acceptance, reliability=shares))
-    dictation = corpus.tuning(f"{name}-dictation", lambda: fit_dictation(tuned(None), trials))
-    return lambda fold: replace(tuned(fold), dictation=dictation)
+    tuned = models(corpus, light, replace(calibration, acceptance=acceptance, reliability=shares))(None)
+    dictation = corpus.tuning(f"{name}-dictation", lambda: fit_dictation(tuned, trials))
+    return replace(tuned, dictation=dictation)
 
 
 def main() -> None:
     corpus = Corpus.from_command_line(__doc__)
     full, light = build(corpus, light=False), build(corpus, light=True)
-    save_bundle(full(None), BUNDLES / "en-us")
-    variant = Variant("en-us", ("encoder",), light(None).tuning, light(None).dictation)
+    save_bundle(full, BUNDLES / "en-us")
+    variant = Variant("en-us", ("encoder",), light.tuning, light.dictation)
     VARIANT.write(variant, BUNDLES / "en-us-light" / VARIANT_NAME)
-    for fold in range(FOLDS):  # for benchmarks/accuracy.py, which reports the faces by folds
-        save_bundle(full(fold), folder := corpus.work / f"en-us-fold-{fold}")
-        (folder / "talkers").write_text(" ".join(sorted(fold_talkers(corpus, fold))))
 
 
 if __name__ == "__main__":
