@@ -9,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from lipwise.model.archive import Format
-from lipwise.model.front_end import Estimator, Layer
+from lipwise.model.front_end import Layer
 from lipwise.model.hmm import Tuning
 from lipwise.model.speaking import Embedder, SpeakingNetworks
 from lipwise.training.manifest import Clip, read_manifest
@@ -67,9 +67,6 @@ class Corpus:
 
     def classifier(self, name: str, make: Callable[[], Classifier]) -> Classifier:
         return self._kept(_CLASSIFIER, name, make)
-
-    def estimator(self, name: str, make: Callable[[], Estimator]) -> Estimator:
-        return self._kept(Format("estimator", 1, Estimator, (Layer,)), name, make)
 
     def speaking(self, name: str, make: Callable[[], SpeakingNetworks]) -> SpeakingNetworks:
         return self._kept(Format("speaking detector", 1, SpeakingNetworks, (Embedder, Layer)), name, make)

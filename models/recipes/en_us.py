@@ -13,7 +13,6 @@ from recipes.calibration import calibrated, decode_trials
 from recipes.corpus import Corpus
 from recipes.dictation import fit_dictation
 from recipes.english_audio import encoder_stream, live_stream
-from recipes.english_gaussians import sphinx_stream
 from recipes.english_lips import english_lips
 from recipes.english_speech import retired_streams
 from recipes.english_trials import EnglishTrials
@@ -63,7 +62,7 @@ _FIRST_ROUND = slice(None, None, 7)  # of the trials: enough for a first guess a
 
 def models(corpus: Corpus, light: bool, tuning: Tuning) -> Callable[[int | None], Model]:
     """For each fold, the model whose lip networks have not seen it; for None, the one that ships."""
-    audio = live_stream(corpus), *[encoder_stream(corpus)] * (not light), sphinx_stream(corpus)
+    audio = live_stream(corpus), *[encoder_stream(corpus)] * (not light), replace(sphinx()[1], live=False)
     grammar = Grammar.builtin("dictation").source
     whole = Model(
         sphinx()[0],

@@ -22,7 +22,7 @@ from recipes.networks import Network, TdnnLayer
 from recipes.optimisation import fit, half_precision, seeded
 from recipes.speech import Speech, sphinx
 
-_HEAD_STEPS, _LIVE_STEPS = 7000, 3000
+_HEAD_STEPS, _LIVE_STEPS = 2400, 1200
 _WIDTH = 320
 _TEACHER_SHARE = 0.7  # of the live network's targets; the rest is the alignment
 # Each set's share of the live network's mel mixtures, and how far its tempo and voice are varied.
