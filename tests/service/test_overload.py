@@ -148,6 +148,15 @@ def test_a_burst_is_taken_gradually_and_by_the_measured_cost(clock):
     assert len(room) == 0
 
 
+def test_sentences_that_have_had_no_final_pass_yet_make_no_room(clock):
+    room = room_of(max_load=0.81)
+    with ExitStack() as stack:
+        for reservation in admit_all(stack, room, "audio") * 20:
+            reservation.spend(cpu=0.0005, media=0.1)
+        assert room.load == pytest.approx(16 * 0.025 * 1.75)  # only the newcomers' margin has shrunk
+    assert burst(room) > 16  # they left, and were as cheap as they looked
+
+
 def test_fewer_are_admitted_on_a_slow_machine_or_a_part_of_a_core():
     assert burst(room_of(max_load=0.81)) == 16
     assert burst(room_of(Calibration(audio=0.1, video=0.4), max_load=0.81)) == 4
@@ -199,6 +208,7 @@ def test_calibration_times_the_work_that_a_connection_would_do(recognizer, monke
     timed = calibration.calibrate(engine_of(with_online(recognizer, accept_waveform=accept_waveform)))
     assert (timed.audio, timed.core_share) == pytest.approx((0.2, 0.25))
     assert timed.video > timed.audio
+    assert timed.final == pytest.approx(0.2 * 0.1)  # the longest step
 
 
 def test_live_work_overtakes_uploads():

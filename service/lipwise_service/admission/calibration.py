@@ -29,28 +29,32 @@ class Calibration:
     video: float
     other_grammar: float = 1.0  # times those
     core_share: float = 1.0  # of a core that the process got while it was timed
+    final: Seconds = 0.0  # of CPU time, for a final pass
 
 
 def calibrate(engine: Engine) -> Calibration:
     samples = np.concatenate([read_audio(_SPEECH), np.zeros(SAMPLE_RATE // 2, np.float32)])
     _recognise(engine, samples)  # the first time loads what is loaded on demand
-    began, cpu, runs = time.monotonic(), time.process_time(), 0
+    began, cpu, finals = time.monotonic(), time.process_time(), []
     while time.monotonic() - began < _LEAST_TIME:
-        _recognise(engine, samples)
-        runs += 1
-    cpu = time.process_time() - cpu
+        finals.append(_recognise(engine, samples))
+    cpu, runs = time.process_time() - cpu, len(finals)
     share, audio = min(cpu / (time.monotonic() - began), 1.0), cpu * SAMPLE_RATE / (runs * len(samples))
     video = audio
     if engine.config().video_streams:
         video = _COUPLING * audio + _FRAME_RATE * _frame_cost()
-    return Calibration(audio, video, 1.0 if isinstance(engine.grammar, Dictation) else _OTHER_GRAMMAR, share)
+    other_grammar = 1.0 if isinstance(engine.grammar, Dictation) else _OTHER_GRAMMAR
+    return Calibration(audio, video, other_grammar, share, sum(finals) / runs)
 
 
-def _recognise(engine: Engine, samples: Samples) -> None:
-    online = engine.online()
+def _recognise(engine: Engine, samples: Samples) -> Seconds:
+    """Returns the CPU time of the longest step, which is the one with the final pass."""
+    online, clock = engine.online(), [time.process_time()]
     for at in range(0, len(samples), _CHUNK):
         list(online.accept_waveform(samples[at : at + _CHUNK]))
+        clock.append(time.process_time())
     list(online.flush())
+    return float(np.diff([*clock, time.process_time()]).max())
 
 
 def _frame_cost(count: int = 30) -> Seconds:

@@ -27,6 +27,7 @@ _GUESS_WEIGHT: Seconds = 10.0  # of media that a first estimate counts as
 # which each puts the work of one sentence, and which holds as much as the worker can do in `_BURST`.
 _SENTENCE: Seconds = 3.0
 _BURST: Seconds = 0.6
+_WHOLE_SENTENCE: Seconds = 6.0  # of media, in which a talker has most likely had a final pass
 _KNOWN_GRAMMARS = 256
 
 
@@ -72,6 +73,7 @@ class Reservation:
     def __init__(self, kind: Kind, grammar: Hashable, usual: UsualCosts) -> None:
         self._costs, self._active_at = usual, time.monotonic()
         self._media: Seconds = 0.0
+        self._unrecorded: tuple[Seconds, Seconds] = 0.0, 0.0  # CPU time, and media
         self.become(kind, grammar)
 
     @property
@@ -82,6 +84,7 @@ class Reservation:
         return min(margin * max(self._own.rate, self._usual.rate), _MOST)
 
     def become(self, kind: Kind, grammar: Hashable) -> None:
+        self.settle()
         self.kind, self.grammar, self._usual = kind, grammar, self._costs.of(kind, grammar)
         self._own = Cost(self._usual.rate, memory=20.0)
 
@@ -90,8 +93,16 @@ class Reservation:
         self._active_at = time.monotonic()
         self._media += media
         if typical:
-            self._own.spend(cpu, media)
-            self._usual.spend(cpu, media)
+            self._unrecorded = cpu, media = self._unrecorded[0] + cpu, self._unrecorded[1] + media
+            # A sentence looks cheap until its final pass, so only a high cost is believed at once.
+            if cpu > self._usual.rate * media or media >= _WHOLE_SENTENCE:
+                self.settle()
+
+    def settle(self) -> None:
+        if any(self._unrecorded):
+            self._own.spend(*self._unrecorded)
+            self._usual.spend(*self._unrecorded)
+            self._unrecorded = 0.0, 0.0
 
 
 class Capacity:
@@ -162,6 +173,7 @@ class Capacity:
         try:
             yield reservation
         finally:
+            reservation.settle()
             self._reservations.remove(reservation)
             self._loads.post_admitted(len(self))
 

@@ -44,10 +44,10 @@ class Turn(Generic[T]):
 
 
 class Scheduler:
-    def __init__(self, threads: int, core_share: float = 1.0) -> None:
+    def __init__(self, threads: int, core_share: float = 1.0, final_cpu: Seconds = 0.0) -> None:
         self.core_share = CoreShare(core_share)
         self._queue: PriorityQueue[tuple[float, int, Callable[[], Any] | None, Future[Any]]] = PriorityQueue()
-        self.final_cpu: Seconds = 0.0  # the running mean, for live connections
+        self.final_cpu = final_cpu  # the running mean, for live connections
         self._order = itertools.count()
         self._wait: Seconds = 0.0
         self._waited_at = time.monotonic()
