@@ -65,16 +65,40 @@ def test_a_draft_runs_ahead_only_live_and_is_dropped_when_speech_resumes():
     assert passes[1] < passes[2] == needed == passes[-1]
 
 
+def steps_due(sizes):
+    return [sizes.take() for _ in iter(lambda: sizes.due, 0)]
+
+
 def test_steps_are_short_only_in_a_pause_however_the_audio_is_cut():
     samples, found = hushed(2, SENTENCE, 3), []
     for pieces in (1, 7, 900):
         sizes = StepSizes(250)
         for piece in np.array_split(samples, pieces):
             sizes.accept(piece)
-        found.append(list(sizes.due))
+        found.append(steps_due(sizes))
     assert found[0] == found[1] == found[2]
     assert set(found[0][:6] + found[0][-4:]) == {32}
     assert 80 <= sum(size for size in found[0] if size <= 8) <= 120
+
+
+@pytest.mark.parametrize("told_late", [False, True])
+def test_a_pause_is_watched_only_until_its_endpoint(told_late):
+    sizes, taken = StepSizes(250), []
+    sizes.accept(hushed(2, SENTENCE, 1.5, SENTENCE, 3))
+    while taken[-2:] != [8, 8]:
+        taken.append(sizes.take())
+    following = [sizes.take()] if told_late else []
+    sizes.stop_watching(sum(taken) - 8, after=sum(taken))
+    following += steps_due(sizes)
+    assert following[:4] == [8, 32, 32, 32]
+    assert 80 <= sum(size for size in following[1:] if size <= 8) <= 120  # the second sentence's pause
+
+
+def test_several_sentences_give_the_same_results_however_they_are_cut(english):
+    samples = hushed(0.3, SENTENCE, 0.7, SENTENCE, 1.3, SENTENCE, 1)
+    at_once = english.listen().add_audio(samples)
+    assert sum(result.is_final for result in at_once) == 3
+    assert [result for result, _ in live(english, samples)] == list(at_once)
 
 
 @pytest.mark.parametrize(

@@ -38,18 +38,21 @@ class AudioFeatureBuffer:
     @property
     def next_step(self) -> int:
         """In frames; zero until its samples have come."""
-        return self._sizes.due[0] if self._sizes.due else 0
+        return self._sizes.due
 
     def accept(self, samples: Samples) -> None:
         self._chunks.append(samples)
         self._sizes.accept(samples)
         self.received += len(samples)
 
+    def stop_watching(self, endpoint: int, after: int) -> None:
+        self._sizes.stop_watching(endpoint, after)
+
     def step(self, final: bool = False) -> None:
         """Analyse the next step's samples or, at the end, all that are left."""
         chunks = self._chunks or [np.zeros(0, np.float32)]
         samples = chunks[0] if len(chunks) == 1 else np.concatenate(chunks)
-        frames = 0 if final else self._sizes.due.popleft()
+        frames = 0 if final else self._sizes.take()
         size = len(samples) if final else frames * HOP + (0 if self.end else WINDOW - HOP)
         self._chunks = [samples[size:]]
         self.end = -(-self.received // HOP) if final else self.end + frames

@@ -1,9 +1,7 @@
 """How much audio to analyse at once: a block, or less in a pause, where an endpoint may be due.
 
-It goes by the samples alone, so the steps are the same however the input was cut.
+It goes by the samples and by endpoints that lie a step back, so the steps are the same however the input was cut.
 """
-
-from collections import deque
 
 import numpy as np
 
@@ -20,9 +18,9 @@ class StepSizes:
     def __init__(self, lead: int) -> None:
         """The first `lead` samples belong to no tick."""
         self._pending, self._lead = np.zeros(0, np.float32), lead
-        self._powers: deque[float] = deque(maxlen=_WATCHED_TICKS + 1)
-        self._ticks = 0  # since the last step
-        self.due: deque[int] = deque()  # the frames of each step whose samples have come
+        self._powers: list[float] = []  # of each tick, from the earliest that can still matter
+        self._first = self._taken = 0  # the tick of the first of those, and the one that starts the next step
+        self._endpoint: tuple[int, int] | None = None  # as `stop_watching` was given it, in ticks
 
     def accept(self, samples: Samples) -> None:
         skipped, self._lead = min(self._lead, len(samples)), max(self._lead - len(samples), 0)
@@ -32,12 +30,38 @@ class StepSizes:
         for tick in pending[:whole].reshape(-1, TICK * HOP):
             slopes = tick[4:] - tick[:-4]  # without rumble
             self._powers.append(float(slopes @ slopes))
-            self._ticks += 1
-            if self._ticks * TICK == BLOCK or self._in_pause():
-                self.due.append(self._ticks * TICK)
-                self._ticks = 0
 
-    def _in_pause(self) -> bool:
-        powers = list(self._powers)
+    @property
+    def due(self) -> int:
+        """The frames of the next step; zero until its samples have come."""
+        come = self._first + len(self._powers) - self._taken
+        sizes = range(1, min(come, BLOCK // TICK) + 1)
+        return next((n * TICK for n in sizes if n * TICK == BLOCK or self._in_pause(n)), 0)
+
+    def take(self) -> int:
+        frames = self.due
+        self._taken += frames // TICK
+        self._forget()
+        return frames
+
+    def stop_watching(self, endpoint: int, after: int) -> None:
+        """The pause at the frame `endpoint` needs no more short steps, in those that start after `after`.
+
+        The step that starts there may have been taken already, depending on how the input was cut.
+        """
+        self._endpoint = endpoint // TICK, after // TICK
+        self._forget()
+
+    def _forget(self) -> None:
+        first = max(self._taken - _WATCHED_TICKS, self._first)
+        if self._endpoint is not None and self._endpoint[1] < self._taken:
+            first, self._endpoint = max(first, self._endpoint[0]), None
+        del self._powers[: first - self._first]
+        self._first = first
+
+    def _in_pause(self, ticks: int) -> bool:
+        """After so many ticks of the next step."""
+        end = self._taken + ticks - self._first
+        powers = self._powers[max(end - _WATCHED_TICKS - 1, 0) : end]
         loud = _DROP * max(powers[-_QUIET_TICKS:])
-        return max(powers) > loud and (self._ticks > 1 or max(powers[-_LATE_TICKS:]) <= loud)
+        return max(powers) > loud and (ticks > 1 or max(powers[-_LATE_TICKS:]) <= loud)
