@@ -190,6 +190,25 @@ def test_the_share_of_a_core_counts_only_time_with_work_in_hand(monkeypatch):
     assert share.value == pytest.approx(0.25, abs=0.01)
 
 
+def test_short_work_says_nothing_of_the_share_and_an_old_share_soon_gives_way(monkeypatch):
+    fake = Altered(time, now=0.0, cpu=0.0, monotonic=lambda: fake.now, process_time=lambda: fake.cpu)
+    monkeypatch.setattr(core_share, "time", fake)
+    share = core_share.CoreShare(0.9)
+    for _ in range(100):
+        with share.working():
+            fake.now, fake.cpu = fake.now + 0.002, fake.cpu + 0.002
+        fake.now += 0.1
+    assert (share.value, share.is_stale) == (pytest.approx(0.9), True)
+
+    def quarter_speed():
+        fake.now, fake.cpu = fake.now + 0.04, fake.cpu + 0.01
+        return fake.cpu
+
+    monkeypatch.setattr(fake, "thread_time", quarter_speed, raising=False)
+    share.probe()
+    assert (share.value, share.is_stale) == (pytest.approx(0.3, abs=0.01), False)
+
+
 def test_long_final_passes_leave_more_of_the_core_idle():
     shares = [
         core_share.usable_share(core, final) for core, final in ((1, 0), (1, 0.06), (0.5, 0.06), (1, 9))

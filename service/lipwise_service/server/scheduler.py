@@ -48,6 +48,7 @@ class Scheduler:
         self.core_share = CoreShare(core_share)
         self._queue: PriorityQueue[tuple[float, int, Callable[[], Any] | None, Future[Any]]] = PriorityQueue()
         self.final_cpu = final_cpu  # the running mean, for live connections
+        self._probe: Future[None] | None = None
         self._order = itertools.count()
         self._wait: Seconds = 0.0
         self._waited_at = time.monotonic()
@@ -85,6 +86,11 @@ class Scheduler:
             total.cpu += cpu
             self.final_cpu += urgent * _FINAL_WEIGHT * (cpu - self.final_cpu)
             budget = 0.0  # its result goes out at once
+
+    def refresh_core_share(self) -> None:
+        """Measure it in the background, unless recent work has."""
+        if self.core_share.is_stale and (self._probe is None or self._probe.done()):
+            self._probe = self._finals[False].submit(self.core_share.probe)
 
     def close(self) -> None:
         for pool in self._finals.values():

@@ -47,7 +47,7 @@ class Worker(uvicorn.Server):
         self._on_ready, self._is_wanted, self._handed_over = on_ready, is_wanted, handed_over
         self._handshakes: set[asyncio.Task[None]] = set()
         self._stalled_since: dict[Any, float] = {}
-        self._interrupted = False
+        self._interrupted, self._admitted = False, 0
         self._clocks: tuple[float, float] | None = None
         config = uvicorn.Config(
             create_app(self.service),
@@ -83,6 +83,7 @@ class Worker(uvicorn.Server):
         for connection in self._handed_over():
             self._take(connection)
         self._post_load()
+        self._watch_for_a_burst()
         if counter % 10 == 0:
             self.service.metrics.load.set(self.service.capacity.load)
             self._measure_overhead()
@@ -117,6 +118,12 @@ class Worker(uvicorn.Server):
         before, self._clocks = self._clocks, (time.thread_time(), time.monotonic())
         if before is not None:
             self.service.capacity.overhead = (self._clocks[0] - before[0]) / (self._clocks[1] - before[1])
+
+    def _watch_for_a_burst(self) -> None:
+        """A quiet worker does not notice that the machine has got busy, and must know before it fills up."""
+        before, self._admitted = self._admitted, len(self.service.capacity)
+        if self._admitted > max(before, 1):
+            self.service.scheduler.refresh_core_share()
 
     def _post_load(self) -> None:
         sockets = len(self.server_state.connections) + len(self._handshakes)
