@@ -56,7 +56,7 @@ class TdnnLayer(nn.Module):
             gain = (self.norm.weight / (self.norm.running_var + self.norm.eps).sqrt()).detach()
             weight, bias = weight * gain, (bias - self.norm.running_mean) * gain + self.norm.bias.detach()
         offsets = tuple(stretch * at for at in self.offsets)
-        return Layer(offsets, in_bytes(weight.numpy()), bias.numpy().copy(), self.activation)
+        return Layer(offsets, in_bytes(weight.numpy()), in_halves(bias.numpy()), self.activation)
 
 
 class Network(nn.Module):
@@ -80,4 +80,9 @@ def in_bytes(weight: Floats) -> Floats:
     top, bend = np.abs(weight).max(), 30.0
     levels = np.round(127 * np.log1p(bend * np.abs(weight) / top) / np.log1p(bend))
     rounded = np.sign(weight) * np.expm1(levels / 127 * np.log1p(bend)) * top / bend
-    return np.ascontiguousarray(rounded + 0.0, np.float32)
+    return in_halves(rounded + 0.0)
+
+
+def in_halves(values: Floats) -> Floats:
+    """Rounded to float16, which the layers' kernel reads faster."""
+    return np.ascontiguousarray(values.astype(np.float16), np.float32)

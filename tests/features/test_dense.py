@@ -14,11 +14,14 @@ def random_layer(rng, offsets, inputs, outputs, activation):
     return Layer(offsets, weight, rng.standard_normal(outputs, np.float32), activation)
 
 
+@pytest.mark.parametrize("precision", [np.float32, np.float16])
 @pytest.mark.parametrize("activation", ["linear", "relu", "residual"])
 @pytest.mark.parametrize("width", [1, 16, 33, 64, 79])
-def test_a_layer_equals_the_plain_product(activation, width):
+def test_a_layer_equals_the_plain_product(activation, width, precision):
     rng = np.random.default_rng(width)
     layer = random_layer(rng, (-5, 0, 2), width, width, activation)
+    for values in layer.weight, layer.bias:
+        values[:] = values.astype(precision)
     frames = rng.standard_normal((40, width), np.float32)
     for first, step, count in (0, 1, 40), (3, 2, 19), (39, 4, 1), (0, 1, 0):
         times = first + step * np.arange(count)

@@ -18,28 +18,27 @@ from lipwise.simd import (
     Pointer,
     Vector,
     at,
-    floats,
+    halved,
     inner,
     lane,
     load,
     maximum,
     panels,
     prefetch_far,
-    rows,
     store,
 )
-from lipwise.units import Floats, Frames, Ints
+from lipwise.units import Frames, Ints
 
 _kernel = kernel_from("simd.py", allocates=False)
 
 _LINEAR, _RELU, _RESIDUAL = range(3)
 _ACTIVATIONS = {"linear": _LINEAR, "relu": _RELU, "residual": _RESIDUAL}
-_LINE = 16  # floats in a cache line
+_LINE = 64  # bytes in a cache line
 
 
 @dataclass(frozen=True)
 class _Packed:
-    table: Floats  # panels of the bias, and then a row for each input
+    table: np.ndarray  # panels of the bias, and then a row for each input
     offsets: Ints
     inputs: int
     outputs: int
@@ -63,6 +62,8 @@ def apply_layer(layer: Layer, frames: Frames, first: int, step: int, count: int)
 
 def _pack(layer: Layer) -> _Packed:
     table, offsets = panels(np.vstack([layer.bias, layer.weight])), np.array(layer.offsets, np.int32)
+    if np.abs(table).max() <= np.finfo(np.float16).max and np.array_equal(table.astype(np.float16), table):
+        table = halved(table)  # with so few rows, fetching the weights takes longer than using them
     return _Packed(table, offsets, layer.inputs, layer.outputs, _ACTIVATIONS[layer.activation])
 
 
@@ -84,31 +85,31 @@ def _finish(total: Vector, activation: int, middle: Pointer, out: Pointer, width
 
 @_kernel
 def _apply(
-    frames: Frames, first: int, step: int, offsets: Ints, table: Floats, activation: int, out: Frames
+    frames: Frames, first: int, step: int, offsets: Ints, table: np.ndarray, activation: int, out: Frames
 ) -> None:
     x, last, inputs = at(frames, 0), len(frames) - 1, frames.shape[1]
     count, outputs = out.shape
-    height = len(offsets) * inputs + 1
+    height, line = len(offsets) * inputs + 1, _LINE // table.itemsize
     for column in range(0, outputs, WIDTH):
-        panel = at(rows(table), column // WIDTH * height)
-        ahead = floats(at(panel, height))  # a large network's weights do not stay in the cache
+        panel = at(table, column * height)
+        ahead = at(panel, WIDTH * height)  # a large network's weights do not stay in the cache
         for row in range(0, count, SUMS):
-            s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = panel[0]
+            s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = load(panel)
             few = count - row <= 4  # as in the short steps of a pause
             for tap in range(len(offsets)):
-                t, weights = first + row * step + offsets[tap], at(panel, 1 + tap * inputs)
+                t, weights = first + row * step + offsets[tap], at(panel, WIDTH * (1 + tap * inputs))
                 x0, x1 = _frame(x, t, last, inputs), _frame(x, t + step, last, inputs)
                 x2, x3 = _frame(x, t + 2 * step, last, inputs), _frame(x, t + 3 * step, last, inputs)
                 x4, x5 = _frame(x, t + 4 * step, last, inputs), _frame(x, t + 5 * step, last, inputs)
                 x6, x7 = _frame(x, t + 6 * step, last, inputs), _frame(x, t + 7 * step, last, inputs)
                 for i in range(inputs):
-                    prefetch_far(at(ahead, _LINE * i))
-                    w = weights[i]
+                    prefetch_far(at(ahead, line * i))
+                    w = load(at(weights, WIDTH * i))
                     s0, s1, s2, s3 = s0 + w * x0[i], s1 + w * x1[i], s2 + w * x2[i], s3 + w * x3[i]
                     if SUMS == 8 and not few:
                         s4, s5, s6, s7 = s4 + w * x4[i], s5 + w * x5[i], s6 + w * x6[i], s7 + w * x7[i]
-                if row < SUMS * WIDTH // _LINE:
-                    ahead = at(ahead, _LINE * inputs)
+                if row < SUMS * WIDTH // line:
+                    ahead = at(ahead, line * inputs)
             sums = s0, s1, s2, s3, s4, s5, s6, s7
             for r in range(row, row + SUMS if row + SUMS < count else count):
                 middle = at(_frame(x, first + r * step, last, inputs), column)

@@ -1,6 +1,6 @@
 """How much audio to analyse at once: a block, or less in a pause, where an endpoint may be due.
 
-It goes by the samples and by endpoints that lie a step back, so the steps are the same however the input was cut.
+It goes by the samples and by endpoints a step back, so the steps are the same however the input was cut.
 """
 
 import numpy as np
