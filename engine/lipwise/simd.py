@@ -63,8 +63,11 @@ def panels(matrix: Floats) -> Floats:
 
 
 def halved(table: Floats) -> np.ndarray:
-    """`table`, whose values came from float16, as float16 again if the CPU can widen them as it loads."""
-    return table.astype(np.float16).view(np.uint16) if "+f16c" in _FEATURES else table
+    """`table` as float16, if that loses nothing and the CPU can widen it as it loads."""
+    if "+f16c" not in _FEATURES or np.abs(table).max() > np.finfo(np.float16).max:
+        return table
+    halves = table.astype(np.float16)
+    return halves.view(np.uint16) if np.array_equal(halves, table) else table
 
 
 class _VectorType(types.Type):  # type: ignore[misc]

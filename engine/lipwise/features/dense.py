@@ -61,9 +61,8 @@ def apply_layer(layer: Layer, frames: Frames, first: int, step: int, count: int)
 
 
 def _pack(layer: Layer) -> _Packed:
-    table, offsets = panels(np.vstack([layer.bias, layer.weight])), np.array(layer.offsets, np.int32)
-    if np.abs(table).max() <= np.finfo(np.float16).max and np.array_equal(table.astype(np.float16), table):
-        table = halved(table)  # with so few rows, fetching the weights takes longer than using them
+    # With so few rows, fetching the weights takes longer than using them.
+    table, offsets = halved(panels(np.vstack([layer.bias, layer.weight]))), np.array(layer.offsets, np.int32)
     return _Packed(table, offsets, layer.inputs, layer.outputs, _ACTIVATIONS[layer.activation])
 
 

@@ -16,6 +16,7 @@ from lipwise.model.front_end import Estimator
 from lipwise.units import Features, Frames
 
 _POOL = 4  # bands of the mask that the network gets as one
+_LEAST_KNOWN = 0.3  # of a feature's variance. Division by less would amplify the network's errors
 
 
 class Posterior(NamedTuple):
@@ -36,7 +37,7 @@ def posterior(outputs: Frames, observed: Frames) -> Posterior:
 def estimated(estimator: Estimator, outputs: Frames, observed: Frames) -> Features:
     found = posterior(outputs, (observed - estimator.mean) / estimator.deviation)
     variance = np.exp(found.log_variance)
-    known = np.maximum(1 - variance, np.float32(estimator.least_known))
+    known = np.maximum(1 - variance, np.float32(_LEAST_KNOWN))
     return (
         estimator.mean + estimator.deviation * found.mean / known,
         estimator.deviation**2 * variance / known,

@@ -60,11 +60,9 @@ class Estimator:
     step: int
     mean: Floats  # of the clean features
     deviation: Floats
-    least_known: float = 0.3  # of a feature's variance. Division by less would amplify the network's errors
 
     def __post_init__(self) -> None:
         _check_layers(self.layers, self.step)
-        require(0 < self.least_known <= 1, "an estimator's amplification is out of range")
         fits = self.mean.shape == self.deviation.shape == (self.layers[-1].outputs / 3,)
         require(fits and (self.deviation > 0).all(), "an estimator is misshapen")
 
