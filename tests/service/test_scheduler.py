@@ -1,8 +1,11 @@
 import asyncio
 import threading
 
+import pytest
+
 from lipwise.pipeline.steps import PendingFinal
 from lipwise_service.admission.lag import LagTracker
+from lipwise_service.server.job_queue import JobQueue
 from lipwise_service.server.scheduler import Scheduler
 
 
@@ -14,7 +17,7 @@ def connection(final_pass):
     yield "later"
 
 
-def on_one_thread(scene):
+def on_one_core(scene):
     scheduler = Scheduler(1)
     try:
         return asyncio.run(asyncio.wait_for(scene(scheduler), 60))
@@ -36,14 +39,14 @@ def test_stalled_final_passes_hold_up_neither_other_connections_nor_their_finals
         release.set()
         return served, waiting, await asyncio.gather(*stalled)
 
-    served, waiting, stalled = on_one_thread(scene)
+    served, waiting, stalled = on_one_core(scene)
     assert served.items == ["partial", "final"]
     assert all(waiting)
     assert all(turn.items == ["partial", True] for turn in stalled)
 
 
 def test_a_final_pass_that_fails_is_its_own_connections_error():
-    turn = on_one_thread(lambda scheduler: scheduler.advance(connection(lambda: 1 / 0), urgent=True))
+    turn = on_one_core(lambda scheduler: scheduler.advance(connection(lambda: 1 / 0), urgent=True))
     assert turn.items == ["partial"]
     assert isinstance(turn.error, ZeroDivisionError)
 
@@ -54,3 +57,39 @@ def test_a_frame_from_the_future_does_not_stop_the_count_of_media():
         tracker.reach("video", 1.7e9 if number == 5 else number / 25)
         tracker.reach("audio", number / 25)
     assert 9.9 < tracker.media < 11.1
+
+
+def test_jobs_run_one_at_a_time_in_the_order_that_they_are_due():
+    events = []
+
+    async def job(queue, due):
+        async with queue.started(due, head_start=60):
+            events.append(due)
+            await asyncio.sleep(0.001)
+            events.append(-due)
+
+    async def scene():
+        queue = JobQueue(1)
+        await asyncio.gather(*(job(queue, due) for due in (4, 3, 1, 2)))
+
+    asyncio.run(scene())
+    assert events == [4, -4, 1, -1, 2, -2, 3, -3]
+
+
+@pytest.mark.parametrize("granted", [False, True])
+def test_a_caller_who_leaves_while_waiting_takes_no_core_along(granted):
+    async def job(queue):
+        async with queue.started(0, head_start=60):
+            return "ran"
+
+    async def scene():
+        queue = JobQueue(1)
+        async with queue.started(0, head_start=60):
+            leaving, staying = (asyncio.create_task(job(queue)) for _ in range(2))
+            await asyncio.sleep(0)
+            if not granted:
+                leaving.cancel()
+        leaving.cancel()
+        return await asyncio.wait_for(staying, 30), leaving.cancelled()
+
+    assert asyncio.run(scene()) == ("ran", True)

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from queue import PriorityQueue
 from typing import Any, Generic, TypeAlias, TypeVar
@@ -16,6 +16,7 @@ from typing import Any, Generic, TypeAlias, TypeVar
 from lipwise.pipeline.steps import PendingFinal
 from lipwise.units import Seconds
 from lipwise_service.admission.core_share import CoreShare
+from lipwise_service.server.job_queue import JobQueue
 
 T = TypeVar("T")
 Pause: TypeAlias = PendingFinal | None
@@ -26,10 +27,15 @@ Pause: TypeAlias = PendingFinal | None
 _SLICE: Seconds = 0.02  # the length of a turn
 _DEFERRAL: Seconds = 2.0  # how long work that is not urgent lets urgent work pass
 _MEMORY: Seconds = 2.0  # the time constant of the mean wait
+_HEAD_START: Seconds = 0.1  # for a live turn: enough for it and a final pass under a grammar
 _FINAL_WEIGHT = 0.2  # of each final pass in their mean
 # A final pass cannot be cut into turns, so each gets a thread, and the system shares the core out. There are
 # enough that a short one does not queue behind a few long ones, and few enough to bound their memory.
 _LIVE_FINALS, _BULK_FINALS = 6, 2
+# For turns. With two, one long step holds nobody up. The GIL leaves no use for many.
+_FEWEST_THREADS, _MOST_THREADS = 2, 4
+
+_Job: TypeAlias = tuple[Callable[[], Any], asyncio.Future[Any]]
 
 
 @dataclass
@@ -44,10 +50,12 @@ class Turn(Generic[T]):
 
 
 class Scheduler:
-    def __init__(self, threads: int, core_share: float = 1.0, final_cpu: Seconds = 0.0) -> None:
+    def __init__(self, cores: int, core_share: float = 1.0, final_cpu: Seconds = 0.0) -> None:
+        """For one event loop, of a worker that may use so many `cores`."""
         self.core_share = CoreShare(core_share)
-        self._queue: PriorityQueue[tuple[float, int, Callable[[], Any] | None, Future[Any]]] = PriorityQueue()
+        self._queue: PriorityQueue[tuple[float, int, _Job | None]] = PriorityQueue()
         self.final_cpu = final_cpu  # the running mean, for live connections
+        self._jobs = JobQueue(min(cores, _MOST_THREADS))
         self._probe: Future[None] | None = None
         self._order = itertools.count()
         self._wait: Seconds = 0.0
@@ -58,7 +66,7 @@ class Scheduler:
         }
         self._threads = [
             threading.Thread(target=self._work, name="lipwise-recognition", daemon=True)
-            for _ in range(threads)
+            for _ in range(min(max(cores, _FEWEST_THREADS), _MOST_THREADS))
         ]
         for thread in self._threads:
             thread.start()
@@ -69,23 +77,19 @@ class Scheduler:
         return self._wait * math.exp((self._waited_at - time.monotonic()) / _MEMORY)
 
     async def run(self, work: Callable[[], T], *, urgent: bool = True) -> T:
-        future: Future[T] = Future()
-        self._queue.put((time.monotonic() + (0 if urgent else _DEFERRAL), next(self._order), work, future))
-        return await asyncio.wrap_future(future)
+        async with self._jobs.started(due := _due(urgent), _HEAD_START * urgent):
+            return await self._on_thread(work, due)
 
     async def advance(self, steps: Iterator[T | Pause], *, urgent: bool) -> Turn[T]:
         """One turn of `steps`. It ends at a None or at their end, never before a final pass's result."""
-        total: Turn[T] = Turn()
-        budget = _SLICE
-        while True:
-            turn = await self.run(partial(_take_turn, steps, budget), urgent=urgent)
-            total = Turn(total.items + turn.items, turn.done, turn.error, total.cpu + turn.cpu)
-            if turn.final is None:
-                return total
-            cpu = await asyncio.wrap_future(self._finals[urgent].submit(self._run_final, turn.final))
-            total.cpu += cpu
-            self.final_cpu += urgent * _FINAL_WEIGHT * (cpu - self.final_cpu)
-            budget = 0.0  # its result goes out at once
+        async with self._jobs.started(due := _due(urgent), _HEAD_START * urgent):
+            turn: Turn[T] = await self._on_thread(partial(_take_turn, steps, _SLICE), due)
+            while turn.final is not None:
+                cpu = await asyncio.wrap_future(self._finals[urgent].submit(self._run_final, turn.final))
+                self.final_cpu += urgent * _FINAL_WEIGHT * (cpu - self.final_cpu)
+                rest: Turn[T] = await self._on_thread(partial(_take_turn, steps, 0.0), _due(urgent))
+                turn = replace(rest, items=turn.items + rest.items, cpu=turn.cpu + cpu + rest.cpu)
+            return turn
 
     def refresh_core_share(self) -> None:
         """Measure it in the background, unless recent work has."""
@@ -96,9 +100,14 @@ class Scheduler:
         for pool in self._finals.values():
             pool.shutdown(wait=False, cancel_futures=True)
         for _ in self._threads:
-            self._queue.put((math.inf, next(self._order), None, Future()))
+            self._queue.put((math.inf, next(self._order), None))
         for thread in self._threads:
             thread.join(timeout=1)
+
+    def _on_thread(self, work: Callable[[], T], due: float) -> asyncio.Future[T]:
+        future: asyncio.Future[T] = asyncio.get_running_loop().create_future()
+        self._queue.put((due, next(self._order), (work, future)))
+        return future
 
     def _work(self) -> None:
         while self._do_next():
@@ -106,21 +115,23 @@ class Scheduler:
 
     def _do_next(self) -> bool:
         """Run the next job. As a call of its own, it leaves an idle thread no reference to the last one."""
-        due, _, work, future = self._queue.get()
-        if work is None:
+        due, _, job = self._queue.get()
+        if job is None:
             return False
         now = time.monotonic()
         share = 1 - math.exp((self._waited_at - now) / _MEMORY)
         # Clipped, so that one stall is not taken for lasting overload.
         self._wait += share * (min(max(now - due, 0), 1) - self._wait)
         self._waited_at = now
-        if future.set_running_or_notify_cancel():
+        work, future = job
+        if not future.cancelled():
             try:
                 with self.core_share.working():
-                    result = work()
-                future.set_result(result)
+                    settle = partial(future.set_result, work())
             except Exception as error:
-                future.set_exception(error)
+                settle = partial(future.set_exception, error)
+            with suppress(RuntimeError):  # the loop has closed
+                future.get_loop().call_soon_threadsafe(lambda: future.cancelled() or settle())
         return True
 
     def _run_final(self, final: PendingFinal) -> Seconds:
@@ -130,6 +141,10 @@ class Scheduler:
         with self.core_share.working(), suppress(Exception):
             final.run()
         return time.thread_time() - cpu
+
+
+def _due(urgent: bool) -> float:
+    return time.monotonic() + (0 if urgent else _DEFERRAL)
 
 
 def _take_turn(steps: Iterator[T | Pause], budget: Seconds) -> Turn[T]:

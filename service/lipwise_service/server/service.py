@@ -26,9 +26,8 @@ class Service:
         self.engine = engine_of(recognizer)
         self.metrics = Metrics()
         self.compiler = Compiler(self.engine, settings)
-        # Two threads at least, so that one long step holds nobody up. The GIL leaves no use for many.
-        threads = min(max(2, usable_cores() // loads.workers), 4)
-        self.scheduler = Scheduler(threads, calibration.core_share, calibration.final)
+        cores = max(usable_cores() // loads.workers, 1)
+        self.scheduler = Scheduler(cores, calibration.core_share, calibration.final)
         self._quota = core_budget() / loads.workers
         self.capacity = Capacity(
             settings, loads, calibration, lambda: self.scheduler.wait, self._usable_share
