@@ -34,7 +34,9 @@ def in_onnx_runtime(layers: Sequence[Layer], step: int, size: int) -> Callable[[
         for n, (layer, span) in enumerate(zip(layers, spans, strict=True))
         if span
     }
-    graph, x, kept = OnnxGraph({"frames": (size, layers[0].inputs), **held}), "frames", []
+    graph, x, kept = OnnxGraph(), "frames", []
+    for name, shape in {x: (size, layers[0].inputs), **held}.items():
+        graph.input(name, shape)
     for n, (layer, span) in enumerate(zip(layers, spans, strict=True)):
         rows = np.arange(layer.offsets[-1] % step, size, step) if n == 0 else np.arange(size // step)
         rows, joined = rows - layer.offsets[0], x

@@ -11,13 +11,13 @@ from collections.abc import Callable
 import numpy as np
 from benchmarks.harness import Harness, Noise
 from benchmarks.outside import tool
+from benchmarks.stock_moonshine import greedy_text
 from benchmarks.tables import Table, run
 from benchmarks.timing import race
 from benchmarks.whisper import whisper_folder
 
 from lipwise import Recognizer, Transcript
 from lipwise.evaluation.replay import replay
-from lipwise.pretrained.moonshine import Moonshine
 from lipwise.pretrained.runtime import disable_telemetry
 from lipwise.units import SAMPLE_RATE, Samples
 from lipwise_models import MOONSHINE
@@ -34,7 +34,7 @@ _LONGEST = 30 * SAMPLE_RATE
 def greedy(samples: Samples) -> str:
     """A recording too long for it is cut at the quietest fifth of a second, 10 to 20 s in."""
     if len(samples) <= _LONGEST:
-        return " ".join(token.text for token in Moonshine(1).transcribe(samples)[0].tokens)
+        return greedy_text(samples)
     powers = np.square(samples[10 * SAMPLE_RATE : 20 * SAMPLE_RATE]).reshape(50, -1).sum(axis=1)
     cut = round((10.1 + powers.argmin() / 5) * SAMPLE_RATE)
     return f"{greedy(samples[:cut])} {greedy(samples[cut:])}"

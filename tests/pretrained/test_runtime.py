@@ -52,7 +52,7 @@ def test_dictation_works_without_a_network_and_tries_to_reach_none(missing):
 def weights(tmp_path, monkeypatch):
     """An empty folder in place of the packed one, with nothing loaded yet."""
     monkeypatch.setattr(runtime, "MOONSHINE", tmp_path)
-    runtime._session.cache_clear()
+    runtime._loaded.cache_clear()
     return tmp_path
 
 

@@ -3,24 +3,32 @@
 import threading
 import weakref
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from lipwise.pretrained.runtime import run_and_release
+from lipwise.pretrained.moonshine_graphs import DIMENSIONS as DIMENSIONS
+from lipwise.pretrained.moonshine_graphs import POSITIONS, encoder_graph, encoder_inputs
+from lipwise.pretrained.runtime import loaded_once, open_session, run
 from lipwise.units import Frames, Samples
 
-WEIGHTS = "encoder_model.ort"
-DIMENSIONS = 288
 STRIDE, SPAN = 384, 895  # frame j covers SPAN samples from STRIDE * j on
 
 # In frames: 30 s, the most that it was trained on; then 18 s and 2 s.
-_LONGEST, _WINDOW, _MARGIN = 1250, 750, 84
+_LONGEST, _WINDOW, _MARGIN = POSITIONS, 750, 84
 
 Offload: TypeAlias = Callable[[Samples], Frames | None]
 """Runs the encoder on a GPU, or gives None."""
 
 _last = threading.local()
+
+
+def session() -> Any:
+    return loaded_once(_open)
+
+
+def _open() -> Any:
+    return open_session(encoder_graph())
 
 
 def conditioned(samples: Samples) -> Samples:
@@ -42,8 +50,7 @@ def _encode(waveform: Samples, elsewhere: Offload | None) -> Frames:
     if frames <= _LONGEST:
         if elsewhere is not None and (found := elsewhere(waveform)) is not None:
             return found
-        inputs = {"input_values": waveform[None], "attention_mask": np.ones((1, len(waveform)), np.int64)}
-        return run_and_release(WEIGHTS, inputs)[0].copy()
+        return run(session(), encoder_inputs(waveform), frames)[0][0]
     windows = []
     for start in range(0, frames, _WINDOW):
         first = max(start - _MARGIN, 0)

@@ -7,12 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lipwise.pretrained.encoder import WEIGHTS
-from lipwise.pretrained.runtime import ort_graph
+from lipwise.pretrained.moonshine_graphs import ENCODER, LAYERS
+from lipwise.pretrained.ort_file import OrtFile
 from lipwise.units import Floats
-
-_ELEMENTS = {1: "<f4", 2: "u1"}  # by ONNX's numbers
-_BLOCKS = 6
 
 
 class Affine(NamedTuple):
@@ -32,33 +29,20 @@ class EncoderWeights(NamedTuple):
 
 
 def encoder_weights() -> EncoderWeights:
-    graph = ort_graph(WEIGHTS)
-    tensors = {
-        own.Name().decode(): own.RawDataAsNumpy()
-        .view(_ELEMENTS[own.DataType()])
-        .reshape([own.Dims(n) for n in range(own.DimsLength())])
-        for own in map(graph.Initializers, range(graph.InitializersLength()))
-        if own.DataType() in _ELEMENTS and own.RawDataLength()
-    }
-    of_node = {
-        node.Name().decode(): [
-            tensors[key] for n in range(node.InputsLength()) if (key := node.Inputs(n).decode()) in tensors
-        ]
-        for node in map(graph.Nodes, range(graph.NodesLength()))
-    }
+    file = OrtFile(ENCODER)
 
     def convolution(name: str) -> Affine:
-        weight, *bias = of_node[f"/{name}/Conv"]
+        weight, *bias = file.of_node(f"/{name}/Conv")
         return Affine(_table(weight.transpose(2, 1, 0).reshape(-1, len(weight)), *bias), weight.shape[2])
 
     def product(block: int, *names: str) -> Affine:
-        parts = (of_node[f"/layers.{block}/{name}/MatMul_quant"] for name in names)
+        parts = (file.of_node(f"/layers.{block}/{name}/MatMul_quant") for name in names)
         return Affine(
             np.hstack([_table((w.astype(np.float32) - zero) * scale, *b) for w, scale, zero, *b in parts])
         )
 
     def norm(name: str) -> Floats:
-        return _table(tensors[f"{name}.weight"][None])
+        return _table(file.tensor(f"{name}.weight")[None])
 
     blocks = [
         (
@@ -69,12 +53,12 @@ def encoder_weights() -> EncoderWeights:
             product(n, "mlp/fc1"),
             product(n, "mlp/fc2"),
         )
-        for n in range(_BLOCKS)
+        for n in range(LAYERS)
     ]
     return EncoderWeights(
         [convolution(f"conv{n}") for n in (1, 2, 3)],
-        _table(of_node["/groupnorm/Mul"][0].T, of_node["/groupnorm/Add"][0].T),
-        of_node["/rotary_emb/Expand"][0].ravel(),
+        _table(file.of_node("/groupnorm/Mul")[0].T, file.of_node("/groupnorm/Add")[0].T),
+        file.of_node("/rotary_emb/Expand")[0].ravel(),
         blocks,
         norm("layer_norm"),
     )

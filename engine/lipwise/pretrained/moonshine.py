@@ -5,34 +5,36 @@ of the better. That frees the beam, and gives alternatives all along a long utte
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from lipwise.pretrained import encoder
-from lipwise.pretrained.runtime import read_checked, session
+from lipwise.pretrained.moonshine_graphs import (
+    CROSS_CACHES,
+    HEAD_WIDTH,
+    HEADS,
+    OWN_CACHES,
+    POSITIONS,
+    decoder_graphs,
+)
+from lipwise.pretrained.runtime import loaded_once, open_session, read_checked, run
 from lipwise.pretrained.transcriber import Token, Transcription
-from lipwise.units import SAMPLE_RATE, Floats, Samples
+from lipwise.units import SAMPLE_RATE, Floats, Samples, Seconds
 
-WEIGHTS = "decoder_model_merged.ort"
 _START, _END = 1, 2
-_FIRST_SPECIAL = 32_000  # tokens from here on are no text
-_LAYERS, _HEADS, _HEAD_WIDTH = 6, 8, 36
 _TOKENS_A_SECOND = 7.0  # Moonshine's authors cap English at 6.5
 _WIDTH = 4  # hypotheses in the beam
 _BEAM = 4.5  # log probability behind the best, beyond which a hypothesis is dropped
 _HISTORY = 2  # tokens that two hypotheses must share to be recombined
 _MOST_REPEATS = 4  # of a run of tokens; beyond that the decoder is in a loop
 _SPACE = "\N{LOWER ONE EIGHTH BLOCK}"
-_CACHES = [
-    f"{layer}.{side}.{part}"
-    for side in ("decoder", "encoder")
-    for layer in range(_LAYERS)
-    for part in ("key", "value")
-]
-_SELF, _CROSS = _CACHES[: 2 * _LAYERS], _CACHES[2 * _LAYERS :]
+
+Step: TypeAlias = Callable[[Sequence[int], list[int]], Floats]
+"""From each hypothesis's last token and its parent's row, to hypotheses x vocabulary log probabilities."""
 
 
 @dataclass(frozen=True)
@@ -52,13 +54,14 @@ class Moonshine:
         self._width = width
 
     def load(self) -> None:
-        session(WEIGHTS)
+        loaded_once(_open)
         _pieces()
 
     def transcribe(self, samples: Samples) -> list[Transcription]:
-        finished = self._search(
-            encoder.encode(samples), int(_TOKENS_A_SECOND * len(samples) / SAMPLE_RATE) + 6
-        )
+        return self.decode(Steps(encoder.encode(samples)), len(samples) / SAMPLE_RATE)
+
+    def decode(self, step: Step, seconds: Seconds) -> list[Transcription]:
+        finished = self._search(step, min(int(_TOKENS_A_SECOND * seconds) + 6, POSITIONS - 1))
         best, *others = sorted(finished, key=lambda path: -path.score)
         found = [
             Transcription(_tokens(path.ids, path.logs), best.score - path.score) for path in (best, *others)
@@ -70,8 +73,8 @@ class Moonshine:
             )
         return sorted(found, key=lambda transcription: transcription.cost)
 
-    def _search(self, encoded: Floats, longest: int) -> list[_Path]:
-        step, paths, finished = _Steps(encoded), [_Path((_START,), (0.0,), 0.0)], list[_Path]()
+    def _search(self, step: Step, longest: int) -> list[_Path]:
+        paths, finished = [_Path((_START,), (0.0,), 0.0)], list[_Path]()
         while paths:
             logs = step([path.ids[-1] for path in paths], [path.row for path in paths])
             kept: dict[tuple[int, ...], _Path] = {}
@@ -108,37 +111,27 @@ class Moonshine:
         ]
 
 
-class _Steps:
-    """One utterance's calls of the decoder, with its attention caches."""
+class Steps:
+    """One utterance's `Step`, with its attention caches."""
 
     def __init__(self, encoded: Floats) -> None:
-        self._session, self._encoded = session(WEIGHTS), encoded[None]
-        self._self = self._cross = [np.zeros((1, _HEADS, 0, _HEAD_WIDTH), np.float32)] * len(_SELF)
-        self._mask = np.ones((1, len(encoded) * encoder.STRIDE), np.int64)  # it is of the samples
-        self._started = False
+        cross, self._session = loaded_once(_open)
+        self._cross = dict(
+            zip(CROSS_CACHES, run(cross, {"encoded": encoded[None]}, len(encoded)), strict=True)
+        )
+        self._own = [np.zeros((1, HEADS, 0, HEAD_WIDTH), np.float32)] * len(OWN_CACHES)
 
     def __call__(self, tokens: Sequence[int], parents: list[int]) -> Floats:
-        """Hypotheses x vocabulary: the log probabilities of what follows each one's last token."""
-        own = self._self if parents == list(range(len(self._self[0]))) else [c[parents] for c in self._self]
-        inputs: dict[str, np.ndarray] = {
-            f"past_key_values.{name}": cache for name, cache in zip(_CACHES, own + self._cross, strict=True)
-        }
-        inputs |= {
-            "input_ids": np.array(tokens, np.int64)[:, None],
-            "encoder_hidden_states": self._encoded,
-            "encoder_attention_mask": self._mask,
-            "use_cache_branch": np.array([self._started]),
-        }
-        wanted = _SELF if self._started else _CACHES
-        logits, *caches = self._session.run(["logits", *(f"present.{name}" for name in wanted)], inputs)
-        self._self, self._cross, self._started = (
-            caches[: len(_SELF)],
-            caches[len(_SELF) :] or self._cross,
-            True,
-        )
-        logits = logits[:, -1, :_FIRST_SPECIAL]
-        logits -= logits.max(axis=1, keepdims=True)
-        return logits - np.log(np.exp(logits).sum(axis=1, keepdims=True))
+        rows, _, position, _ = self._own[0].shape
+        own = self._own if parents == list(range(rows)) else [cache[parents] for cache in self._own]
+        numbers = {"tokens": np.array(tokens, np.int64)[:, None], "position": np.array([position], np.int64)}
+        caches = dict(zip(OWN_CACHES, own, strict=True)) | self._cross
+        logs, *self._own = self._session.run(None, {**numbers, **caches})
+        return logs
+
+
+def _open() -> list[Any]:
+    return [open_session(graph) for graph in decoder_graphs()]
 
 
 def _is_looping(ids: tuple[int, ...]) -> bool:

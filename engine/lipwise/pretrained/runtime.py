@@ -2,14 +2,23 @@
 
 import hashlib
 import os
+import sys
 import threading
+from collections.abc import Callable
 from functools import cache
 from importlib import import_module
+from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, TypeVar
+
+import numpy as np
 
 from lipwise.errors import ModelError
 from lipwise_models import MOONSHINE, MOONSHINE_DIGESTS
+
+T = TypeVar("T")
+
+_LONG = 500  # frames: 12 s
 
 _loading = threading.Lock()
 
@@ -33,17 +42,21 @@ def read_checked(name: str) -> bytes:
     return content
 
 
-def session(name: str) -> Any:
-    """One for the process. It runs on the calling thread, and threads may call it at the same time."""
+def loaded_once(load: Callable[[], T]) -> T:
+    """What `load` gave first. A session runs on the calling thread, and threads may call it together."""
     with _loading:
-        return _session(name)
+        return _loaded(load)
 
 
-def run_and_release(name: str, inputs: dict[str, Any]) -> Any:
-    """The first output. Without the release, the session would keep its longest input's memory."""
-    loaded, options = session(name), _onnxruntime().RunOptions()
-    options.add_run_config_entry("memory.enable_memory_arena_shrinkage", "cpu:0")
-    return loaded.run(None, inputs, options)[0]
+def run(session: Any, inputs: dict[str, Any], frames: int) -> list[np.ndarray]:
+    """For an input of so many of the encoder's frames.
+
+    A session keeps its memory for the next run, which saves a fifth of the time. A long input's is released.
+    """
+    options = _onnxruntime().RunOptions()
+    if frames > _LONG:
+        options.add_run_config_entry("memory.enable_memory_arena_shrinkage", "cpu:0")
+    return [output.copy() for output in session.run(None, inputs, options)]
 
 
 def open_session(content: bytes, form: str = "ONNX") -> Any:
@@ -53,20 +66,29 @@ def open_session(content: bytes, form: str = "ONNX") -> Any:
     options.enable_mem_pattern = False  # it would keep a plan for every length of input
     options.log_severity_level = 3
     options.add_session_config_entry("session.load_model_format", form)
-    return runtime.InferenceSession(content, options, providers=["CPUExecutionProvider"])
+    # Without VNNI, x86's products with signed bytes saturate. This has them made unsigned there.
+    options.add_session_config_entry("session.x64quantprecision", "1")
+    session = runtime.InferenceSession(content, options, providers=["CPUExecutionProvider"])
+    if form == "ONNX":
+        session._model_bytes = None  # a second copy of the weights, kept only to fall back from a GPU
+    return session
 
 
 def ort_graph(name: str) -> Any:
     """The graph in one of Moonshine's files, as the library's own FlatBuffers classes read it."""
-    _onnxruntime()
-    import_module("onnxruntime.tools.ort_format_model")  # it puts those classes on the path
-    sessions = import_module("ort_flatbuffers_py.fbs.InferenceSession").InferenceSession
-    return sessions.GetRootAs(read_checked(name)).Model().Graph()
+    return _flatbuffer_class().GetRootAs(read_checked(name)).Model().Graph()
 
 
 @cache
-def _session(name: str) -> Any:
-    return open_session(read_checked(name), "ORT")
+def _flatbuffer_class() -> Any:
+    """By its folder, which the library puts on the path too. Its parent package would import PyTorch."""
+    sys.path.append(str(Path(_onnxruntime().__path__[0]) / "tools" / "ort_format_model"))
+    return import_module("ort_flatbuffers_py.fbs.InferenceSession").InferenceSession
+
+
+@cache
+def _loaded(load: Callable[[], Any]) -> Any:
+    return load()
 
 
 @cache

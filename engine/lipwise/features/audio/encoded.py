@@ -8,7 +8,6 @@ from lipwise.features.layers import LayerStack
 from lipwise.model.front_end import FrontEnd
 from lipwise.pretrained import encoder
 from lipwise.pretrained.encoder import SPAN, STRIDE, Offload
-from lipwise.pretrained.runtime import session
 from lipwise.units import HOP, WINDOW, Doubles, Features, Frames, Samples
 
 ENCODED_DIMENSIONS = encoder.DIMENSIONS + 4
@@ -20,7 +19,7 @@ class EncoderExtractor(FeatureExtractor):
 
     @classmethod
     def load(cls) -> None:
-        session(encoder.WEIGHTS)
+        encoder.session()
 
     @classmethod
     def for_utterance(cls, front_end: FrontEnd, base: Features | None, samples: Samples) -> Features:

@@ -11,7 +11,8 @@ INPUT = "pixels"  # 1 x rows x columns x channels
 
 def to_onnx(graph: Graph) -> bytes:
     """The outputs are flat. Inside, the channels come first, as ONNX has them."""
-    onnx = OnnxGraph({INPUT: graph.shape(graph.input)})
+    onnx = OnnxGraph()
+    onnx.input(INPUT, graph.shape(graph.input))
     names = {graph.input: onnx.node("Transpose", INPUT, perm=(0, 3, 1, 2))}
 
     def flat(tensor: int) -> str:

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lipwise.pretrained.encoder import DIMENSIONS
 from lipwise.pretrained.encoder_weights import Affine, EncoderWeights
+from lipwise.pretrained.moonshine_graphs import CONVOLUTIONS, DIMENSIONS, HEADS
 from lipwise.scoring.cuda.batching import Gpu, Job
 from lipwise.scoring.cuda.network_program import (
     THREADS,
@@ -17,8 +17,7 @@ from lipwise.scoring.cuda.network_program import (
 from lipwise.scoring.cuda.runtime import DeviceArray
 from lipwise.units import Frames, Samples
 
-_HEADS = 8
-_STRIDES, _ACTIVATIONS = (64, 3, 2), ("tanh", "gelu", "gelu")  # of the convolutions
+_ACTIVATIONS = "tanh", "gelu", "gelu"  # of the convolutions
 
 
 class _Block(NamedTuple):
@@ -49,7 +48,9 @@ class CudaEncoder:
 
     def __call__(self, waveform: Samples) -> Frames | None:
         program, frames = NetworkProgram(len(waveform)), Matrix(0, len(waveform), 1)
-        for weights, stride, activation in zip(self._convolutions, _STRIDES, _ACTIVATIONS, strict=True):
+        for weights, (_, stride), activation in zip(
+            self._convolutions, CONVOLUTIONS, _ACTIVATIONS, strict=True
+        ):
             target = program.matrix((frames.rows - weights.offsets.size) // stride + 1, weights.outputs)
             frames = program.dense(frames, target, weights, activation, stride=stride)
             if activation == "tanh":
@@ -72,14 +73,14 @@ class CudaEncoder:
             )
             program.add(
                 "rotate",
-                thread_blocks_for(2 * rows * _HEADS * pairs),
+                thread_blocks_for(2 * rows * HEADS * pairs),
                 wide.at,
                 rows,
-                _HEADS,
+                HEADS,
                 self._speeds,
                 pairs,
             )
-            program.add("attend", -(-rows * _HEADS // THREADS), wide.at, narrow.at, rows, _HEADS)
+            program.add("attend", -(-rows * HEADS // THREADS), wide.at, narrow.at, rows, HEADS)
             program.dense(narrow, frames, block.mixing, skip=frames.at)
             program.dense(normalised(block.perceptron_norm), wide, block.widening, "gelu")
             program.dense(wide, frames, block.narrowing, skip=frames.at)
