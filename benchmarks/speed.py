@@ -32,7 +32,7 @@ from lipwise import Grammar, Options, Recognizer
 from lipwise.errors import GrammarError
 from lipwise.evaluation.accuracy import commands_right, word_accuracy
 from lipwise.evaluation.replay import replay
-from lipwise.features import layers
+from lipwise.features.dense import PackedLayer
 from lipwise.features.video.face_mesh import MeshNetwork
 from lipwise.features.video.lips import LipTracker
 from lipwise.media.recording import read_audio
@@ -53,7 +53,7 @@ STAGES = {
     "Decoding video": [(VideoTrack, "decode")],
     "Face mesh": [(MeshNetwork, "run")],
     "Other lip tracking": [(LipTracker, "push")],
-    "Feature networks": [(layers, "apply_layer")],
+    "Feature networks": [(PackedLayer, "apply")],
     "Pretrained encoder": [(encoder, "_encode")],
     "Scoring": [(CpuScorer, "score")],
     "Search": [(BeamSearch, "advance"), (BeamSearch, "nbest"), (decode_result, "best_path")],

@@ -31,7 +31,7 @@ def test_lagged_products_are_those_of_each_lag(frames):
     assert lagged_products(audio, video) == pytest.approx(np.array(plain), abs=1e-5)
 
 
-@pytest.mark.parametrize("frames", [1, 5, 90])
+@pytest.mark.parametrize("frames", [1, 5, 90, 3000])
 def test_the_local_mean_is_weighted_by_a_triangle(frames):
     rng = np.random.default_rng(frames)
     values, weights = rng.standard_normal((frames, 2), np.float32), rng.random(frames, np.float32)

@@ -37,33 +37,41 @@ _LINE = 64  # bytes in a cache line
 
 
 @dataclass(frozen=True)
-class _Packed:
+class PackedLayer:
     table: np.ndarray  # panels of the bias, and then a row for each input
     offsets: Ints
     inputs: int
     outputs: int
     activation: int
 
+    def apply(self, frames: Frames, first: int, step: int, count: int) -> Frames:
+        out = np.empty((count, self.outputs), np.float32)
+        if count:
+            if frames.shape[1] != self.inputs or not len(frames):
+                raise ModelError(
+                    f"A layer takes frames x {self.inputs} values, but was given {frames.shape}."
+                )
+            frames = np.ascontiguousarray(frames, np.float32)
+            _apply(frames, first, step, self.offsets, self.table, self.activation, out)
+        return out
 
-_packed: WeakKeyDictionary[Layer, _Packed] = WeakKeyDictionary()
+
+_packed: WeakKeyDictionary[Layer, PackedLayer] = WeakKeyDictionary()
 
 
 def apply_layer(layer: Layer, frames: Frames, first: int, step: int, count: int) -> Frames:
     """`count` outputs, at every `step`-th frame from `first`. The end frames stand in for those beyond."""
-    packed = _packed.get(layer) or _packed.setdefault(layer, _pack(layer))
-    out = np.empty((count, packed.outputs), np.float32)
-    if count:
-        if frames.shape[1] != packed.inputs or not len(frames):
-            raise ModelError(f"A layer takes frames x {packed.inputs} values, but was given {frames.shape}.")
-        frames = np.ascontiguousarray(frames, np.float32)
-        _apply(frames, first, step, packed.offsets, packed.table, packed.activation, out)
-    return out
+    return packed(layer).apply(frames, first, step, count)
 
 
-def _pack(layer: Layer) -> _Packed:
+def packed(layer: Layer) -> PackedLayer:
+    return _packed.get(layer) or _packed.setdefault(layer, _pack(layer))
+
+
+def _pack(layer: Layer) -> PackedLayer:
     # With so few rows, fetching the weights takes longer than using them.
     table, offsets = halved(panels(np.vstack([layer.bias, layer.weight]))), np.array(layer.offsets, np.int32)
-    return _Packed(table, offsets, layer.inputs, layer.outputs, _ACTIVATIONS[layer.activation])
+    return PackedLayer(table, offsets, layer.inputs, layer.outputs, _ACTIVATIONS[layer.activation])
 
 
 @inner

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from lipwise.features.accelerator import accelerator_of
-from lipwise.features.dense import apply_layer
+from lipwise.features.dense import apply_layer, packed
 from lipwise.model.front_end import Layer, context
 from lipwise.units import Frames
 
@@ -36,18 +36,21 @@ class _Stage:
     """One layer, and the frames that its coming outputs still need."""
 
     def __init__(self, layer: Layer, step: int) -> None:
-        self._layer, self._step = layer, step
+        self._apply, self._step = packed(layer).apply, step
+        self._earliest, self._latest = layer.offsets[0], layer.offsets[-1]
         self._held = np.zeros((0, layer.inputs), np.float32)
         self._next = 0  # the held frame that the next output belongs to
 
     def push(self, frames: Frames, final: bool) -> Frames:
-        layer, first = self._layer, self._next
-        held = np.concatenate([self._held, frames]) if len(self._held) else frames
-        count = len(range(first, len(held) - (0 if final else layer.offsets[-1]), self._step))
-        following = first + count * self._step
-        passed = min(max(following + layer.offsets[0], 0), len(held))
+        first, step = self._next, self._step
+        if step == 1 and not (self._earliest or self._latest):
+            return self._apply(frames, 0, 1, len(frames))
+        held = np.concatenate((self._held, frames))
+        count = len(range(first, len(held) - (0 if final else self._latest), step))
+        following = first + count * step
+        passed = min(max(following + self._earliest, 0), len(held))
         self._held, self._next = held[passed:].copy(), following - passed
-        return apply_layer(layer, held, first, self._step, count)
+        return self._apply(held, first, step, count)
 
 
 class _WholeStage:

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from lipwise.compiling import cached_kernel
 from lipwise.features.layers import excerpt
 from lipwise.features.video.lip_timeline import LipTimeline
 from lipwise.features.video.lips import APPEARANCE, GEOMETRY
@@ -18,12 +19,33 @@ _WHOLE = slice(None)
 
 
 def local_mean(frames: Frames, weights: Floats, reach: int = _CONTEXT) -> Frames:
-    def smooth(values: Frames) -> Frames:
-        once = uniform_filter1d(np.pad(values, ((reach // 2,) * 2, (0, 0))), reach, axis=0, mode="constant")
-        return uniform_filter1d(once, reach, axis=0, mode="constant")[reach // 2 :][: len(values)]
+    """The weighted mean around each frame, under a triangle that is zero `reach` frames away."""
+    frames, means = np.ascontiguousarray(frames, np.float32), np.empty(frames.shape, np.float32)
+    _triangular_means(frames, weights.astype(np.float32) + np.float32(1e-3), reach, means)
+    return means
 
-    own = weights[:, None] + np.float32(1e-3)
-    return smooth(frames * own) / smooth(own)
+
+@cached_kernel(error_model="numpy")
+def _triangular_means(frames: Frames, weights: Floats, reach: int, means: Frames) -> None:
+    """A triangle's second difference is three taps, so their sum is integrated twice."""
+    count, width = frames.shape
+    slopes, sums = np.zeros(width), np.zeros(width)
+    weight_slope = weight_sum = 0.0
+    for t in range(1 - reach, count):
+        for tap in range(3):
+            at = t + reach - 1 - tap * reach
+            if 0 <= at < count:
+                weight = np.float64(weights[at]) * (-2 if tap == 1 else 1)
+                weight_slope += weight
+                for d in range(width):
+                    slopes[d] += weight * frames[at, d]
+        weight_sum += weight_slope
+        for d in range(width):
+            sums[d] += slopes[d]
+        if t >= 0:
+            inverse = 1 / weight_sum
+            for d in range(width):
+                means[t, d] = sums[d] * inverse
 
 
 def lip_motion(lips: LipTimeline, typical: Floats, times: Doubles) -> tuple[Frames, Floats]:

@@ -92,8 +92,8 @@ def word_features(
     The goodness of pronunciation (gop) is that of Witt and Young (2000): a phone's mean log posterior.
     """
     phones = evidence.units.phones[sentence.ci_states[frames]]
-    starts = np.flatnonzero(np.diff(phones, prepend=-1))
-    lengths, own = np.diff(starts, append=len(phones)), gain[frames]
+    starts = np.concatenate([[0], (phones[1:] != phones[:-1]).nonzero()[0] + 1])
+    lengths, own = np.concatenate([starts[1:], [len(phones)]]) - starts, gain[frames]
     logs = evidence.log_posteriors[frames][np.arange(len(phones)), phones]
     totals = np.add.reduceat(logs, starts)
     rest = sentence.speech & ~sentence.garbage
@@ -101,7 +101,7 @@ def word_features(
     return {
         "bias": 1.0,
         "odds": odds,
-        "word_fit": float(np.clip(own.mean(), -4, 2)),
+        "word_fit": min(max(float(own.mean()), -4.0), 2.0),
         "word_gain": float(np.arcsinh(own.sum() / 30)),
         "worst_fit": float(np.arcsinh(np.add.reduceat(own, starts).min() / 20)),  # of one phone, in all
         "gop": -float(np.sqrt(-(totals / lengths).mean())),
@@ -115,7 +115,9 @@ def word_features(
         "cut": float(frames.stop >= len(gain)),  # off by the end of the input, perhaps
         "last": float(not rest[frames.stop :].any() and rest.any()),  # where a voice fades
         "alone": float(not rest.any()),
-        "rest_fit": float(np.clip(gain[rest].sum() / (rest.sum() + 30), -4, 3)),  # as an accent lowers it
+        "rest_fit": min(
+            max(float(gain[rest].sum() / (rest.sum() + 30)), -4.0), 3.0
+        ),  # as an accent lowers it
         **{name: utterance.get(name, 0.0) for name in ("fit", "noisy", "seen", "narrow")},
     }
 

@@ -17,6 +17,7 @@ ReliabilityFeatures = Mapping[str, Floats | float]
 LOWEST_SNR: Decibels = -20.0
 HIGHEST_SNR: Decibels = 40.0
 _LOCAL = np.hanning(13)
+_ALL = slice(None)
 _MUTED = 1e-19  # a power far below the least bit of 24-bit audio
 
 # Set by hand, for a model that has no fitted ones: the lips get a tenth in quiet and two thirds at 0 dB.
@@ -30,10 +31,12 @@ def estimate_snr(powers: Frames) -> Decibels:
     return min(max(10 * math.log10(speech / (noise + _MUTED) + 1e-9), LOWEST_SNR), HIGHEST_SNR)
 
 
-def reliability_features(powers: Frames) -> tuple[dict[str, Floats | float], Decibels]:
-    """The features, each in units of about one, and the SNR that they came from."""
-    reach = len(_LOCAL) // 2
-    speech, noise = (np.convolve(column, _LOCAL)[reach:-reach] + _MUTED for column in powers.T)
+def reliability_features(powers: Frames, cut: slice = _ALL) -> tuple[dict[str, Floats | float], Decibels]:
+    """The features in that `cut`, each in units of about one, and the SNR that they came from."""
+    reach, (start, stop, _) = len(_LOCAL) // 2, cut.indices(len(powers))
+    first = max(start - reach, 0)
+    own = slice(reach + start - first, reach + stop - first)
+    speech, noise = (np.convolve(column, _LOCAL)[own] + _MUTED for column in powers[first : stop + reach].T)
     snr = estimate_snr(powers)
     return {
         "bias": 1.0,
@@ -58,7 +61,7 @@ def stream_shares(
         video = stream.front_end.is_video
         coefficients = tuning.reliability.get(stream.name, _GENERAL_VIDEO if video else {})
         logit = sum(slope * features.get(feature, 0.0) for feature, slope in coefficients.items())
-        odds[:, column] = np.exp(np.clip(logit, -12, 12)) * (quality if video else 1)
+        odds[:, column] = np.exp(np.minimum(np.maximum(logit, -12), 12)) * (quality if video else 1)
     return odds / np.maximum(odds.sum(axis=1, keepdims=True), np.float32(1e-12))
 
 

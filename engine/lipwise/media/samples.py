@@ -105,13 +105,13 @@ def _as_planes(array: ArrayLike) -> tuple[Floats, bool]:
         return _scale_integers(values), False
     if values.dtype.kind != "f":
         raise MediaError(f"Audio samples must be integers or floats, not {values.dtype}.")
+    if float(np.abs(values).max(initial=0)) <= _LOUDEST:  # which NaN is not
+        return np.array(values, np.float32, order="C"), False
     finite = np.isfinite(values)
-    broken = not finite.all()
-    if broken:
-        values = np.where(finite, values, 0)
+    values = np.where(finite, values, 0)
     if values.itemsize > 2:
         values = np.clip(values, -_LOUDEST, _LOUDEST)
-    return np.ascontiguousarray(values, dtype=np.float32), broken
+    return np.ascontiguousarray(values, dtype=np.float32), not finite.all()
 
 
 def _scale_integers(values: NDArray[Any]) -> Floats:

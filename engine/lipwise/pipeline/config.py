@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -76,7 +76,7 @@ class DecodeConfig:
     def asynchrony(self) -> int:
         return self.tuning.asynchrony if self.options.asynchrony is None else self.options.asynchrony
 
-    @property
+    @cached_property
     def audio_streams(self) -> StreamIds:
         streams, scales = self.model.streams, self.tuning.stream_scales
         used = (
@@ -86,12 +86,12 @@ class DecodeConfig:
         )
         return () if self.options.streams == "video" else tuple(used)
 
-    @property
+    @cached_property
     def live_audio_streams(self) -> StreamIds:
         """Those of the first pass."""
         return () if self.options.streams == "video" else self.model.live_streams
 
-    @property
+    @cached_property
     def video_streams(self) -> StreamIds:
         return () if self.options.streams == "audio" else self.model.video_streams
 

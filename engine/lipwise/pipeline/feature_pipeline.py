@@ -92,9 +92,8 @@ class FeaturePipeline:
         snr, speech_powers, ahead = None, np.zeros(end - start, np.float32), np.zeros(0, np.float32)
         if features:
             powers, cut = audio.powers(since, audio.end), slice(start - since, end - since)
-            (recent, snr), speech_powers = reliability_features(powers), powers[cut, 0]
+            (reliability, snr), speech_powers = reliability_features(powers, cut), powers[cut, 0]
             ahead = powers[cut.stop :, 0]
-            reliability = {k: v[cut] if isinstance(v, np.ndarray) else v for k, v in recent.items()}
         if not (faces := self._faces(since, audio.end)):
             unseen = np.zeros(end - start, np.float32)
             return FeatureBlock(

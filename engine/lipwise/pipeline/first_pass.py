@@ -8,7 +8,7 @@ import numpy as np
 from lipwise.pipeline.config import DecodeConfig
 from lipwise.pipeline.speech_activity import SpeechActivity
 from lipwise.pipeline.utterance import FeatureBlock
-from lipwise.search.endpoint import LEAD_IN, NO_LIMITS, Activity, silence_limits
+from lipwise.search.endpoint import LEAD_IN, NO_LIMITS, Activity, DecoderStatus, silence_limits
 from lipwise.search.hypothesis import Span
 from lipwise.units import Decibels, Scores
 
@@ -33,6 +33,7 @@ class FirstPass:
         self._blocks: deque[tuple[FeatureBlock, Mapping[int, Scores]]] = deque()  # since `start`
         self._activity = SpeechActivity(start)
         self._mouth = range(0)  # the last frames in which a face talked in noise
+        self._heard: tuple[DecoderStatus, Activity] | None = None  # until `_activity` changes
         self._restart()
 
     @property
@@ -48,6 +49,11 @@ class FirstPass:
     def is_idle(self) -> bool:
         """Nothing has been said, in the grammar or out of it."""
         return self._status.is_idle and self._activity_now().speech is None
+
+    @property
+    def has_searched(self) -> bool:
+        """False while every block has been plainly empty."""
+        return self._status.accepted > 0
 
     @property
     def onset(self) -> int:
@@ -74,7 +80,8 @@ class FirstPass:
         silence = self._status.trailing_silence
         if silence < _SETTLED or block.snr is None:
             return 0
-        words = range(self.spans[0].start, self.spans[-1].end)
+        spans = self._status.spans
+        words = range(self._origin + spans[0].start, self._origin + spans[-1].end)
         if self._activity.is_quiet(words, block.end, block.powers_ahead) and not self._activity_now().mouth:
             return block.end - words.stop + len(block.powers_ahead)
         return silence if block.stopped else 0
@@ -85,6 +92,7 @@ class FirstPass:
         if endpoint is None and self._status.is_idle:
             self.start = max(self.start, self.end - (LEAD_IN if self.is_idle else _STRAY_LEAD_IN))
             self._activity.forget(self.start)
+            self._heard = None
             while self._blocks[0][0].end <= self.start:
                 self._blocks.popleft()
         return endpoint
@@ -139,9 +147,10 @@ class FirstPass:
         weighted = self.config.score_block(
             self._streams, block.features, scores, block.reliability, block.video_quality, block.video_times
         )
-        self.audio_weight = float(weighted.audio_share.mean())
+        self.audio_weight = float(weighted.audio_share.sum()) / len(weighted)
         evidence, free_text = self.config.evidence(weighted), self.config.compiled.is_free_text
         self._activity.record(block.start, evidence.is_speech & (not free_text), block.speech_powers)
+        self._heard = None
         if self.end < block.end and self._is_empty(block, evidence.is_speech):
             if self._status.accepted:
                 self._restart()
@@ -171,5 +180,7 @@ class FirstPass:
         return next((self._origin + cut for cut in cuts if cut is not None), None)
 
     def _activity_now(self) -> Activity:
-        heard = self._activity.until(self._status.decoded, self._status.spans, self._origin)
-        return heard._replace(mouth=bool(self._mouth) and self._mouth.stop >= self.decoded)
+        status = self._status
+        if self._heard is None or self._heard[0] is not status:
+            self._heard = status, self._activity.until(status.decoded, status.spans, self._origin)
+        return self._heard[1]._replace(mouth=bool(self._mouth) and self._mouth.stop >= self.decoded)

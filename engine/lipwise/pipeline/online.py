@@ -199,7 +199,9 @@ class OnlineRecognizer:
                 yield from self._finalise(endpoint)
                 self._first = self._first.successor(self.config, endpoint)
                 self._features.follow(self.talker.face, self.talker.offset.lag, after=block.end)
-                self._features.audio.stop_watching(endpoint, after=block.end + len(block.powers_ahead))
+            if endpoint is not None or not self._first.has_searched:
+                settled = block.end if endpoint is None else endpoint
+                self._features.audio.stop_watching(settled, after=block.end + len(block.powers_ahead))
             if self._first.config.compiled is not self.config.compiled and self._first.is_idle:
                 self._first = self._first.successor(self.config, self._first.decoded)
             yield from self._check_idle(block.end, last=False)

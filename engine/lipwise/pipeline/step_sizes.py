@@ -21,22 +21,19 @@ class StepSizes:
         self._powers: list[float] = []  # of each tick, from the earliest that can still matter
         self._first = self._taken = 0  # the tick of the first of those, and the one that starts the next step
         self._endpoint: tuple[int, int] | None = None  # as `stop_watching` was given it, in ticks
+        self.due = 0  # the frames of the next step; zero until its samples have come
+        self._too_few = 0  # ticks that are known not to end it
 
     def accept(self, samples: Samples) -> None:
         skipped, self._lead = min(self._lead, len(samples)), max(self._lead - len(samples), 0)
         pending = np.concatenate([self._pending, samples[skipped:]])
         whole = len(pending) - len(pending) % (TICK * HOP)
         self._pending = pending[whole:].copy()
-        for tick in pending[:whole].reshape(-1, TICK * HOP):
+        for at in range(0, whole, TICK * HOP):
+            tick = pending[at : at + TICK * HOP]
             slopes = tick[4:] - tick[:-4]  # without rumble
-            self._powers.append(float(slopes @ slopes))
-
-    @property
-    def due(self) -> int:
-        """The frames of the next step; zero until its samples have come."""
-        come = self._first + len(self._powers) - self._taken
-        sizes = range(1, min(come, BLOCK // TICK) + 1)
-        return next((n * TICK for n in sizes if n * TICK == BLOCK or self._in_pause(n)), 0)
+            self._powers.append(float(slopes.dot(slopes)))
+        self.due = self.due or self._next_size()
 
     def take(self) -> int:
         frames = self.due
@@ -45,7 +42,7 @@ class StepSizes:
         return frames
 
     def stop_watching(self, endpoint: int, after: int) -> None:
-        """The pause at the frame `endpoint` needs no more short steps, in those that start after `after`.
+        """No sound before the frame `endpoint` calls for short steps, in those that start after `after`.
 
         The step that starts there may have been taken already, depending on how the input was cut.
         """
@@ -57,7 +54,16 @@ class StepSizes:
         if self._endpoint is not None and self._endpoint[1] < self._taken:
             first, self._endpoint = max(first, self._endpoint[0]), None
         del self._powers[: first - self._first]
-        self._first = first
+        self._first, self._too_few = first, 0
+        self.due = self._next_size()
+
+    def _next_size(self) -> int:
+        come = self._first + len(self._powers) - self._taken
+        while self._too_few < come:
+            if (ticks := self._too_few + 1) * TICK == BLOCK or self._in_pause(ticks):
+                return ticks * TICK
+            self._too_few = ticks
+        return 0
 
     def _in_pause(self, ticks: int) -> bool:
         """After so many ticks of the next step."""

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from lipwise.features.accelerator import Accelerator
+from lipwise.features.synchrony import local_mean
 from lipwise.features.video.drawn_face import drawn_face
 from lipwise.features.video.lips import LipTracker
 from lipwise.language.grammar.sources import Grammar
@@ -42,8 +43,10 @@ def warm_up_backwards(
 
 def _warm_up_recognition(config: DecodeConfig) -> None:
     rng = np.random.default_rng(0)
-    if config.video_streams and config.audio_streams and config.model.speaking is not None:
-        shipped_separator()
+    if config.video_streams and config.model.speaking is not None:
+        local_mean(np.ones((1, 1), np.float32), np.ones(1, np.float32))
+        if config.audio_streams:
+            shipped_separator()
     for stream in config.video_streams:
         frames = np.ones((1, config.model.streams[stream].emissions.dimensions), np.float32)
         for variances in (None, frames):

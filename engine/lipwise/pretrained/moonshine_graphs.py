@@ -68,9 +68,11 @@ class _Transformer(OnnxGraph):
 def encoder_inputs(waveform: Samples) -> dict[str, np.ndarray]:
     """The first convolution's windows, and which rows make up those of the others."""
     (taps, stride), *others = CONVOLUTIONS
-    found = [np.ascontiguousarray(sliding_window_view(waveform, taps)[::stride])]
+    found: list[np.ndarray] = [np.ascontiguousarray(sliding_window_view(waveform, taps)[::stride])]
     for taps, stride in others:
-        found.append(np.arange(0, len(found[-1]) - taps + 1, stride, dtype=np.int64)[:, None] + np.arange(taps))
+        found.append(
+            np.arange(0, len(found[-1]) - taps + 1, stride, dtype=np.int64)[:, None] + np.arange(taps)
+        )
     return {f"conv{number}": own for number, own in enumerate(found, 1)}
 
 

@@ -33,10 +33,11 @@ class Enhancer:
         self._network = LayerStack(layers)
 
     def push(self, mel: Frames, normalised_log_mel: Frames) -> Mask:
-        outputs = np.clip(self._network.push(normalised_log_mel), -20, 20)
+        outputs = self._network.push(normalised_log_mel).clip(-20, 20)
         gain = 1 / (1 + np.exp(-outputs[:, :MEL_BANDS]))
-        speech = (gain * mel) @ _UNDO_EMPHASIS
-        powers = np.stack([speech, np.maximum(mel @ _UNDO_EMPHASIS - speech, 0)], axis=1)
+        powers = np.empty((len(mel), 2), np.float32)
+        powers[:, 0] = speech = (gain * mel) @ _UNDO_EMPHASIS
+        powers[:, 1] = np.maximum(mel @ _UNDO_EMPHASIS - speech, 0)
         return Mask(np.maximum(gain, GAIN_FLOOR), np.exp(np.minimum(outputs[:, MEL_BANDS:], 3)), powers)
 
 

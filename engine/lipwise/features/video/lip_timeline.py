@@ -54,20 +54,26 @@ class LipTimeline:
         """Features, and their quality."""
         before, after = self._neighbours(times)
         gap = np.maximum(self.times[after] - self.times[before], 1e-9)
-        share = np.clip((times - self.times[before]) / gap, 0, 1).astype(np.float32)[:, None]
+        share = ((times - self.times[before]) / gap).clip(0, 1).astype(np.float32)[:, None]
         share = share if self.interpolate else share.round()
-        return self.features[before] + share * (self.features[after] - self.features[before]), self.trust(
-            times
-        )
+        earlier, features = self.features[before], self.features[after]
+        features -= earlier
+        features *= share
+        features += earlier
+        return features, self._trust(times, before, after)
 
     def trust(self, times: Doubles) -> Floats:
         """The quality of the frames either side, less where frames are missing."""
-        before, after = self._neighbours(times)
-        return self.presence(times) * np.minimum(self.quality[before], self.quality[after])
+        return self._trust(times, *self._neighbours(times))
 
     def presence(self, times: Doubles) -> Floats:
         """One near a frame, whatever its quality, and zero in a gap."""
-        before, after = self._neighbours(times)
+        return self._presence(times, *self._neighbours(times))
+
+    def _trust(self, times: Doubles, before: np.ndarray, after: np.ndarray) -> Floats:
+        return self._presence(times, before, after) * np.minimum(self.quality[before], self.quality[after])
+
+    def _presence(self, times: Doubles, before: np.ndarray, after: np.ndarray) -> Floats:
         nearest = np.minimum(np.abs(times - self.times[before]), np.abs(self.times[after] - times))
         return np.interp(2 * nearest, [_SHORT_GAP, LONGEST_GAP], [1, 0]).astype(np.float32)
 

@@ -9,8 +9,9 @@ from lipwise.search.lextree.combination import Weights
 # Chosen on every fifth clip of librispeech/dev, clean and in the dev noises, and on GRID's talker s4:
 WORD_BEAM = 0.65  # the share of the beam within which a word may end
 LIVE_BEAM = 0.92  # the first pass's share of the beam
-# Shares of `max_tokens`, chosen on half of faces/dev, clean and in babble:
-_LIVE_TOKENS, _ASSISTED_TOKENS = 0.1, 0.2
+# The share of `max_tokens` for a search that does not have the last word. Half of it cost a tenth more errors
+# on dictation/meeting-dev.
+_SOME_TOKENS = 0.1
 _FEWEST_TOKENS = 200
 _TUNED = {"beam": 65.0, "language_weight": 5.0, "word_penalty": 0.0, "posterior_scale": 0.2}
 _GAUSSIAN_SCALE = 0.6  # against a network's scores
@@ -32,7 +33,7 @@ _USERS_MODEL = Weights(decoder=3.0, ngrams=3.0, own_edit=2.0, own_word=2.0, boos
 
 def token_budget(most: int, *, live: bool, assisted: bool) -> int:
     """In noise the search fills any budget. `assisted`: a pretrained decoder has the last word."""
-    share = _LIVE_TOKENS if live else _ASSISTED_TOKENS if assisted else 1
+    share = _SOME_TOKENS if live or assisted else 1
     return min(most, max(round(share * most), _FEWEST_TOKENS))
 
 
