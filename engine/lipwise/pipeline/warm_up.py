@@ -24,6 +24,7 @@ def warm_up_tracker(accelerator: Accelerator | None = None) -> None:
 
 
 def warm_up(config: DecodeConfig) -> None:
+    _warm_up_lips(config)
     _warm_up_recognition(config)
     if config.compiled.is_free_text and config.model.english:  # its combination runs a grammar's kernels
         _warm_up_recognition(config.for_grammar(Grammar.builtin("yesno")))
@@ -31,18 +32,17 @@ def warm_up(config: DecodeConfig) -> None:
         warm_up_tracker(config.accelerator)
 
 
-def warm_up_backwards(
+def warm_up_ahead(
     config_for: Callable[[Grammar | None], DecodeConfig], *, video: bool, english: bool
 ) -> None:
-    """What `warm_up` comes to last. A second process that begins with this shares the compiling."""
-    if video:
-        warm_up_tracker()
+    """For a second process to begin with. It compiles what the first, busy with its grammar, needs later."""
     if english:
         _warm_up_recognition(config_for(Grammar.builtin("yesno")))
+    if video:
+        warm_up_tracker()
 
 
-def _warm_up_recognition(config: DecodeConfig) -> None:
-    rng = np.random.default_rng(0)
+def _warm_up_lips(config: DecodeConfig) -> None:
     if config.video_streams and config.model.speaking is not None:
         local_mean(np.ones((1, 1), np.float32), np.ones(1, np.float32))
         if config.audio_streams:
@@ -51,6 +51,10 @@ def _warm_up_recognition(config: DecodeConfig) -> None:
         frames = np.ones((1, config.model.streams[stream].emissions.dimensions), np.float32)
         for variances in (None, frames):
             config.scorers.scorer(stream, config.robust).score(frames, variances)
+
+
+def _warm_up_recognition(config: DecodeConfig) -> None:
+    rng = np.random.default_rng(0)
     scored = score_clip(config, (rng.standard_normal(SAMPLE_RATE) / 10).astype(np.float32))
     streams = config.searched(live=False, face=False)
     block = config.score_block(

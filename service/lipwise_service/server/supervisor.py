@@ -37,6 +37,9 @@ _RESTART_PAUSE: Seconds = 1.0
 # Recognition gives up the GIL at each kernel. With the usual 5 ms, it would wait that long each time
 # for a thread that is compiling a grammar.
 _SWITCH_INTERVAL: Seconds = 0.0002
+_OBJECTS_WHILE_STARTING = (
+    100_000  # between two collections. Importing and compiling make millions that live on
+)
 
 
 def serve(load: Load, settings: Settings) -> None:
@@ -63,7 +66,9 @@ def serve(load: Load, settings: Settings) -> None:
 
 
 def _work(load: Load, settings: Settings, listening: socket.socket, loads: WorkerLoads, **hooks: Any) -> None:
-    from lipwise.pipeline.warm_up import warm_up_backwards
+    usual = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_WHILE_STARTING)
+    from lipwise.pipeline.warm_up import warm_up_ahead
     from lipwise.recognizer import engine_of
     from lipwise_service.admission.calibration import calibrate
     from lipwise_service.server.worker import Worker
@@ -72,7 +77,7 @@ def _work(load: Load, settings: Settings, listening: socket.socket, loads: Worke
     if loads.row % 2:
         engine = engine_of(recognizer)
         video = recognizer.reads_lips and recognizer.options.streams != "audio"
-        warm_up_backwards(engine.config, video=video, english=engine.model.english)
+        warm_up_ahead(engine.config, video=video, english=engine.model.english)
     warnings = recognizer.prepare(None)  # an error if the model has no grammar and none was given
     recognizer.warm_up()
     calibration = calibrate(engine_of(recognizer))
@@ -84,6 +89,7 @@ def _work(load: Load, settings: Settings, listening: socket.socket, loads: Worke
         log_event("calibrated", **{name: round(value, 3) for name, value in vars(calibration).items()})
         for warning in warnings:
             log_event("grammar_warning", logging.WARNING, warning=warning)
+    gc.set_threshold(*usual)
     gc.collect()
     release_freed()
     gc.freeze()  # or each full collection would walk the model and numba's types while speech waits
