@@ -81,6 +81,15 @@ def test_steps_are_short_only_in_a_pause_however_the_audio_is_cut():
     assert 80 <= sum(size for size in found[0] if size <= 8) <= 120
 
 
+def test_a_noise_that_is_no_speech_gets_few_short_steps(english, monkeypatch):
+    taken, take = [], StepSizes.take
+    monkeypatch.setattr(StepSizes, "take", lambda sizes: taken.append(take(sizes)) or taken[-1])
+    samples = hushed(4)
+    samples[16_000:19_000] *= 5
+    english.listen().add_audio(samples)
+    assert 0 < sum(size for size in taken if size <= 8) <= 40
+
+
 @pytest.mark.parametrize("told_late", [False, True])
 def test_a_pause_is_watched_only_until_its_endpoint(told_late):
     sizes, taken = StepSizes(250), []
