@@ -1,12 +1,17 @@
 import asyncio
 import threading
+from unittest import mock
 
 import pytest
 
 from lipwise.pipeline.steps import PendingFinal
+from lipwise_service.admission.calibration import Calibration
 from lipwise_service.admission.lag import LagTracker
+from lipwise_service.admission.worker_loads import WorkerLoads
 from lipwise_service.server.job_queue import JobQueue
 from lipwise_service.server.scheduler import Scheduler
+from lipwise_service.server.service import Service
+from lipwise_service.settings import Settings
 
 
 def connection(final_pass):
@@ -93,3 +98,17 @@ def test_a_caller_who_leaves_while_waiting_takes_no_core_along(granted):
         return await asyncio.wait_for(staying, 30), leaving.cancelled()
 
     assert asyncio.run(scene()) == ("ran", True)
+
+
+def test_with_a_gpu_turns_run_together_so_that_it_can_batch_them(recognizer):
+    with mock.patch.object(type(recognizer), "device", "cuda"):
+        service = Service(recognizer, Settings(), WorkerLoads.of(1024), Calibration(0.01, 0.01))
+    together = threading.Barrier(4, timeout=30)
+
+    async def scene():
+        return await asyncio.gather(*(service.scheduler.run(together.wait) for _ in range(4)))
+
+    try:
+        assert sorted(asyncio.run(scene())) == [0, 1, 2, 3]
+    finally:
+        service.close()

@@ -10,14 +10,14 @@ from lipwise.units import Seconds
 
 
 class JobQueue:
-    """Jobs start in the order of their due times, `cores` at once. For one event loop.
+    """Jobs start in the order of their due times, so many `at_once`. For one event loop.
 
     Jobs that share a core all end late, and evict each other from its caches. So each has the core to
     itself for a head start. One that outlasts it runs on beside the next, and holds nobody up any longer.
     """
 
-    def __init__(self, cores: int) -> None:
-        self._free = cores
+    def __init__(self, at_once: int) -> None:
+        self._free = at_once
         self._waiting: list[tuple[float, int, asyncio.Future[None]]] = []
         self._order = itertools.count()
 

@@ -33,7 +33,7 @@ _FINAL_WEIGHT = 0.2  # of each final pass in their mean
 # enough that a short one does not queue behind a few long ones, and few enough to bound their memory.
 _LIVE_FINALS, _BULK_FINALS = 6, 2
 # For turns. With two, one long step holds nobody up. The GIL leaves no use for many.
-_FEWEST_THREADS, _MOST_THREADS = 2, 4
+_FEWEST_THREADS, MOST_THREADS = 2, 4
 
 _Job: TypeAlias = tuple[Callable[[], Any], asyncio.Future[Any]]
 
@@ -50,12 +50,12 @@ class Turn(Generic[T]):
 
 
 class Scheduler:
-    def __init__(self, cores: int, core_share: float = 1.0, final_cpu: Seconds = 0.0) -> None:
-        """For one event loop, of a worker that may use so many `cores`."""
+    def __init__(self, at_once: int, core_share: float = 1.0, final_cpu: Seconds = 0.0) -> None:
+        """For one event loop, with up to so many live turns `at_once`."""
         self.core_share = CoreShare(core_share)
         self._queue: PriorityQueue[tuple[float, int, _Job | None]] = PriorityQueue()
         self.final_cpu = final_cpu  # the running mean, for live connections
-        self._jobs = JobQueue(min(cores, _MOST_THREADS))
+        self._jobs = JobQueue(min(at_once, MOST_THREADS))
         self._probe: Future[None] | None = None
         self._order = itertools.count()
         self._wait: Seconds = 0.0
@@ -66,7 +66,7 @@ class Scheduler:
         }
         self._threads = [
             threading.Thread(target=self._work, name="lipwise-recognition", daemon=True)
-            for _ in range(min(max(cores, _FEWEST_THREADS), _MOST_THREADS))
+            for _ in range(min(max(at_once, _FEWEST_THREADS), MOST_THREADS))
         ]
         for thread in self._threads:
             thread.start()

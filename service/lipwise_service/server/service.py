@@ -13,7 +13,7 @@ from lipwise_service.admission.worker_loads import WorkerLoads
 from lipwise_service.routes.request_options import GrammarChoice
 from lipwise_service.server.compiler import Compiler, Prepared
 from lipwise_service.server.metrics import ConnectionMetrics, Metrics
-from lipwise_service.server.scheduler import Scheduler
+from lipwise_service.server.scheduler import MOST_THREADS, Scheduler
 from lipwise_service.settings import Settings
 
 
@@ -27,7 +27,9 @@ class Service:
         self.metrics = Metrics()
         self.compiler = Compiler(self.engine, settings)
         cores = max(usable_cores() // loads.workers, 1)
-        self.scheduler = Scheduler(cores, calibration.core_share, calibration.final)
+        # A GPU batches the work of turns that wait for it together.
+        at_once = MOST_THREADS if recognizer.device == "cuda" else cores
+        self.scheduler = Scheduler(at_once, calibration.core_share, calibration.final)
         self._quota = core_budget() / loads.workers
         self.capacity = Capacity(
             settings, loads, calibration, lambda: self.scheduler.wait, self._usable_share

@@ -37,9 +37,8 @@ _RESTART_PAUSE: Seconds = 1.0
 # Recognition gives up the GIL at each kernel. With the usual 5 ms, it would wait that long each time
 # for a thread that is compiling a grammar.
 _SWITCH_INTERVAL: Seconds = 0.0002
-_OBJECTS_WHILE_STARTING = (
-    100_000  # between two collections. Importing and compiling make millions that live on
-)
+# Between two garbage collections. Importing and compiling make millions of objects that live on.
+_OBJECTS_WHILE_STARTING = 100_000
 
 
 def serve(load: Load, settings: Settings) -> None:
