@@ -9,7 +9,7 @@ from lipwise.search.endpoint import NEVER
 
 # Frames that come off the waits of the ordinary rules. Chosen on the dev sets. None come off for a sentence
 # that could go on, since people pause for nearly a second before the rest of an order.
-_FINISHED, _DICTATION = 21, 32
+_FINISHED, _DICTATION = 21, 30
 _LEAST = 10
 _DRAFT = 36  # of silence, after which a final pass has all the context that it uses
 
