@@ -51,7 +51,7 @@ def loaded_once(load: Callable[[], T]) -> T:
 def run(session: Any, inputs: dict[str, Any], frames: int) -> list[np.ndarray]:
     """For an input of so many of the encoder's frames.
 
-    A session keeps its memory for the next run, which saves a fifth of the time. A long input's is released.
+    A session keeps its memory for the next run, since fresh pages are slow. A long input's is released.
     """
     options = _onnxruntime().RunOptions()
     if frames > _LONG:
