@@ -5,8 +5,8 @@ import numpy as np
 from lipwise.model.hmm import Stream
 from lipwise.units import Ints
 from recipes.corpus import Classifier, Corpus
-from recipes.footage import footage_without, typical_deviations
-from recipes.lip_network import Design, Filmed, lip_stream, train_lip_network
+from recipes.footage import footage_without, varied_faces
+from recipes.lip_network import Design, Filmed, lip_stream, train_lip_network, typical_deviations
 from recipes.optimisation import seeded
 from recipes.speech import sphinx
 
@@ -45,7 +45,7 @@ def viseme_of_ci_state() -> Ints:
 def english_lips(corpus: Corpus, fold: int | None = None) -> Stream:
     """With a `fold`, its talkers are left out."""
     classes, clips = viseme_of_ci_state(), footage_without(corpus, fold)
-    typical = typical_deviations(clips)
+    typical = typical_deviations(varied_faces(clips))
 
     def train() -> Classifier:
         s1, others = (

@@ -9,7 +9,7 @@ import numpy as np
 
 from lipwise.features.video.lip_timeline import LipTimeline
 from lipwise.training.manifest import Clip
-from lipwise.units import Floats, Ints, Samples
+from lipwise.units import Ints, Samples
 from recipes.corpus import Corpus
 from recipes.faces import observed, refilmed, refilmed_restless
 from recipes.speech import aligned_senones, ci_state_of_senone
@@ -47,8 +47,9 @@ def footage_without(corpus: Corpus, fold: int | None) -> list[Footage]:
     return [clip for clip in footage(corpus) if clip.talker not in apart]
 
 
-def typical_deviations(clips: Sequence[Footage]) -> Floats:
-    return np.concatenate([clip.speaking[0].features for clip in clips if clip.talker != "s1"]).std(axis=0)
+def varied_faces(clips: Sequence[Footage]) -> list[LipTimeline]:
+    """As they were filmed, and without talker s1, who would outweigh all the others."""
+    return [clip.speaking[0] for clip in clips if clip.talker != "s1"]
 
 
 def drawn_from(clips: Sequence[Footage], of_s1: float, rng: np.random.Generator) -> Callable[[], Footage]:

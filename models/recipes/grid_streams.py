@@ -93,7 +93,7 @@ def grid_lips(corpus: Corpus) -> Stream:
         for seen, again, ci_states in rows
         if seen.timeline
     ]
-    typical = typical_deviations(filmed)
+    typical = typical_deviations(clip.copies[0] for clip in filmed)
 
     def learn() -> Classifier:
         return train_lip_network([(filmed, 1.0)], typical, classes.max() + 1, DESIGN, seeded(5))

@@ -1,6 +1,6 @@
 """The lip network: tracked lips in, a few features out, in which each class is one Gaussian."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,8 +46,8 @@ class Design:
     recentred: float = 0.0  # the share of examples whose mean is that of some of their speech
 
 
-def typical_deviations(clips: Sequence[Filmed]) -> Floats:
-    return np.concatenate([clip.copies[0].features for clip in clips]).std(axis=0)
+def typical_deviations(faces: Iterable[LipTimeline]) -> Floats:
+    return np.concatenate([lips.features for lips in faces]).std(axis=0)
 
 
 def train_lip_network(

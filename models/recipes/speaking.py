@@ -23,7 +23,8 @@ from lipwise.training.observations import Arrays
 from lipwise.units import Floats, Frames, frame_centres
 from recipes.corpus import Corpus, join, split
 from recipes.english_lips import viseme_of_ci_state
-from recipes.footage import Footage, drawn_from, footage, footage_without, typical_deviations
+from recipes.footage import Footage, drawn_from, footage, footage_without, varied_faces
+from recipes.lip_network import typical_deviations
 from recipes.networks import Network, TdnnLayer
 from recipes.optimisation import fit, half_precision, seeded
 from recipes.speech import sphinx
@@ -62,7 +63,7 @@ def speaking_networks(corpus: Corpus, ear: Model, fold: int | None = None) -> Sp
 
     def train() -> SpeakingNetworks:
         clips, rng = footage_without(corpus, fold), seeded(4)
-        typical = typical_deviations(clips)
+        typical = typical_deviations(varied_faces(clips))
         voice, lips = _train_embedders(clips, _heard(corpus, ear), typical, rng)
         return SpeakingNetworks(voice, lips, _train_activity(clips, typical, rng), typical)
 

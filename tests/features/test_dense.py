@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from lipwise.errors import ModelError
-from lipwise.features.dense import apply_layer
+from lipwise.features.dense import packed
 from lipwise.features.layers import LayerStack, excerpt
 from lipwise.model.front_end import Layer
 
@@ -29,7 +29,7 @@ def test_a_layer_equals_the_plain_product(activation, width, precision):
         want = spliced @ layer.weight + layer.bias
         want = want if activation == "linear" else np.maximum(want, 0)
         want = want + frames[times] if activation == "residual" else want
-        np.testing.assert_allclose(apply_layer(layer, frames, first, step, count), want, atol=1e-5)
+        np.testing.assert_allclose(packed(layer).apply(frames, first, step, count), want, atol=1e-5)
 
 
 @pytest.mark.parametrize("step", [1, 2, 4])
@@ -48,6 +48,6 @@ def test_pieces_and_excerpts_are_the_same_bits_as_the_whole(step):
 def test_frames_of_the_wrong_width_are_refused():
     layers = [random_layer(np.random.default_rng(0), (0,), 3, 2, "linear")]
     with pytest.raises(ModelError, match="frames x 3"):
-        apply_layer(layers[0], np.zeros((5, 2), np.float32), 0, 1, 5)
+        packed(layers[0]).apply(np.zeros((5, 2), np.float32), 0, 1, 5)
     with pytest.raises(ModelError, match="frames x 3"):
         LayerStack(layers).push(np.zeros((5, 2), np.float32))

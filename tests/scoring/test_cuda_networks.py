@@ -4,18 +4,13 @@ import pickle
 from itertools import pairwise
 from pathlib import Path
 
-import cv2
 import numpy as np
 import pytest
-from tests.lips.scenes import portrait
 
 from lipwise import Recognizer
 from lipwise.features.accelerator import _Accelerated, accelerator_of
 from lipwise.features.layers import LayerStack, excerpt
-from lipwise.features.video.face_networks import mesh_network
-from lipwise.media.recording import read_audio
 from lipwise.model.front_end import Layer
-from lipwise.pretrained import encoder
 from lipwise.recognizer import engine_of
 from lipwise.scoring.cuda.accelerator import CudaAccelerator
 from lipwise.scoring.devices import open_gpu
@@ -58,19 +53,6 @@ def test_a_time_delay_network_gives_each_output_when_the_cpu_does(accelerator, s
     np.testing.assert_array_equal(np.concatenate(pieces)[3:77], excerpt(marked, step, frames, slice(3, 77)))
 
 
-def test_the_face_mesh(accelerator):
-    pixels = cv2.resize(portrait(), (192, 192))
-    for found, expected in zip(accelerator.face_mesh(pixels), mesh_network().run(pixels), strict=True):
-        np.testing.assert_allclose(found, expected, atol=1e-3)
-
-
-def test_the_encoder_differs_only_by_the_cpus_rounding_to_bytes(accelerator):
-    samples = read_audio(SENTENCE)[4000:14000]
-    found, expected = accelerator.encoder(encoder.conditioned(samples)), encoder.encode(samples)
-    assert found.shape == expected.shape
-    assert np.linalg.norm(found - expected) < 0.06 * np.linalg.norm(expected)
-
-
 def test_an_utterances_jobs_share_launches(emulator):
     layers, marked = network(np.random.default_rng(0), CudaAccelerator(open_gpu()))
     excerpt(marked, 1, np.ones((150, 7), "f"), slice(None))
@@ -99,6 +81,6 @@ def test_a_recogniser_on_cuda_runs_its_networks_there(emulator, caplog):
     assert recognizer.transcribe(SENTENCE).text == expected.text != ""
     model = engine_of(recognizer).model
     used = set(accelerator_of(model.enhancer)._networks)
-    assert used >= {"encoder", model.enhancer[0], *(own.front_end.layers[0] for own in model.streams[:2])}
+    assert used >= {model.enhancer[0], *(own.front_end.layers[0] for own in model.streams[:2])}
     assert not caplog.records
     assert accelerator_of(pickle.loads(pickle.dumps(model.enhancer))) is None

@@ -1,4 +1,4 @@
-"""How the networks reach a GPU. `scoring/cuda/accelerator.py` is the implementation."""
+"""How time-delay networks reach a GPU. `scoring/cuda/accelerator.py` is the implementation."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,20 +6,14 @@ from typing import Any, Protocol
 
 from lipwise.model.front_end import Layer
 from lipwise.model.hmm import Model, Stream
-from lipwise.units import Floats, Frames, Image, Samples
+from lipwise.units import Frames
 
 
 class Accelerator(Protocol):
-    """Any thread may call it. A method gives None if the work has to be done on the CPU after all."""
+    """Any thread may call it. It gives None if the work has to be done on the CPU after all."""
 
     def time_delay(self, layers: Sequence[Layer], step: int, frames: Frames, steps: range) -> Frames | None:
         """The outputs that belong to these of every `step`-th frame."""
-
-    def face_mesh(self, pixels: Image) -> list[Floats] | None:
-        """As `MeshNetwork.run`."""
-
-    def encoder(self, waveform: Samples) -> Frames | None:
-        """Moonshine's."""
 
 
 class _Accelerated(tuple[Layer, ...]):

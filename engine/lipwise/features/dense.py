@@ -45,6 +45,7 @@ class PackedLayer:
     activation: int
 
     def apply(self, frames: Frames, first: int, step: int, count: int) -> Frames:
+        """`count` outputs, at each `step`-th frame from `first`. The end frames stand in for those beyond."""
         out = np.empty((count, self.outputs), np.float32)
         if count:
             if frames.shape[1] != self.inputs or not len(frames):
@@ -57,11 +58,6 @@ class PackedLayer:
 
 
 _packed: WeakKeyDictionary[Layer, PackedLayer] = WeakKeyDictionary()
-
-
-def apply_layer(layer: Layer, frames: Frames, first: int, step: int, count: int) -> Frames:
-    """`count` outputs, at every `step`-th frame from `first`. The end frames stand in for those beyond."""
-    return packed(layer).apply(frames, first, step, count)
 
 
 def packed(layer: Layer) -> PackedLayer:

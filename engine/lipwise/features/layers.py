@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from lipwise.features.accelerator import accelerator_of
-from lipwise.features.dense import apply_layer, packed
+from lipwise.features.dense import packed
 from lipwise.model.front_end import Layer, context
 from lipwise.units import Frames
 
@@ -116,6 +116,6 @@ def _outputs(layers: Sequence[Layer], step: int, frames: Frames, steps: range) -
         spans.append((max(first + layer.offsets[0], 0), min(end + layer.offsets[-1], length)))
     origin, stride = 0, step
     for layer, (first, end) in zip(layers, reversed(spans), strict=True):
-        frames = apply_layer(layer, frames, first * stride - origin, stride, end - first)
+        frames = packed(layer).apply(frames, first * stride - origin, stride, end - first)
         origin, stride = first, 1
     return frames

@@ -7,7 +7,6 @@ from functools import cached_property, partial
 import numpy as np
 
 from lipwise.errors import ModelError
-from lipwise.features.accelerator import Accelerator, accelerator_of
 from lipwise.fusion.active_speaker import SpeakerDetector
 from lipwise.fusion.confidence import noisiness
 from lipwise.fusion.frame_evidence import FrameEvidence
@@ -58,10 +57,6 @@ class DecodeConfig:
     @property
     def model(self) -> Model:
         return self.compiled.model
-
-    @property
-    def accelerator(self) -> Accelerator | None:
-        return accelerator_of(self.model.enhancer)
 
     @property
     def tuning(self) -> Tuning:

@@ -50,7 +50,7 @@ class OnlineRecognizer:
         self.warnings = list(config.compiled.warnings)  # for the next final
         self.time: Seconds = 0.0  # where the audio taken so far ends
         self._jumped_from: Seconds | None = None  # the time before the last long gap
-        self._tracker, self._video = LipTracker(accelerator=config.accelerator), VideoFeatureBuffer()
+        self._tracker, self._video = LipTracker(), VideoFeatureBuffer()
         self._mouths: dict[int | None, tuple[float, float, float, float]] = {}
         self._speaker: int | None = None
         self.declared_rate: int | None = None  # of the source, for messages

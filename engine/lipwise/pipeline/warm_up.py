@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lipwise.features.accelerator import Accelerator
 from lipwise.features.synchrony import local_mean
 from lipwise.features.video.drawn_face import drawn_face
 from lipwise.features.video.lips import LipTracker
@@ -17,8 +16,8 @@ from lipwise.search.lattice import copy_reachable, new_lattice
 from lipwise.units import SAMPLE_RATE
 
 
-def warm_up_tracker(accelerator: Accelerator | None = None) -> None:
-    tracker = LipTracker(accelerator=accelerator)
+def warm_up_tracker() -> None:
+    tracker = LipTracker()
     for number in range(12):
         tracker.push(drawn_face(number % 6), number / 25)
 
@@ -29,7 +28,7 @@ def warm_up(config: DecodeConfig) -> None:
     if config.compiled.is_free_text and config.model.english:  # its combination runs a grammar's kernels
         _warm_up_recognition(config.for_grammar(Grammar.builtin("yesno")))
     if config.video_streams:
-        warm_up_tracker(config.accelerator)
+        warm_up_tracker()
 
 
 def warm_up_ahead(

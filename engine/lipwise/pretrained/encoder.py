@@ -2,8 +2,7 @@
 
 import threading
 import weakref
-from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
@@ -17,8 +16,6 @@ STRIDE, SPAN = 384, 895  # frame j covers SPAN samples from STRIDE * j on
 # In frames: 30 s, the most that it was trained on; then 18 s and 2 s.
 _LONGEST, _WINDOW, _MARGIN = POSITIONS, 750, 84
 
-Offload: TypeAlias = Callable[[Samples], Frames | None]
-"""Runs the encoder on a GPU, or gives None."""
 
 _last = threading.local()
 
@@ -37,25 +34,21 @@ def conditioned(samples: Samples) -> Samples:
     return (centred * (0.5 / max(float(np.abs(centred).max()), 1e-12))).astype(np.float32)
 
 
-def encode(samples: Samples, elsewhere: Offload | None = None) -> Frames:
+def encode(samples: Samples) -> Frames:
     """A final pass needs this for both a stream and the decoder, so each thread keeps its last result."""
     if getattr(_last, "samples", lambda: None)() is not samples:
-        _last.encoded, _last.samples = _encode(conditioned(samples), elsewhere), weakref.ref(samples)
+        _last.encoded, _last.samples = _encode(conditioned(samples)), weakref.ref(samples)
     return _last.encoded
 
 
-def _encode(waveform: Samples, elsewhere: Offload | None) -> Frames:
+def _encode(waveform: Samples) -> Frames:
     """Attention costs the square of the length, so a long input goes in overlapping windows."""
     frames = (len(waveform) - SPAN) // STRIDE + 1
     if frames <= _LONGEST:
-        if elsewhere is not None and (found := elsewhere(waveform)) is not None:
-            return found
         return run(session(), encoder_inputs(waveform), frames)[0][0]
     windows = []
     for start in range(0, frames, _WINDOW):
         first = max(start - _MARGIN, 0)
-        encoded = _encode(
-            waveform[STRIDE * first : STRIDE * (start + _WINDOW + _MARGIN - 1) + SPAN], elsewhere
-        )
+        encoded = _encode(waveform[STRIDE * first : STRIDE * (start + _WINDOW + _MARGIN - 1) + SPAN])
         windows.append(encoded[start - first :][:_WINDOW])
     return np.concatenate(windows)

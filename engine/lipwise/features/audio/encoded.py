@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from lipwise.features.accelerator import accelerator_of
 from lipwise.features.extractor import FeatureExtractor
 from lipwise.features.layers import LayerStack
 from lipwise.model.front_end import FrontEnd
 from lipwise.pretrained import encoder
-from lipwise.pretrained.encoder import SPAN, STRIDE, Offload
+from lipwise.pretrained.encoder import SPAN, STRIDE
 from lipwise.units import HOP, WINDOW, Doubles, Features, Frames, Samples
 
 ENCODED_DIMENSIONS = encoder.DIMENSIONS + 4
@@ -23,15 +22,14 @@ class EncoderExtractor(FeatureExtractor):
 
     @classmethod
     def for_utterance(cls, front_end: FrontEnd, base: Features | None, samples: Samples) -> Features:
-        accelerator = accelerator_of(front_end.layers)
-        encoded = encoded_with_levels(samples, accelerator.encoder if accelerator else None)
+        encoded = encoded_with_levels(samples)
         inputs = interpolated(encoded, encoder_positions(len(samples) // HOP, len(encoded)))
         return LayerStack(front_end.layers, front_end.step).push(inputs, final=True), None
 
 
-def encoded_with_levels(samples: Samples, elsewhere: Offload | None = None) -> Frames:
+def encoded_with_levels(samples: Samples) -> Frames:
     """The encoder's frames, and how loud each is beside the loudest speech: what tells a bystander apart."""
-    encoded, waveform = encoder.encode(samples, elsewhere), encoder.conditioned(samples)
+    encoded, waveform = encoder.encode(samples), encoder.conditioned(samples)
     first, frames = (SPAN - STRIDE) // 2, len(encoded)
     bands = np.stack([waveform, np.diff(waveform, prepend=waveform[0])])[:, first : first + frames * STRIDE]
     powers = (bands.reshape(2, frames, STRIDE) ** 2).mean(axis=2, dtype=np.float64).T

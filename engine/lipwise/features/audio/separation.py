@@ -5,7 +5,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.fft import irfft, rfft
 from scipy.special import expit
 
-from lipwise.features.dense import apply_layer
+from lipwise.features.dense import packed
 from lipwise.model.front_end import Layer
 from lipwise.model.separator import Separator
 from lipwise.units import Floats, Frames, Samples
@@ -63,7 +63,7 @@ def masks(separator: Separator, inputs: Frames) -> Floats:
 
 
 def _applied(layer: Layer, frames: Frames) -> Frames:
-    return apply_layer(layer, frames, 0, 1, len(frames))
+    return packed(layer).apply(frames, 0, 1, len(frames))
 
 
 def _standardised(frames: Frames) -> Frames:

@@ -11,7 +11,6 @@ import numpy as np
 
 from lipwise.compiling import cached_kernel
 from lipwise.errors import ModelError
-from lipwise.features.accelerator import Accelerator
 from lipwise.features.video.face_mesh import MeshNetwork
 from lipwise.features.video.face_windows import Window, cut
 from lipwise.features.video.tflite_graph import Graph
@@ -91,9 +90,9 @@ class Mesh(NamedTuple):
     window: Window  # where to look for this face next
 
 
-def fit_mesh(image: Image, window: Window, accelerator: Accelerator | None = None) -> Mesh:
+def fit_mesh(image: Image, window: Window) -> Mesh:
     pixels = cut(image, window, _MESH_SIZE)
-    raw, presence = (accelerator and accelerator.face_mesh(pixels)) or mesh_network().run(pixels)
+    raw, presence = mesh_network().run(pixels)
     points = window.locate(raw.reshape(-1, 3) / np.float32(_MESH_SIZE))
     x, y, side, angle = _bounds(points)
     return Mesh(points, presence.item(), Window(x, y, _MARGIN * side, angle))

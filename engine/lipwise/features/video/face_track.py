@@ -2,7 +2,6 @@
 
 import math
 
-from lipwise.features.accelerator import Accelerator
 from lipwise.features.video.crops import largest_change
 from lipwise.features.video.face_networks import Mesh, fit_mesh
 from lipwise.features.video.face_windows import Window, cut_grey
@@ -19,11 +18,11 @@ _MISPLACED = 0.08  # a mesh this far from its window is inexact, so it is fitted
 _SMALLEST = 12.0  # pixels across the eyes
 
 
-def settle(image: Image, window: Window, accelerator: Accelerator | None = None) -> tuple[Mesh, bool] | None:
+def settle(image: Image, window: Window) -> tuple[Mesh, bool] | None:
     """The mesh of the face near `window`, if there is one, and whether it was far off."""
     moved = False
     for _ in range(3):
-        mesh = fit_mesh(image, window, accelerator)
+        mesh = fit_mesh(image, window)
         height, width = image.shape[:2]
         inside = 0 <= mesh.window.x < width and 0 <= mesh.window.y < height
         if not (mesh.presence > 0 and inside and 2 * _SMALLEST < mesh.window.side < 4 * max(width, height)):
@@ -40,13 +39,13 @@ class FaceTrack:
     def __init__(self, image: Image, time: Seconds, mesh: Mesh) -> None:
         self._accept(image, time, mesh, None)
 
-    def follow(self, image: Image, time: Seconds, accelerator: Accelerator | None = None) -> bool:
+    def follow(self, image: Image, time: Seconds) -> bool:
         """Move on to the next frame. False if the face is gone."""
         self._cut_crop(image)
         elapsed = abs(time - self.fitted)
         if elapsed < _LONGEST_SKIP and largest_change(self.normalised, self._fitted_crop) < _STILL:
             return True
-        found = settle(image, self.mesh.window, accelerator)
+        found = settle(image, self.mesh.window)
         if found is None:
             return False
         mesh, moved = found

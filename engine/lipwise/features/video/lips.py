@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from lipwise.errors import OptionError
-from lipwise.features.accelerator import Accelerator
 from lipwise.features.video.face_identity import People, describe
 from lipwise.features.video.face_motion import FaceMotion
 from lipwise.features.video.face_search import FaceSearch
@@ -53,10 +52,10 @@ class LipTracker:
     Creating one loads nothing. Its results depend only on the frames and their times.
     """
 
-    def __init__(self, max_faces: int = 3, accelerator: Accelerator | None = None) -> None:
+    def __init__(self, max_faces: int = 3) -> None:
         if max_faces < 1:
             raise OptionError(f"max_faces must be at least 1, not {max_faces}.")
-        self._max_faces, self._accelerator = max_faces, accelerator
+        self._max_faces = max_faces
         self._faces: list[_Face] = []
         self._people = People()
         self._search = FaceSearch(1, 1)
@@ -78,9 +77,7 @@ class LipTracker:
         for face in before:
             face.motion.update(image, time, face.track.mesh.window)
             face.in_doubt |= face.motion.abrupt or abs(time - self._time) > _GAP
-            if face.track.follow(image, time, self._accelerator) and not self._is_tracked(
-                face.track.mesh.window
-            ):
+            if face.track.follow(image, time) and not self._is_tracked(face.track.mesh.window):
                 self._faces.append(face)
             else:
                 self._search.restart()
@@ -92,7 +89,7 @@ class LipTracker:
             sides = [face.track.mesh.window.side for face in self._faces]
             if self._is_tracked(window) or (full and window.side < _NEARER * min(sides)):
                 continue
-            settled = settle(image, window, self._accelerator)
+            settled = settle(image, window)
             if settled is None or self._is_tracked(settled[0].window):
                 continue
             if full:

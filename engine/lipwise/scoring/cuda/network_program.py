@@ -1,9 +1,8 @@
 """A network as a list of launches of `networks.cu`, over a workspace that starts with the job's input."""
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from lipwise.scoring.cuda.runtime import ACTIVATIONS, EACH, WARPS, DeviceArray, Runtime, Sizes
+from lipwise.scoring.cuda.runtime import EACH, WARPS, DeviceArray, Runtime, Sizes
 from lipwise.units import BLOCK, Floats
 
 THREADS = BLOCK * WARPS
@@ -31,40 +30,37 @@ class DenseWeights(NamedTuple):
 class NetworkProgram:
     def __init__(self, inputs: int) -> None:
         self._inputs = self._used = inputs
-        self._launches: list[tuple[str, int, tuple[Any, ...]]] = []
-        self.outputs: Sequence[Matrix] = ()
+        self._launches: list[tuple[int, tuple[Any, ...]]] = []
+        self.output = Matrix(0, 0, 0)
 
     @property
     def sizes(self) -> Sizes:
-        return Sizes(self._inputs, self._used, sum(output.size for output in self.outputs))
+        return Sizes(self._inputs, self._used, self.output.size)
 
     def matrix(self, rows: int, columns: int) -> Matrix:
         self._used += rows * columns
         return Matrix(self._used - rows * columns, rows, columns)
-
-    def add(self, kernel: str, thread_blocks: int, *arguments: Any) -> None:
-        self._launches.append((kernel, thread_blocks, arguments))
 
     def dense(
         self,
         source: Matrix,
         target: Matrix,
         weights: DenseWeights,
-        activation: str = "linear",
         *,
-        middle: int = 0,
-        stride: int = 1,
-        bounds: tuple[int, int] = (NOWHERE, 0),
-        skip: int = NOWHERE,
+        rectified: bool,
+        middle: int,
+        stride: int,
+        bounds: tuple[int, int],
+        skip: int,
     ) -> Matrix:
         """The arguments are the kernel's. Returns `target`."""
-        self.add(
-            "dense",
-            -(-target.columns // BLOCK) * -(-target.rows // (EACH * WARPS)),
+        thread_blocks = -(-target.columns // BLOCK) * -(-target.rows // (EACH * WARPS))
+        arguments = (
             *(source.at, source.columns, target.at, target.columns, target.rows),
             *(weights.table, weights.offsets, weights.offsets.size, middle, stride),
-            *(*bounds, ACTIVATIONS.index(activation), skip),
+            *(*bounds, int(rectified), skip),
         )
+        self._launches.append((thread_blocks, arguments))
         return target
 
     def stage(self, given: Floats, target: Floats) -> None:
@@ -75,12 +71,10 @@ class NetworkProgram:
     ) -> None:
         inputs, size, outputs = self.sizes
         runtime.launch("move", (thread_blocks_for(inputs), batch), 0, given, inputs, 0, space, size, inputs)
-        for kernel, thread_blocks, arguments in self._launches:
-            runtime.launch(kernel, (thread_blocks, batch), WARPS, space, size, *arguments)
-        for output in self.outputs:
-            grid = thread_blocks_for(output.size), batch
-            runtime.launch("move", grid, 0, space, size, output.at, out, outputs, output.size)
-            out = out[output.size :]
+        for thread_blocks, arguments in self._launches:
+            runtime.launch("dense", (thread_blocks, batch), WARPS, space, size, *arguments)
+        grid = thread_blocks_for(outputs), batch
+        runtime.launch("move", grid, 0, space, size, self.output.at, out, outputs, outputs)
 
 
 def thread_blocks_for(outputs: int) -> int:

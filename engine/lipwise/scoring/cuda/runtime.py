@@ -20,12 +20,10 @@ DeviceArray: TypeAlias = Any
 
 KERNELS = (
     *("diagonal", "tied", "full", "logits", "normalise", "gather"),
-    *("move", "dense", "convolve", "standardise", "rotate", "attend"),
+    *("move", "dense"),
 )
 WARPS, EACH = 8, 4
-ACTIVATIONS = "linear", "relu", "tanh", "gelu"
 _DEFINED = {"WARPS": WARPS, "EACH": EACH, "FLOOR": f"{FLOOR}f", "PLAIN": PLAIN, "IMPUTED": IMPUTED}
-_DEFINED |= {name.upper(): number for number, name in enumerate(ACTIVATIONS)}
 OPTIONS = ("--std=c++17", *(f"-D{name}={value}" for name, value in _DEFINED.items()))
 SHARED_ROWS = 48 * 1024 // (4 * BLOCK)
 """The shared memory that every GPU gives a thread block, in rows of 32 frames."""

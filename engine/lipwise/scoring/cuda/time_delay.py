@@ -34,14 +34,14 @@ class CudaTimeDelay:
                 source,
                 program.matrix(len(span), layer.outputs),
                 weights,
-                "relu" if residual else layer.activation,
+                rectified=layer.activation != "linear",
                 middle=middle,
                 stride=stride,
                 bounds=bounds,
                 skip=source.at + middle * source.columns if residual else NOWHERE,
             )
             bounds, stride = (0, -span.start), 1
-        program.outputs = [source]
+        program.output = source
 
     def __call__(self, frames: Frames, steps: range) -> Frames | None:
         outputs, last = np.empty((len(steps), self._outputs), np.float32), (len(frames) - 1) // self._step
