@@ -24,8 +24,9 @@ def run(*command: str) -> None:
 
 
 def install(extras: str) -> None:
-    """Once for each set of extras and each state of pyproject.toml."""
-    stamp = HOME / hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + extras.encode()).hexdigest()[:16]
+    """Once for each set of extras and each state of the files that say what to install and to build."""
+    sources = ROOT / "pyproject.toml", ROOT / "hatch_build.py", *sorted(ROOT.glob("models/graphs/*.py"))
+    stamp = HOME / hashlib.sha256(b"".join(map(Path.read_bytes, sources)) + extras.encode()).hexdigest()[:16]
     if stamp.exists():
         return
     print(f"Installing into {HOME}. The first time takes a minute or two.", file=sys.stderr)

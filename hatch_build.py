@@ -4,8 +4,8 @@ They come from wheels that are read as archives and never installed.
 """
 
 import hashlib
+import json
 import os
-import runpy
 import subprocess
 import sys
 import tempfile
@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
 _MODELS = "models/lipwise_models"
+_DETECTOR = "face_detection_short_range.tflite"
 
 
 class Weights(NamedTuple):
@@ -46,7 +47,7 @@ FACE = Weights(
     "manylinux_2_28_x86_64",
     "LIPWISE_MEDIAPIPE_WHEEL",
     {
-        "mediapipe/modules/face_detection/face_detection_short_range.tflite": (
+        f"mediapipe/modules/face_detection/{_DETECTOR}": (
             "bbff11cebd1eb27a1e004cae0b0e63ec8c551cbf34a4451148b4908b8db3eca8"
         ),
         "mediapipe/modules/face_landmark/face_landmark.tflite": (
@@ -57,7 +58,11 @@ FACE = Weights(
         ),
     },
 )
-_MOONSHINE_DIGESTS = runpy.run_path(str(Path(__file__).parent / _MODELS / "__init__.py"))["MOONSHINE_DIGESTS"]
+_MOONSHINE_DIGESTS = {
+    "encoder_model.ort": "94e90a4654fc45cdfedb77c4c08e1739f48862998e58fada384b25118134f221",
+    "decoder_model_merged.ort": "cf524c4862d36e9e5ab032eddc73637efd822d70e868ac575cf1a46e1e4708a0",
+    "tokenizer.bin": "6884b35fd6377d4c4d32336a0bc152f36b64d1e45b6503683cdc238250a8472d",
+}
 MOONSHINE = Weights(
     "moonshine",
     "moonshine-voice==0.1.0",  # later wheels leave the weights out
@@ -145,10 +150,33 @@ def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
+def write_graphs(root: Path) -> None:
+    """The networks as ONNX Runtime loads them, so that no start has to convert them."""
+    sys.path[:0] = [str(root / "engine"), str(root / "models")]
+    from graphs.face import to_onnx
+    from graphs.moonshine import moonshine_files
+    from lipwise.features.video.tflite_graph import Graph
+    from lipwise_models import DIGESTS, FACE_DETECTOR, GRAPHS
+
+    files = moonshine_files(root / _MODELS / MOONSHINE.folder)
+    files[FACE_DETECTOR] = to_onnx(Graph((root / _MODELS / FACE.folder / _DETECTOR).read_bytes()))
+    files[DIGESTS] = json.dumps({name: _digest(content) for name, content in files.items()}).encode()
+    GRAPHS.mkdir(exist_ok=True)
+    for name, content in files.items():
+        if (
+            not (path := GRAPHS / name).is_file() or path.read_bytes() != content
+        ):  # a server may be reading it
+            path.write_bytes(content)
+
+
 class WeightsHook(BuildHookInterface):  # type: ignore[type-arg]
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
+        """Git ignores the weights, so hatch would too unless they are named as artifacts."""
         for weights in ALL_WEIGHTS:
             provide(weights, Path(self.root) / _MODELS / weights.folder)
-            build_data["artifacts"].append(
-                f"/{_MODELS}/{weights.folder}/"
-            )  # git ignores it, so hatch would too
+        if self.target_name == "sdist":
+            packed = [f"{weights.folder}/" for weights in ALL_WEIGHTS]
+        else:  # without the files that the graphs replace
+            write_graphs(Path(self.root))
+            packed = ["onnx/", "sphinx/", "face/LICENSE", "face/face_landmark.tflite", "moonshine/LICENSE"]
+        build_data["artifacts"] += [f"/{_MODELS}/{path}" for path in packed]

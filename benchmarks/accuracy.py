@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 from benchmarks.harness import Harness, Noise, accuracy
+from benchmarks.sealing import report_noise
 from benchmarks.tables import Table, run
 
 from lipwise.evaluation.accuracy import shares
@@ -15,7 +16,6 @@ from lipwise.evaluation.conditions import Condition, Score
 from lipwise.evaluation.plots import plot_sweep
 from lipwise.evaluation.replay import replay
 from lipwise.model.hmm import Model
-from lipwise.training.noise import load_noise
 from lipwise.units import SAMPLE_RATE
 
 PICTURES = Path(__file__).parent.parent / "docs" / "img"
@@ -61,7 +61,7 @@ def strangers(harness: Harness) -> Table:
 
 
 def new_face(harness: Harness) -> Table:
-    return _sweep(harness, "en-us", "grid/s4-dev", 3, {0: 92})
+    return _sweep(harness, "en-us", "grid/s4-dev", 6, {0: 92})
 
 
 def voices(harness: Harness) -> Table:
@@ -75,11 +75,15 @@ def voices(harness: Harness) -> Table:
 def rejection(harness: Harness) -> Table:
     table = Table("Noise alone, with en-us", ("Input", "GRID grammar", "Coffee grammar"))
     grammars = ("grid", harness.coffee)
-    noises = {path.stem: load_noise(path) for path in sorted((harness.data / "noise" / "dev").iterdir())}
+    noises = {
+        path.stem: report_noise(harness.data, path.name)
+        for path in sorted((harness.data / "noise" / "dev").iterdir())
+    }
     for name, noise in {"digital silence": np.zeros(1, np.float32), **noises}.items():
         listeners = (harness.recognizer(harness.model("en-us"), grammar).listen() for grammar in grammars)
         counts = [
-            sum(bool(r.text) for r in replay(own, np.resize(noise, 600 * SAMPLE_RATE))) for own in listeners
+            sum(bool(r.text) for r in replay(listener, np.resize(noise, 600 * SAMPLE_RATE)))
+            for listener in listeners
         ]
         table.rows.append((f"ten minutes of {name}", *(f"{count} sentences" for count in counts)))
         table.expect(not any(counts), f"no words in {name}")

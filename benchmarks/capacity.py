@@ -47,8 +47,10 @@ def _most_on_time(url: str, process: psutil.Process, clips: list[Clip], video: b
 
     def on_time(count: int) -> bool:
         calls = asyncio.run(crowd(url, clips, SECONDS, video, count))
-        whole = not any(own.refusal or own.lost_audio or own.lost_video for own in calls)
-        return whole and milliseconds([lag for own in calls for lag in own.final_lags], 95) <= 1000 * ON_TIME
+        whole = not any(call.refusal or call.lost_audio or call.lost_video for call in calls)
+        return (
+            whole and milliseconds([lag for call in calls for lag in call.final_lags], 95) <= 1000 * ON_TIME
+        )
 
     few, cpu, began = 2 if video else 6, cpu_of(process), time.monotonic()
     asyncio.run(crowd(url, clips, SECONDS / 2, video, few))

@@ -5,19 +5,19 @@ python -m benchmarks.commands DATA WORK [--only NAME...]
 
 import re
 from collections.abc import Callable, Iterator
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 from benchmarks.harness import Harness, Noise, Outcomes, accuracy, share_without_words
-from benchmarks.outside import tool
+from benchmarks.staging import Stage
 from benchmarks.tables import Table, run
 
 from lipwise import Grammar, Transcript
 from lipwise.evaluation.accuracy import Shares, shares
 from lipwise.evaluation.replay import replay
 from lipwise.training.manifest import Clip
-from lipwise.units import SAMPLE_RATE, Samples
+from lipwise.units import Samples
 from recipes.channels import mu_law
 
 KITCHEN = Noise(6, "kitchen.opus", "peak")
@@ -47,19 +47,9 @@ class Bench(Harness):
         return self.play(model, name, how, grammar=grammar)
 
     def staged(self, name: str, situation: str) -> Iterator[tuple[Clip, Samples]]:
-        staging, others = tool(self.data, "situations"), self.clips("dictation/voices-dev")
-
-        def talk(rng: np.random.Generator, seconds: float, below: float) -> np.ndarray:
-            voice = staging.trimmed(others[rng.integers(len(others))][1].samples.astype(float))
-            return staging.levelled(
-                np.resize(voice[SAMPLE_RATE // 10 :], round(seconds * SAMPLE_RATE)), below
-            )
-
+        voices = [seen.samples for _, seen in self.clips("dictation/voices-dev")]
         for number, (clip, seen) in enumerate(pair for pair in self.clips(name) if not pair[0].stray):
-            rng, speech = np.random.default_rng([0, number]), staging.trimmed(seen.samples.astype(float))
-            parts = staging.HEARD[situation](staging.Scene(staging.levelled(speech), partial(talk, rng), rng))
-            samples = np.concatenate([staging.gap(0.6), *parts, staging.gap(1.2)])
-            yield clip, (samples + 3e-4 * rng.standard_normal(len(samples))).astype(np.float32)
+            yield clip, Stage(voices, np.random.default_rng(number)).scene(situation, seen.samples)
 
     def hear(self, samples: Samples, grammar: Grammar | str | Path) -> Transcript:
         listener = self.recognizer(self.model("en-us"), "grid").listen(grammar=grammar)
@@ -94,22 +84,25 @@ def _among_others(
         shares([(clip, bench.hear(samples, grammar)) for clip, samples in bench.staged(name, situation)])
         for situation in situations.split()
     ]
-    rows = [(situation, *_cells(own)[:3]) for situation, own in zip(situations.split(), found, strict=True)]
+    rows = [
+        (situation, *_cells(outcome)[:3])
+        for situation, outcome in zip(situations.split(), found, strict=True)
+    ]
     return Table(f"{name}, staged", ("Situation", *SHARES[:3]), rows), found
 
 
 def orders(bench: Bench) -> Table:
     table, found = _among_others(bench, "coffee/unfitted-dev", bench.coffee, AROUND_ORDERS)
-    table.expect(np.mean([own.right for own in found]) >= 92, "92% right on average")
-    table.expect(min(own.right for own in found) >= 80, "80% right in the worst")
-    table.expect(np.mean([own.wrong for own in found]) <= 2, "2% wrong")
+    table.expect(np.mean([outcome.right for outcome in found]) >= 92, "92% right on average")
+    table.expect(min(outcome.right for outcome in found) >= 80, "80% right in the worst")
+    table.expect(np.mean([outcome.wrong for outcome in found]) <= 2, "2% wrong")
     return table
 
 
 def answers(bench: Bench) -> Table:
     table, found = _among_others(bench, "words/yesno-dev", "yesno", AROUND_ANSWERS)
-    table.expect(np.mean([own.right for own in found]) >= 88, "88% right")
-    table.expect(np.mean([own.wrong for own in found]) <= 1, "1% wrong")
+    table.expect(np.mean([outcome.right for outcome in found]) >= 88, "88% right")
+    table.expect(np.mean([outcome.wrong for outcome in found]) <= 1, "1% wrong")
     return table
 
 

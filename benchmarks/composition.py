@@ -72,8 +72,8 @@ def _texts(automaton: Backoff, pronunciations: Sequence[Sequence[Pronunciation]]
     for state, (shorter, backoff, final) in enumerate(zip(*automaton[5:], strict=True)):
         grammar += [f"{state} {-final}", *([f"{state} {shorter} {back} 0 {-backoff}"] if state else [])]
     lexicon, state = [f"0 0 {back} {back}", "0"], 0
-    for mark, own in enumerate(pronunciations, units + 1):
-        for pronunciation in own:
+    for mark, variant in enumerate(pronunciations, units + 1):
+        for pronunciation in variant:
             for at, unit in enumerate(pronunciation):
                 state += 1
                 lexicon.append(f"{state - 1 if at else 0} {state} {unit + 1} {0 if at else mark}")

@@ -54,7 +54,8 @@ def forms(corpus: Corpus) -> Table:
     for size in MIXTURES:
         decoders = {form: _decoder(corpus, form, size) for form in FORMS}
         tasks = {
-            form: partial(_score, own.config.scorers.scorer(0, "none")) for form, own in decoders.items()
+            form: partial(_score, decoder.scorer.streams.scorer(0, "none"))
+            for form, decoder in decoders.items()
         }
         timed = race(tasks, [block.features[0][0] for block in inputs], rounds=3)
         for form, (ms, _) in timed.items():

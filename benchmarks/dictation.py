@@ -20,13 +20,14 @@ from pathlib import Path
 import numpy as np
 import pocketsphinx
 from benchmarks.composition import composition
+from benchmarks.sealing import report_clips, report_noise
 from benchmarks.tables import Table, run
 
 from lipwise import Options, Recognizer
 from lipwise.evaluation.accuracy import edit_distance, word_accuracy
 from lipwise.evaluation.replay import replay
 from lipwise.media.recording import read_audio
-from lipwise.training.manifest import Clip, plain_words, read_manifest
+from lipwise.training.manifest import Clip, plain_words
 from lipwise.training.noise import add_noise, load_noise
 from lipwise.training.observations import observe
 from lipwise.units import SAMPLE_RATE, Samples
@@ -38,7 +39,7 @@ MEGABYTE = 1e6 if sys.platform == "darwin" else 1e3 / 1.024  # in the units of r
 
 class Bench:
     def __init__(self, data: Path, _work: Path) -> None:
-        self.data, self.model, self.clips = data, "en-us", read_manifest(data / "librispeech/dev.jsonl")
+        self.data, self.model, self.clips = data, "en-us", report_clips(data, "librispeech/dev")
         self.recognizer = Recognizer(self.model, "dictation", device="cpu")
         self.recognizer.warm_up()
 
@@ -101,8 +102,8 @@ def noise(bench: Bench) -> Table:
 def lips(bench: Bench) -> Table:
     table = Table("GRID's unseen talker s4, without its grammar", ("Audio", "Voice", "Voice and lips"))
     clips, babble = (
-        read_manifest(bench.data / "grid/s4-dev.jsonl"),
-        load_noise(bench.data / "noise/dev/babble.flac"),
+        report_clips(bench.data, "grid/s4-dev"),
+        report_noise(bench.data, "babble.flac"),
     )
     filmed = [(clip, observe(clip.media, True)) for clip in clips]
     for name, snr in (("Clean", None), ("Babble 10 dB", 10)):

@@ -76,15 +76,15 @@ async def talk(url: str, clip: Clip, done: asyncio.Event) -> Seconds:
 
 async def watch(worker: psutil.Process, done: asyncio.Event) -> tuple[int, int]:
     """The most resident bytes of the worker, and of the process that compiles for it."""
-    own = apart = 0
+    resident = apart = 0
     while not done.is_set():
         with suppress(psutil.Error, IndexError):
-            own = max(own, worker.memory_info().rss)
+            resident = max(resident, worker.memory_info().rss)
             # Until it has started its own program, a child shows its parent's memory.
             children = [child for child in worker.children() if "compile_process" in child.cmdline()[-1]]
             apart = max(apart, sum(child.memory_info().rss for child in children))
         await asyncio.sleep(0.05)
-    return own, apart
+    return resident, apart
 
 
 async def measure(url: str, worker: psutil.Process) -> Table:
@@ -96,8 +96,8 @@ async def measure(url: str, worker: psutil.Process) -> Table:
     await call(url, playlist([clip], 0, video=False), video=False, live=False)
     done = asyncio.Event()
     asyncio.get_running_loop().call_later(10, done.set)
-    usual, (own, _) = await asyncio.gather(talk(url, clip, done), watch(worker, done))
-    table.rows.append(("None", "", "", "", "", f"{1000 * usual:.0f}", own // 10**6, ""))
+    usual, (resident, _) = await asyncio.gather(talk(url, clip, done), watch(worker, done))
+    table.rows.append(("None", "", "", "", "", f"{1000 * usual:.0f}", resident // 10**6, ""))
     for name, grammar, must_fit in cases():
         done = asyncio.Event()
         background = asyncio.gather(talk(url, clip, done), watch(worker, done))
@@ -107,12 +107,12 @@ async def measure(url: str, worker: psutil.Process) -> Table:
             small, _ = await order(url, phrases(400, 2), clip, held)
             took, outcome = await large
         done.set()
-        wait, (own, apart) = await background
+        wait, (resident, apart) = await background
         size = len(grammar if isinstance(grammar, str) else "\n".join(grammar)) // 1000
-        figures = f"{took:.1f}", f"{small:.1f}", f"{1000 * wait:.0f}", own // 10**6, apart // 10**6
+        figures = f"{took:.1f}", f"{small:.1f}", f"{1000 * wait:.0f}", resident // 10**6, apart // 10**6
         table.rows.append((name, size, "heard" if outcome == SAID else outcome, *figures))
         table.expect(outcome == SAID if must_fit else outcome == "too_large", f"{name}: the right outcome")
-        table.expect(own <= 1e9, f"{name}: the worker within 1 GB")
+        table.expect(resident <= 1e9, f"{name}: the worker within 1 GB")
         table.expect(wait <= 0.3, f"{name}: no talker waits over 0.3 s")
     return table
 

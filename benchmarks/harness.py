@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
+from benchmarks.sealing import report_clips, report_noise
+
 from lipwise import Listener, Options, Profile, Recognizer, Transcript
 from lipwise.evaluation.accuracy import Estimate, commands_right, word_accuracy
 from lipwise.evaluation.replay import replay
@@ -12,8 +14,8 @@ from lipwise.features.video.lips import LipFrame
 from lipwise.model.hmm import Model
 from lipwise.model.loading import load_model
 from lipwise.training.enrolment import enrol
-from lipwise.training.manifest import Clip, read_manifest
-from lipwise.training.noise import Level, add_noise, load_noise
+from lipwise.training.manifest import Clip
+from lipwise.training.noise import Level, add_noise
 from lipwise.training.observations import Observed, observe
 from lipwise.training.workers import Workers
 from lipwise.units import Samples
@@ -40,7 +42,7 @@ class Harness:
 
     def _clips(self, name: str) -> list[tuple[Clip, Observed]]:
         video, cached = name.startswith(("grid", "faces")), self.work / "training"
-        return [(c, observe(c.media, video, cached)) for c in read_manifest(self.data / f"{name}.jsonl")]
+        return [(c, observe(c.media, video, cached)) for c in report_clips(self.data, name)]
 
     def _model(self, name: str, talker: str = "") -> Model:
         """For a talker whose face `en-us` was trained on, the fold's model, which has not seen it."""
@@ -60,9 +62,7 @@ class Harness:
     def noisy(self, samples: Samples, noise: Noise | None, seed: int) -> Samples:
         if noise is None:
             return samples
-        return add_noise(
-            samples, load_noise(self.data / "noise" / "dev" / noise.file), noise.snr, seed, noise.by
-        )
+        return add_noise(samples, report_noise(self.data, noise.file), noise.snr, seed, noise.by)
 
     def play(
         self,
@@ -84,8 +84,8 @@ class Harness:
         heard, changed = [], cache(change or (lambda same: same))
         for number, (clip, seen) in enumerate(self.clips(name)[:count] * draws):
             by_fold = model == "en-us" and name == "grid/others"
-            own = self.model(model, clip.talker if by_fold else "") if isinstance(model, str) else model
-            recognizer = self.recognizer(changed(own), grammar, profile=profile)
+            loaded = self.model(model, clip.talker if by_fold else "") if isinstance(model, str) else model
+            recognizer = self.recognizer(changed(loaded), grammar, profile=profile)
             heard_by = listener or recognizer.listen(options=Options(**options))
             finals = replay(
                 heard_by, audio(self.noisy(seen.samples, noise, number)), video(number, seen.lips)

@@ -13,12 +13,13 @@ from benchmarks.harness import Harness, Noise, accuracy
 from benchmarks.tables import Table, run
 
 from lipwise import Grammar, Options, Recognizer
+from lipwise.acoustic.scored import excerpt
+from lipwise.acoustic.search import search
 from lipwise.evaluation.accuracy import word_accuracy
 from lipwise.media.recording import Recording, VideoFrame
 from lipwise.model.hmm import Model
-from lipwise.pipeline.decode_result import search
-from lipwise.pipeline.scored_utterance import excerpt, score_clip
 from lipwise.recognizer import engine_of
+from lipwise.speaker.faces import score_clip
 from lipwise.training.degradation import DAMAGES, spoilt
 from lipwise.training.observations import track_main_face
 from lipwise.training.plan import Plan, StreamPlan
@@ -82,18 +83,20 @@ def ceiling(bench: Bench) -> Table:
     table = Table("True squared errors as variances, in babble at 0 dB", ("Features", *RULES.values()))
     for features in ("rasta-plp", "mfcc", "log-mel"):
         model, said = bench.trained(features, 300, 4, 24, False), [clip for clip, _ in bench.clips(DEV)]
-        config, cases = engine_of(Recognizer(model)).config(), []
+        scorer, cases = engine_of(Recognizer(model)).scorer(), []
         for number, (_, seen) in enumerate(bench.clips(DEV)):
-            noisy = score_clip(config, bench.noisy(seen.samples, Noise(0), number), seen.lips)
-            frames, clean = noisy.features[0][0], score_clip(config, seen.samples).features[0][0]
+            noisy = score_clip(scorer, bench.noisy(seen.samples, Noise(0), number), seen.lips)
+            frames, clean = noisy.features[0][0], score_clip(scorer, seen.samples).features[0][0]
             cases.append(replace(noisy, features=noisy.features | {0: (frames, (frames - clean) ** 2)}))
 
         def decoded(rule: str, scale: float, model: Model = model, cases: list = cases) -> list[str]:
             tuning = replace(model.tuning, imputation_scale=scale, variance_scale=scale)
             options = Options(robust=rule, strict=True)
-            own = engine_of(Recognizer(replace(model, tuning=tuning), options=options)).config()
-            blocks = (excerpt(own, case, 0, len(case.video_quality)).block(own) for case in cases)
-            found = (search(own, own.with_garbage(b, own.evidence(b), None)).nbest() for b in blocks)
+            tuned = engine_of(Recognizer(replace(model, tuning=tuning), options=options)).scorer()
+            blocks = (excerpt(tuned, case, 0, len(case.video_quality)).block(tuned) for case in cases)
+            found = (
+                search(tuned.config, tuned.with_garbage(b, tuned.evidence(b), None)).nbest() for b in blocks
+            )
             return [" ".join(word for sentence in nbest for word in sentence.words) for nbest in found]
 
         best = [
@@ -114,7 +117,11 @@ def lips(bench: Bench) -> Table:
             with Recording(clip.media) as recording:
                 frames = (piece for piece in recording if isinstance(piece, VideoFrame))
                 tracked.append(track_main_face(spoilt(frames, damage, rng)) if damage else seen.lips)
-        how = {"streams": "video", "reject_below": 0, "video": lambda number, _, own=tracked: own[number]}
+        how = {
+            "streams": "video",
+            "reject_below": 0,
+            "video": lambda number, _, replaced=tracked: replaced[number],
+        }
         found = [bench.by_rule(bench.users(estimate), None, **how) for estimate in (False, True)]
         table.rows.append((damage or "as filmed", *_cells(found[0]), *_cells(found[1])))
     return table

@@ -130,9 +130,11 @@ def _viterbi(paths: Floats, scores: Scores) -> None:
         for word in range(words):
             before = np.float32(-1e30)
             for state in range(states):
-                own = paths[word, state]
-                paths[word, state] = max(own, before) + np.float32(-0.693) + scores[t, word * states + state]
-                before = own
+                staying = paths[word, state]
+                paths[word, state] = (
+                    max(staying, before) + np.float32(-0.693) + scores[t, word * states + state]
+                )
+                before = staying
 
 
 def isolated_words(bench: Bench) -> Table:

@@ -29,7 +29,11 @@ def _samples(path: Path) -> np.ndarray:
     resampler = av.AudioResampler("flt", "mono", RATE)
     with av.open(str(path)) as container:
         return np.concatenate(
-            [own.to_ndarray()[0] for f in container.decode(audio=0) for own in resampler.resample(f)]
+            [
+                resampled.to_ndarray()[0]
+                for f in container.decode(audio=0)
+                for resampled in resampler.resample(f)
+            ]
         )
 
 
@@ -68,8 +72,8 @@ def main() -> None:
                 output = subprocess.check_output([python, "-P", __file__, "--case", str(data), case])
                 audio, compute = np.array(json.loads(output)).T
                 cells = (
-                    ", ".join(f"{x:.2f}" for x in np.percentile(own, [50, q]))
-                    for own, q in ((audio, 90), (compute, 95))
+                    ", ".join(f"{x:.2f}" for x in np.percentile(delays, [50, q]))
+                    for delays, q in ((audio, 90), (compute, 95))
                 )
                 table.rows.append((case, label, len(audio), *cells))
                 table.expect(label == "The peer" or np.percentile(audio, 90) <= most, f"{most} s: {case}")

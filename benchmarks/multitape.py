@@ -20,10 +20,10 @@ from threadpoolctl import threadpool_limits
 from lipwise import Options, Recognizer
 from lipwise.evaluation.accuracy import edit_distance
 from lipwise.evaluation.replay import replay
-from lipwise.pipeline.listener import online_of
-from lipwise.pipeline.scored_utterance import score_clip
-from lipwise.pipeline.steps import results_of
 from lipwise.recognizer import engine_of
+from lipwise.speaker.faces import score_clip
+from lipwise.streaming.listener import online_of
+from lipwise.streaming.steps import results_of
 from lipwise.training.noise import add_noise, load_noise
 from lipwise.training.observations import observe
 from lipwise.units import FRAME_RATE, SAMPLE_RATE
@@ -78,7 +78,7 @@ def s1_dev(corpus, snr=None, fps=None, draws=1):
 def sweep(corpus, name, recognizer, scored):
     """One search of each scored clip at each asynchrony."""
     words = sum(len(clip.words) for clip, _ in scored)
-    seconds = sum(len(own.video_quality) for _, own in scored) / FRAME_RATE
+    seconds = sum(len(utterance.video_quality) for _, utterance in scored) / FRAME_RATE
     points = []
     for milliseconds in ASYNCHRONIES:
         start = time.process_time()
@@ -95,7 +95,7 @@ def an4(corpus):
         return Recognizer(folder(corpus, system, fold), device="cpu")
 
     folds = {n: score_clips(corpus, load("frames", n), an4_fold(corpus, n, True)) for n in range(1, FOLDS)}
-    every, counts = [case for own in folds.values() for case in own], {}
+    every, counts = [case for fold in folds.values() for case in fold], {}
     print(f"AN4, {len({clip.talker for clip, _ in every})} talkers held out")
     for system in AN4:
         runs = [search_errors(load(system, fold), scored, 95) for fold, scored in folds.items()]
@@ -121,8 +121,8 @@ def grid(corpus):
             ("the same bundle's coupled HMM", TOKENS),
         ):
             print(f"  {name}: {rate(errors(recognizer, options, cases), cases)}")
-    config = engine_of(recognizer).config()
-    sweep(corpus, "grid", recognizer, [(clip, score_clip(config, *rest)) for clip, *rest in cases])
+    scorer = engine_of(recognizer).scorer()
+    sweep(corpus, "grid", recognizer, [(clip, score_clip(scorer, *rest)) for clip, *rest in cases])
 
 
 def dropped(corpus):
@@ -136,7 +136,9 @@ def dropped(corpus):
         ("lips only", None, 12, "video"),
     ):
         cases = s1_dev(corpus, snr, fps, draws=3 if (snr, fps) == (-5, 12) else 1)
-        coupled, tapes = (errors(recognizer, replace(own, streams=streams), cases) for own in (TOKENS, TAPES))
+        coupled, tapes = (
+            errors(recognizer, replace(system, streams=streams), cases) for system in (TOKENS, TAPES)
+        )
         outcome = f"coupled {rate(coupled, cases)}, multi-tape {rate(tapes, cases)}"
         print(f"  {name}, {fps} fps: {outcome}, {difference(tapes, coupled, cases)}")
 

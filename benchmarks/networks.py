@@ -10,12 +10,12 @@ import numpy as np
 from benchmarks.tables import Table
 from benchmarks.timing import race
 
+from graphs.face import INPUT, to_onnx
+from graphs.onnx_writer import OnnxGraph
 from lipwise.features.layers import LayerStack
 from lipwise.features.video.face_networks import mesh_graph, mesh_network
-from lipwise.features.video.tflite_to_onnx import INPUT, to_onnx
 from lipwise.model.front_end import Layer, context
 from lipwise.model.loading import load_model
-from lipwise.pretrained.onnx_writer import OnnxGraph
 from lipwise.pretrained.runtime import open_session
 from lipwise.units import BLOCK, Frames
 
@@ -66,7 +66,9 @@ def networks() -> Table:
 
     def compare(name: str, given: str, ours: Callable, theirs: Callable, items: Sequence) -> np.ndarray:
         return add(
-            name, given, np.array([own.ms for own in race({0: ours, 1: theirs}, items, rounds=9).values()])
+            name,
+            given,
+            np.array([timing.ms for timing in race({0: ours, 1: theirs}, items, rounds=9).values()]),
         )
 
     def add(name: str, given: str, ms: np.ndarray) -> np.ndarray:
@@ -105,11 +107,11 @@ def networks() -> Table:
         same = np.allclose(ours(inputs[0])[100:200], theirs(inputs[0])[100 + late :][:100], atol=1e-2)
         table.expect(same, f"the same outputs: {name}")
         total += compare(name, f"{FRAMES} frames, {size} at a time", ours, theirs, inputs)
-    for name, (own, other) in {
+    for name, (kernel_ms, other) in {
         "mesh": of_mesh,
         "time-delay": add("Those four, which share a kernel", "", total),
     }.items():
-        table.expect(other >= WORTH_KEEPING * own, f"{WORTH_KEEPING} times the library's speed: {name}")
+        table.expect(other >= WORTH_KEEPING * kernel_ms, f"{WORTH_KEEPING} times the library's speed: {name}")
     return table
 
 

@@ -24,13 +24,13 @@ from tests.scoring.emulation import Emulator, build
 from lipwise import Options, Recognizer
 from lipwise.evaluation.accuracy import word_accuracy
 from lipwise.evaluation.replay import replay
-from lipwise.pipeline.scored_utterance import score_clip
 from lipwise.recognizer import engine_of
 from lipwise.scoring import devices
 from lipwise.scoring.cuda import runtime
 from lipwise.scoring.devices import Backend, make_scorer
 from lipwise.scoring.scorer import Scorer
 from lipwise.search.decoder import ScoreBlock
+from lipwise.speaker.faces import score_clip
 from lipwise.training.noise import add_noise, load_noise
 from lipwise.training.plan import Plan
 from lipwise.training.trainer import train
@@ -55,7 +55,8 @@ class Decoder:
     def __init__(
         self, recognizer: Recognizer, robust: Robust = "none", scorer: Callable[..., Scorer] = make_scorer
     ) -> None:
-        self.config = engine_of(recognizer).config()
+        self.scorer = engine_of(recognizer).scorer()
+        self.config = self.scorer.config
         model = self.config.model
         self._scale = model.tuning.scale_for(robust)
         self._scorers = [
@@ -65,20 +66,22 @@ class Decoder:
 
     def __call__(self, clip: ScoreBlock) -> str:
         widths = {stream: len(self.config.compiled.states[stream]) for stream in clip.widths}
-        decoder = self.config.decoder(tuple(widths), live=True)
+        decoder = self.config.compiled.decoder(self.config.for_decoder(tuple(widths), live=True))
         for block in (clip.cut(at, at + BLOCK) for at in range(0, len(clip), BLOCK)):
             scores = {
                 stream: self._scorers[stream].score(x, None if v is None else self._scale * v)
                 for stream, (x, v) in block.features.items()
             }
-            for own in scores.values():  # the garbage's column: the published systems have no such state
-                own[:, -1] = -1e6
+            for (
+                stream_scores
+            ) in scores.values():  # the garbage's column: the published systems have no such state
+                stream_scores[:, -1] = -1e6
             decoder.advance(replace(block, widths=widths, scores=scores))
         return " ".join(word for sentence in decoder.nbest() for word in sentence.words)
 
     def prepared(self, samples: np.ndarray, lips: Sequence[Any] = ()) -> ScoreBlock:
         """The features and stream weights, which are the same for any model with these front ends."""
-        return replace(score_clip(self.config, samples, lips).block(self.config), scores={})
+        return replace(score_clip(self.scorer, samples, lips).block(self.scorer), scores={})
 
 
 class Bench(wfst.Bench):
@@ -129,8 +132,8 @@ def mixtures(bench: Bench) -> Table:
     table.expect(gains["imputed, tied variances"][-1] >= 12, "12 times the baseline, imputed, 16 components")
 
     def paint(axes: Any) -> None:
-        for name, own in gains.items():
-            axes.plot(MIXTURES, own, "o-", label=name)
+        for name, speed_ups in gains.items():
+            axes.plot(MIXTURES, speed_ups, "o-", label=name)
         axes.set(xlabel="Mixture components", ylabel="Speed-up on one core", xticks=MIXTURES, ylim=0)
         axes.legend(frameon=False)
 
@@ -170,12 +173,12 @@ def _scoring_on(backend: Backend) -> Iterator[list[float]]:
     errors: list[float] = []
 
     def checked(emissions: Any, states: Any, robust: Robust, _: Backend) -> Any:
-        own, cpu = make_scorer(emissions, states, robust, backend), make_scorer(emissions, states, robust)
-        if type(own) is type(cpu):
+        scorer, cpu = make_scorer(emissions, states, robust, backend), make_scorer(emissions, states, robust)
+        if type(scorer) is type(cpu):
             raise RuntimeError(f"The back end {backend} fell back to the CPU.")
 
         def score(*frames: Any) -> np.ndarray:
-            scores = own.score(*frames)
+            scores = scorer.score(*frames)
             errors.append((np.abs(scores - cpu.score(*frames)) / np.maximum(np.abs(scores), 1)).max())
             return scores
 

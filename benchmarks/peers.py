@@ -13,10 +13,10 @@ import numpy as np
 import pocketsphinx
 from benchmarks.commands import Bench
 from benchmarks.harness import Noise
-from benchmarks.outside import tool
 from benchmarks.tables import Table, run
 from benchmarks.transcription import greedy
 from benchmarks.whisper import whisper_folder
+from benchmarks.word_errors import normalised
 
 from lipwise import Grammar, Result, Transcript
 from lipwise.evaluation.accuracy import shares, word_accuracy
@@ -68,18 +68,16 @@ def whisper_tiny() -> Hear:
     return lambda samples: " ".join(part.text for part in model.transcribe(samples, **how)[0])
 
 
-def _peers(bench: Bench, grammar: Grammar) -> Iterator[tuple[str, Callable[[Samples], Sequence[str]]]]:
-    lookup, plain, sphinx = (
-        Lexicon.cmudict().lookup,
-        tool(bench.data, "accuracy").words,
-        pocketsphinx_under(grammar),
-    )
-    own = {sounds: word for word in grammar.graph.words for sounds in lookup(word)}
+def _peers(grammar: Grammar) -> Iterator[tuple[str, Callable[[Samples], Sequence[str]]]]:
+    lookup, sphinx = Lexicon.cmudict().lookup, pocketsphinx_under(grammar)
+    by_sounds = {sounds: word for word in grammar.graph.words for sounds in lookup(word)}
 
     def read(text: str) -> list[str]:
         words = [
-            word if word in own.values() else next((own[s] for s in lookup(word) if s in own), word)
-            for word in plain(text)
+            word
+            if word in by_sounds.values()
+            else next((by_sounds[s] for s in lookup(word) if s in by_sounds), word)
+            for word in normalised(text)
         ]
         once = (
             words[:size]
@@ -103,19 +101,19 @@ def commands(bench: Bench) -> Table:
             words = words if grammar.graph.accepts(words) else []
             return Transcript((Result(" ".join(words), True, 0, 0, slots=grammar.slots(words)),), 0)
 
-        for peer, hear in _peers(bench, grammar):
+        for peer, hear in _peers(grammar):
             found = shares([(clip, answer(hear(seen.samples))) for clip, seen in bench.clips(name)])
             table.rows.append((label, peer, *(f"{share:.1f}" for share in vars(found).values())))
     return table
 
 
 def grid(bench: Bench) -> Table:
-    """In the same three draws of babble as Lipwise's figures."""
+    """In the same six draws of babble as Lipwise's figures."""
     table, clips = (
         Table("Words of s4-dev", ("Recogniser", "Clean", "5 dB", "0 dB")),
         bench.clips("grid/s4-dev"),
     )
-    for peer, hear in _peers(bench, Grammar.builtin("grid")):
+    for peer, hear in _peers(Grammar.builtin("grid")):
         found = (
             word_accuracy(
                 [
@@ -123,9 +121,9 @@ def grid(bench: Bench) -> Table:
                     for n, (c, s) in enumerate(clips * draws)
                 ]
             )
-            for noise, draws in ((None, 1), (Noise(5), 3), (Noise(0), 3))
+            for noise, draws in ((None, 1), (Noise(5), 6), (Noise(0), 6))
         )
-        table.rows.append((peer, *(f"{own.value:.1f}" for own in found)))
+        table.rows.append((peer, *(f"{estimate.value:.1f}" for estimate in found)))
     return table
 
 

@@ -3,24 +3,27 @@
 python -m benchmarks.speakers DATA WORK [--only NAME...]
 """
 
-from argparse import Namespace
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
 import numpy as np
-from benchmarks.harness import Harness, Noise, accuracy, shifted
-from benchmarks.outside import tool
+from benchmarks.harness import Harness, Lips, Noise, accuracy, shifted
+from benchmarks.sealing import places, report_clips
+from benchmarks.staging import Stage, at_level, looped
 from benchmarks.tables import Table, run
+from benchmarks.word_errors import word_errors
 
 from lipwise import Options, Transcript
 from lipwise.evaluation.replay import replay
 from lipwise.media.recording import Recording, VideoFrame
 from lipwise.training.adaptation_run import labelled_by_talker, with_parts
 from lipwise.training.lip_adaptation import PARTS, quality
+from lipwise.training.manifest import Clip, read_manifest
 from lipwise.training.observations import track_main_face
 from lipwise.training.workers import Workers
-from lipwise.units import SAMPLE_RATE
+from lipwise.units import SAMPLE_RATE, Samples
 from recipes.restless import MANNERS, at_rest, pose_of, restless
 
 FACES, S4 = "faces/dev", "grid/s4-dev"
@@ -36,30 +39,57 @@ KINDS = {
 class Bench(Harness):
     def __init__(self, data: Path, work: Path) -> None:
         super().__init__(data, work)
-        self.staging, self.scoring = tool(data, "situations"), tool(data, "accuracy")
-        self.staged, self.labelled = cache(self._staged), cache(self._labelled)
+        self.labelled, self.silent_faces = cache(self._labelled), cache(self._silent_faces)
 
-    def _staged(self, name: str, situation: str, snr: float | None, seed: int) -> list[tuple[dict, Path]]:
-        folder = self.work / "staged" / f"{name.replace('/', '-')}-{situation}-{snr}-{seed}"
-        folder.mkdir(parents=True, exist_ok=True)
-        entries = self.staging.read_manifest(self.data / f"{name}.jsonl")
-        noise = None if snr is None else self.data / "noise/dev/babble.flac"
-        talk, faces = self.data / "librispeech/dev.jsonl", self.data / "faces/silent-dev.jsonl"
-        settings = Namespace(seed=seed, talk=talk, faces=faces, noise=noise, snr=snr)
-        paths = [folder / f"{number}.mkv" for number in range(len(entries))]
-        return [
-            (self.staging.stage(situation, n, entries, settings, path), path) for n, path in enumerate(paths)
-        ]
+    def _silent_faces(self) -> list[Lips]:
+        """The clips are tight crops of pauses, with some speech at either end."""
+        faces = []
+        for clip in report_clips(self.data, "faces/silent-dev"):
+            with Recording(clip.media) as recording:
+                frames = [piece for piece in recording if isinstance(piece, VideoFrame)]
+            inner, margins = frames[len(frames) // 5 : -len(frames) // 5], ((60, 60), (60, 60), (0, 0))
+            padded = (
+                VideoFrame(image=np.pad(f.image, margins, "edge"), time=f.time - inner[0].time) for f in inner
+            )
+            faces.append(track_main_face(padded))
+        return faces
+
+    def staged(
+        self, name: str, situation: str, snr: float | None, seed: int
+    ) -> Iterator[tuple[Clip, Samples, Lips]]:
+        clips, voices = self.clips(name), [seen.samples for _, seen in self.clips("librispeech/dev")]
+        for number, (clip, seen) in enumerate(clips):
+            stage, samples, lips = (
+                Stage(voices, np.random.default_rng([seed, number])),
+                at_level(seen.samples),
+                seen.lips,
+            )
+            if situation == "overlap":
+                samples = stage.beside(samples, 0)
+            elif situation == "wrong-face":
+                lips = looped(clips[(number + 7) % len(clips)][1].lips, len(samples) / SAMPLE_RATE)
+            elif situation == "silent-face":
+                lips = looped(
+                    self.silent_faces()[number % len(self.silent_faces())], len(samples) / SAMPLE_RATE
+                )
+            noisy = self.noisy(samples, None if snr is None else Noise(snr), seed * len(clips) + number)
+            yield clip, stage.recorded(at_level(noisy)), lips
 
     def scored(self, name: str, situation: str, snr: float | None, streams: str, seeds: int = 1) -> dict:
         recognizer = self.recognizer(self.model("en-us"), "grid" if name == S4 else "dictation")
-        cases = [case for seed in range(seeds) for case in self.staged(name, situation, snr, seed)]
+        options = Options(streams=streams, reject_below=0 if name == S4 else 0.5)
         pairs = [
-            (want, recognizer.transcribe(path, options=Options(streams=streams)).to_dict())
-            for want, path in cases
+            (clip, Transcript(tuple(replay(recognizer.listen(options=options), samples, lips)), 0))
+            for seed in range(seeds)
+            for clip, samples, lips in self.staged(name, situation, snr, seed)
         ]
-        matched = self.scoring.percent([self.staging.face_matched(got) for _, got in pairs])
-        return self.scoring.score(pairs) | {"matched": matched}
+        errors, words = word_errors((clip.text, got.text) for clip, got in pairs)
+        return {
+            "clips": len(pairs),
+            "word_accuracy": round(100 - 100 * errors / words, 1),
+            "empty": sum(not got.text for _, got in pairs),
+            "matched": round(_matched([got for _, got in pairs]), 1),
+        }
 
     def _labelled(self) -> dict:
         """By clip."""
@@ -91,14 +121,14 @@ def situations(bench: Bench) -> Table:
     filmed, overlap, _, _, wrong = _rows(bench, table, FACES, cases).values()
     silent = bench.scored(FACES, "silent-face", None, "both")
     table.rows.append(("Under a silent face", silent["clips"], "", "", silent["empty"], silent["matched"]))
-    errors = [100 - own["word_accuracy"] for own in overlap]
+    errors = [100 - outcome["word_accuracy"] for outcome in overlap]
     table.expect(errors[1] <= 0.75 * errors[0], "a quarter fewer errors under a second voice")
     table.expect(
         filmed[1]["word_accuracy"] >= filmed[0]["word_accuracy"] - 0.5, "video costs half a point at most"
     )
     table.expect(filmed[1]["empty"] <= 1, "at most one clip ignored")
     table.expect(filmed[1]["matched"] >= 92 and wrong[1]["matched"] <= 8, "92% and 8% of faces matched")
-    table.expect(silent["stray_accepted"] <= 15, "at most 15% accepted under a silent face")
+    table.expect(silent["empty"] >= 0.85 * silent["clips"], "at most 15% accepted under a silent face")
     return table
 
 
@@ -114,7 +144,9 @@ def under_a_grammar(bench: Bench) -> Table:
     )
     clips, noise = bench.clips(S4), Noise(0)
     audio = accuracy(bench.play("en-us", S4, noise, draws=6, streams="audio"))
-    heard = bench.play("en-us", S4, noise, draws=6, video=lambda n, _: clips[(n + 1 + n // 19) % 19][1].lips)
+    heard = bench.play(
+        "en-us", S4, noise, draws=6, video=lambda n, _: clips[(n + 1 + n // len(clips)) % len(clips)][1].lips
+    )
     empty, matched = sum(not got.text for _, got in heard), f"{_matched([got for _, got in heard]):.1f}"
     table.rows.append(
         (
@@ -130,7 +162,7 @@ def under_a_grammar(bench: Bench) -> Table:
 
 
 def _matched(heard: list[Transcript]) -> float:
-    return 100 * np.mean([any((own.face_match or 0) >= 0.5 for own in got.utterances) for got in heard])
+    return 100 * np.mean([any((final.face_match or 0) >= 0.5 for final in got.utterances) for got in heard])
 
 
 def distractions(bench: Bench) -> Table:
@@ -189,12 +221,16 @@ def kinds(bench: Bench) -> Table:
         bench.model("en-us"),
     )
     heard = [got for _, got in bench.play("en-us", FACES, grammar="yesno")]
-    plain = tuple(n for n in range(len(clips)) if not any(n in own for own in KINDS.values()))
-    for label, places in {**KINDS, "None of these": plain}.items():
-        seen = np.mean([np.mean([frame.quality for frame in clips[n][1].lips]) for n in places])
-        own = quality(model, [stretch for n in places for stretch in bench.labelled().get(str(n), [])])
-        matched = round(_matched([heard[n] for n in places]) * len(places) / 100)
-        table.rows.append((label, len(places), f"{seen:.2f}", matched, f"{own.match:.1f}", f"{own.lips:.2f}"))
+    in_set = places(read_manifest(bench.data / f"{FACES}.jsonl"))
+    groups = {label: [n for n, at in enumerate(in_set) if at in marked] for label, marked in KINDS.items()}
+    plain = [n for n in range(len(clips)) if not any(n in group for group in groups.values())]
+    for label, group in {**groups, "None of these": plain}.items():
+        seen = np.mean([np.mean([frame.quality for frame in clips[n][1].lips]) for n in group])
+        measured = quality(model, [stretch for n in group for stretch in bench.labelled().get(str(n), [])])
+        matched = round(_matched([heard[n] for n in group]) * len(group) / 100)
+        table.rows.append(
+            (label, len(group), f"{seen:.2f}", matched, f"{measured.match:.1f}", f"{measured.lips:.2f}")
+        )
     return table
 
 
@@ -213,10 +249,10 @@ def adapt(bench: Bench) -> Table:
         for fold in range(4):
             fitted, held_out = (
                 [
-                    own
+                    stretch
                     for n, some in bench.labelled().items()
                     if (folds[int(n)] == fold) == held
-                    for own in some
+                    for stretch in some
                 ]
                 for held in (False, True)
             )

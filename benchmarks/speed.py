@@ -29,6 +29,7 @@ from benchmarks.tables import Table, run
 from benchmarks.timing import draw, race
 
 from lipwise import Grammar, Options, Recognizer
+from lipwise.acoustic import search
 from lipwise.errors import GrammarError
 from lipwise.evaluation.accuracy import commands_right, word_accuracy
 from lipwise.evaluation.replay import replay
@@ -38,8 +39,7 @@ from lipwise.features.video.lips import LipTracker
 from lipwise.media.recording import read_audio
 from lipwise.media.video_track import VideoTrack
 from lipwise.model.sphinx import english_folder
-from lipwise.pipeline import decode_result
-from lipwise.pretrained import encoder
+from lipwise.pretrained.moonshine.model import Moonshine
 from lipwise.scoring.cpu import CpuScorer
 from lipwise.search.beam_search import BeamSearch
 from lipwise.training.workers import use_one_thread
@@ -54,9 +54,9 @@ STAGES = {
     "Face mesh": [(MeshNetwork, "run")],
     "Other lip tracking": [(LipTracker, "push")],
     "Feature networks": [(PackedLayer, "apply")],
-    "Pretrained encoder": [(encoder, "_encode")],
+    "Pretrained encoder": [(Moonshine, "encode")],
     "Scoring": [(CpuScorer, "score")],
-    "Search": [(BeamSearch, "advance"), (BeamSearch, "nbest"), (decode_result, "best_path")],
+    "Search": [(BeamSearch, "advance"), (BeamSearch, "nbest"), (search, "best_path")],
 }
 
 
@@ -93,11 +93,11 @@ def stages(corpus: Corpus) -> Table:
             for file in files:
                 recognizer.transcribe(file)
             total = time.process_time() - start
-        own = {stage: spent[stage] for stage in STAGES} | {
+        costs_ms = {stage: spent[stage] for stage in STAGES} | {
             "The rest": total - sum(spent.values()),
             "All": total,
         }
-        costs[model] = {stage: 1e3 * seconds / len(files) for stage, seconds in own.items()}
+        costs[model] = {stage: 1e3 * seconds / len(files) for stage, seconds in costs_ms.items()}
     grid = costs["grid-s1"]
     table.rows += [(stage, *(f"{costs[model][stage]:.1f}" for model in MODELS)) for stage in grid]
     table.expect(grid["All"] <= 250, "`grid-s1` within 250 ms")
@@ -126,7 +126,9 @@ def whisper(corpus: Corpus) -> Table:
     }
     theirs, ours = (timed := race(tasks, list(samples))).values()
     table = Table(f"Against Whisper, over {CLIPS} clips", ("Recogniser", "CPU ms a clip", "Ratio"))
-    table.rows += [(name, f"{own.ms:.0f}", f"{own.ms / theirs.ms:.2f}") for name, own in timed.items()]
+    table.rows += [
+        (name, f"{timing.ms:.0f}", f"{timing.ms / theirs.ms:.2f}") for name, timing in timed.items()
+    ]
     table.expect(ours.ms <= 0.4 * theirs.ms, "at most 0.4 of Whisper's time")
     return table
 

@@ -10,17 +10,17 @@ from collections.abc import Callable
 
 import numpy as np
 from benchmarks.harness import Harness, Noise
-from benchmarks.outside import tool
-from benchmarks.stock_moonshine import greedy_text
+from benchmarks.sealing import chosen_half
+from benchmarks.stock_moonshine import FOLDER, greedy_text
 from benchmarks.tables import Table, run
 from benchmarks.timing import race
 from benchmarks.whisper import whisper_folder
+from benchmarks.word_errors import word_errors
 
 from lipwise import Recognizer, Transcript
 from lipwise.evaluation.replay import replay
 from lipwise.pretrained.runtime import disable_telemetry
 from lipwise.units import SAMPLE_RATE, Samples
-from lipwise_models import MOONSHINE
 
 SETS = {
     "librispeech/dev": ("librispeech/dev", None),
@@ -45,18 +45,16 @@ def package() -> Callable[[Samples], str]:
     from moonshine_voice.moonshine_api import ModelArch
     from moonshine_voice.transcriber import Transcriber
 
-    own = Transcriber(str(MOONSHINE), ModelArch.TINY)
+    transcriber = Transcriber(str(FOLDER), ModelArch.TINY)
     return lambda samples: " ".join(
-        line.text for line in own.transcribe_without_streaming(samples.tolist()).lines
+        line.text for line in transcriber.transcribe_without_streaming(samples.tolist()).lines
     )
 
 
 class Bench(Harness):
     def errors(self, label: str, texts: list[str]) -> tuple[int, int]:
         """And the number of words."""
-        scorer = tool(self.data, "accuracy")
-        said = [scorer.words(clip.text) for clip, _ in self.clips(SETS[label][0])]
-        return sum(map(scorer.edits, said, map(scorer.words, texts))), sum(map(len, said))
+        return word_errors(zip((clip.text for clip, _ in self.clips(SETS[label][0])), texts, strict=True))
 
     def ours(self, label: str, recognizer: Recognizer) -> list[str]:
         name, noise = SETS[label]
@@ -64,10 +62,10 @@ class Bench(Harness):
             replay(recognizer.listen(), self.noisy(s.samples, noise, n), s.lips)
             for n, (_, s) in enumerate(self.clips(name))
         )
-        return [Transcript(tuple(own), 0).text for own in finals]
+        return [Transcript(tuple(of_clip), 0).text for of_clip in finals]
 
     def peer(self, label: str, kind: str) -> list[str]:
-        path, (name, noise) = self.work / "moonshine.json", SETS[label]
+        path, (name, noise) = self.work / f"moonshine-{chosen_half()}.json", SETS[label]
         kept = json.loads(path.read_text()) if path.exists() else {}
         if (key := f"{kind}: {label}") not in kept:
             hear = greedy if kind == "greedy" else package()
@@ -90,7 +88,7 @@ def moonshine(bench: Bench) -> Table:
         Recognizer("en-us", device="cpu"),
         np.zeros(3, int),
     )
-    for label in SETS:
+    for label in (label for label, (name, _) in SETS.items() if bench.clips(name)):
         ours, words = bench.errors(label, bench.ours(label, recognizer))
         peers = [bench.errors(label, bench.peer(label, kind))[0] for kind in ("greedy", "package")]
         table.rows.append((label, words, ours, *peers, f"{100 - 100 * ours / words:.1f}"))
@@ -122,7 +120,7 @@ def cost(bench: Bench) -> Table:
     for label, noise in {"None": None, "Babble, 5 dB": Noise(5)}.items():
         clips = [bench.noisy(s.samples, noise, n) for n, (_, s) in enumerate(bench.clips("librispeech/dev"))]
         seconds = np.mean([len(samples) for samples in clips[::5]]) / SAMPLE_RATE
-        ours, alone, packaged = (own.ms / 10 / seconds for own in race(tasks, clips[::5]).values())
+        ours, alone, packaged = (timing.ms / 10 / seconds for timing in race(tasks, clips[::5]).values())
         table.rows.append((label, f"{ours:.1f}", f"{alone:.1f}", f"{packaged:.1f}", f"{ours / alone:.2f}"))
         table.expect(ours <= 1.75 * alone, f"1.75 times Moonshine's time: {label}")
     return table

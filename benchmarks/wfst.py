@@ -10,15 +10,16 @@ from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
+from benchmarks.sealing import report_clips
 from benchmarks.tables import Table, run
 
 from lipwise import Grammar, Options, Recognizer
+from lipwise.acoustic.search import UtteranceSearch
 from lipwise.engine import Engine
 from lipwise.evaluation.accuracy import word_accuracy
 from lipwise.evaluation.replay import replay
 from lipwise.model.hmm import Model
-from lipwise.pipeline.decode_result import UtteranceSearch
-from lipwise.pipeline.scored_utterance import score_clip
+from lipwise.speaker.faces import score_clip
 from lipwise.training.manifest import Clip, read_manifest
 from lipwise.training.noise import add_noise, load_noise
 from lipwise.training.observations import Observed, observe
@@ -49,7 +50,7 @@ class Bench:
         return with_grammar(model, Grammar.builtin("grid"), print)
 
     def _clips(self, name: str, count: int | None = None) -> list[tuple[Clip, Observed]]:
-        clips = read_manifest(self.data / f"{name}.jsonl")[:count]
+        clips = report_clips(self.data, name)[:count]
         return [
             (clip, observe(clip.media, name.startswith("grid"), self.work / "training")) for clip in clips
         ]
@@ -86,7 +87,7 @@ def sizes(bench: Bench) -> Table:
     table = Table("The GRID network", header, [("The paper's pair", "", "", *PAPER_SIZE, "")])
     models = {"Our pair": bench.trained(*PAIR), "With lips": bench.trained(*PAIR, "lips")}
     for name, model in (models | {"`grid-s1`": "grid-s1", "`en-us`": "en-us"}).items():
-        config, start = Engine(model, "grid").config(), time.perf_counter()
+        config, start = Engine(model, "grid").scorer().config, time.perf_counter()
         searched = config.searched(live=False, face=True)
         networks = [config.compiled.network(searched, config.asynchrony, d == "wfst") for d in DECODERS]
         counts = [
@@ -112,24 +113,24 @@ def speed(bench: Bench) -> Table:
     header = ("Beam", "Token, ms a clip", "WFST, ms a clip", "Ratio", "Same words")
     table = Table(f"The search alone, on {COFFEE_CLIPS} coffee orders with `en-us`", header)
     engine = Engine("en-us", bench.data / "coffee/coffee.jsgf")
-    config = engine.config(None, Options(streams="audio"))
+    scorer = engine.scorer(None, Options(streams="audio"))
     inputs = [
-        UtteranceSearch(config, score_clip(config, seen.samples)).block
+        UtteranceSearch(scorer, score_clip(scorer, seen.samples)).block
         for _, seen in bench.clips("coffee/dev", COFFEE_CLIPS)
     ]
 
     def run(kind: str, beam: float) -> tuple[float, list[list[tuple[str, ...]]]]:
-        own = engine.config(None, Options(streams="audio", decoder=kind, beam=beam))
+        config = engine.scorer(None, Options(streams="audio", decoder=kind, beam=beam)).config
         words, start = [], time.thread_time()
         for block in inputs:
-            decoder = own.decoder(tuple(block.widths), live=True)
+            decoder = config.compiled.decoder(config.for_decoder(tuple(block.widths), live=True))
             decoder.advance(block)
             words.append([sentence.words for sentence in decoder.nbest()])
         return 1000 * (time.thread_time() - start) / len(inputs), words
 
-    for beam in (config.tuning.beam, WIDE["beam"]):
+    for beam in (scorer.config.tuning.beam, WIDE["beam"]):
         rounds = [[run(decoder, beam) for decoder in DECODERS] for _ in range(4)]
-        (token, first), (wfst, second) = (min(own) for own in zip(*rounds, strict=True))
+        (token, first), (wfst, second) = (min(runs) for runs in zip(*rounds, strict=True))
         same = sum(a == b for a, b in zip(first, second, strict=True))
         table.rows.append((f"{beam:g}", f"{token:.2f}", f"{wfst:.2f}", f"{token / wfst:.2f}", same))
         table.expect(wfst < token, f"the WFST search is the faster at beam {beam:g}")

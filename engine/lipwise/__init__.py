@@ -17,9 +17,9 @@ if TYPE_CHECKING:
     from lipwise.language.grammar.sources import Grammar
     from lipwise.model.profile import Profile
     from lipwise.options import Options
-    from lipwise.pipeline.listener import Listener
     from lipwise.recognizer import Recognizer
     from lipwise.results import Alternative, PassedOver, Result, Transcript, Word
+    from lipwise.streaming.listener import Listener
 
 __all__ = [
     "Alternative",
@@ -44,7 +44,7 @@ __all__ = [
 # These pull in numpy, numba, OpenCV and FFmpeg, which must wait until their threads have been limited.
 _ON_DEMAND = {
     "Grammar": "language.grammar.sources",
-    "Listener": "pipeline.listener",
+    "Listener": "streaming.listener",
     "Options": "options",
     "Profile": "model.profile",
     "Recognizer": "recognizer",

@@ -16,16 +16,14 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import IO, Any, Self, TypeAlias
 
+from lipwise.acoustic.config import DecodeConfig, build_networks
 from lipwise.errors import GrammarError, LipwiseError
-from lipwise.fusion.posterior_agreement import PosteriorAgreement
 from lipwise.language import allowance
 from lipwise.language.grammar.rules import NULL, Tagged
-from lipwise.language.grammar.sources import Dictation, Grammar
+from lipwise.language.grammar.sources import Grammar
 from lipwise.language.lexicon.lexicon import Lexicon
 from lipwise.model.hmm import Model
 from lipwise.options import Options
-from lipwise.pipeline.config import DecodeConfig
-from lipwise.scoring.stream_scorers import StreamScorers
 from lipwise.search.static.compiled import StaticGrammar
 from lipwise.units import Seconds
 
@@ -128,16 +126,11 @@ class _Unpickler(pickle.Unpickler):
 
 
 def _compile(job: Job) -> StaticGrammar:
-    def no_other(_: Grammar) -> DecodeConfig:
-        raise AssertionError("preparing needs no other grammar")
-
     with allowance.of(job.cpu, job.size):
         grammar = job.read(job.model, job.lexicon)
-        assert not isinstance(grammar, Dictation)
         compiled = StaticGrammar(job.model, grammar, job.lexicon)
         compiled.keep_in_step_past(job.size // _ASYNCHRONY_COST)
-        scorers = StreamScorers(job.model, compiled.states, "cpu")
-        DecodeConfig(job.options, compiled, scorers, PosteriorAgreement(), None, no_other).prepare()
+        build_networks(DecodeConfig(job.options, compiled))
     return compiled
 
 

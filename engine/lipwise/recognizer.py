@@ -9,9 +9,9 @@ from lipwise.language.grammar.sources import Grammar
 from lipwise.model.hmm import Model
 from lipwise.model.profile import Profile
 from lipwise.options import Options
-from lipwise.pipeline.listener import Listener
-from lipwise.pipeline.warm_up import warm_up
 from lipwise.results import Transcript
+from lipwise.streaming.listener import Listener
+from lipwise.streaming.warm_up import warm_up
 from lipwise.units import SAMPLE_RATE, Device, Seconds
 
 
@@ -20,7 +20,7 @@ class Recognizer:
 
     `model` is a built-in name or a folder, and `grammar` a built-in name, a file or a `Grammar`. Without
     one, the model's own grammar is used. `lexicon` is a file of pronunciations to add. `dictation_model`
-    is the folder of a Whisper model, to give dictation's finals.
+    is the folder of a speech model, which then gives all free text in place of the built-in one.
     """
 
     def __init__(
@@ -65,9 +65,9 @@ class Recognizer:
         self, grammar: Grammar | str | Path | None, options: Options | None = None
     ) -> tuple[str, ...]:
         """Compile a grammar ahead of its use, into a bounded cache. Returns its warnings."""
-        config = self._engine.config(grammar, options)
-        config.prepare()
-        return config.compiled.warnings
+        interpreter = self._engine.interpreter(grammar, options)
+        interpreter.prepare()
+        return interpreter.config.compiled.warnings
 
     def listen(
         self,
@@ -77,7 +77,9 @@ class Recognizer:
         options: Options | None = None,
     ) -> Listener:
         engine = self._engine
-        return Listener(engine.online(grammar, options), partial(engine.config, options=options), sample_rate)
+        return Listener(
+            engine.online(grammar, options), partial(engine.interpreter, options=options), sample_rate
+        )
 
     def transcribe(
         self,
@@ -100,7 +102,7 @@ class Recognizer:
         """Compile or load every kernel now, rather than during somebody's first sentence."""
         if self.grammar is not None:
             self.prepare(None)
-            warm_up(self._engine.config())
+            warm_up(self._engine.interpreter())
 
 
 def engine_of(recognizer: Recognizer) -> Engine:

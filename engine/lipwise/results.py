@@ -96,7 +96,7 @@ class Result:
             "slots": dict(self.slots),
             "alternatives": [alternative.to_dict() for alternative in self.alternatives],
             "warnings": list(self.warnings),
-            "passed_over": [own.to_dict() for own in self.passed_over],
+            "passed_over": [speech.to_dict() for speech in self.passed_over],
             **{
                 name: dict(getattr(self, name))
                 for name in ("slot_confidences", "sure_slots", "doubtful_slots")

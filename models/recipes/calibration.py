@@ -10,17 +10,17 @@ from functools import cache
 import numpy as np
 from scipy.special import expit
 
+from lipwise.acoustic.utterance import Utterance
 from lipwise.adaptation.talker import Talker
 from lipwise.cores import usable_cores
 from lipwise.evaluation.replay import replay
+from lipwise.final.final_pass import Final, final_pass
 from lipwise.fusion.confidence import Table, with_verification, with_weakest
+from lipwise.interpret.commands.acceptance import meaningful_words
+from lipwise.interpret.commands.interpreter import Command
+from lipwise.interpret.interpreter import Context, Interpreter
 from lipwise.model.hmm import Model, Tuning
 from lipwise.options import Options, Streams
-from lipwise.pipeline.acceptance import meaningful_words
-from lipwise.pipeline.commands import Command
-from lipwise.pipeline.config import DecodeConfig
-from lipwise.pipeline.final_pass import Final, rescore
-from lipwise.pipeline.utterance import Utterance
 from lipwise.recognizer import Recognizer, engine_of
 from lipwise.training.workers import use_one_thread
 from recipes.trials import Trial
@@ -112,7 +112,7 @@ def decode_trials(
     _shared[:] = [(recognizer(trial.fold), trial, streams) for trial, streams in listed]
     use_one_thread()  # before the fork: afterwards OpenCV would wait for ever for threads that are gone
     with multiprocessing.get_context("fork").Pool(usable_cores()) as pool:
-        return [own for decoded in pool.map(_decode_shared, range(len(listed)), 20) for own in decoded]
+        return [final for decoded in pool.map(_decode_shared, range(len(listed)), 20) for final in decoded]
 
 
 def _decode_shared(number: int) -> list[Decoded]:
@@ -122,17 +122,23 @@ def _decode_shared(number: int) -> list[Decoded]:
 def _decode(recognizer: Recognizer, trial: Trial, streams: Streams) -> list[Decoded]:
     decoded = []
 
-    def recording(utterance: Utterance, config: DecodeConfig, talker: Talker) -> Final:
-        config = config if config.compiled.is_free_text else replace(config, transcriber=None)
-        final = rescore(replace(utterance, check_speed=False), config, talker)
-        if final.found is not None:
-            own = final.found.decoded
-            passed = final.found.passed_over if isinstance(final.found, Command) else []
+    def recording(utterance: Utterance, interpreter: Interpreter, talker: Talker, context: Context) -> Final:
+        final = final_pass(replace(utterance, check_speed=False), interpreter, talker, context)
+        found, config = final.interpretation, interpreter.config
+        if (searched := found.decoded) is not None:
+            passed = found.candidate.passed_over if isinstance(found, Command) and found.candidate else []
             segments = [segment.features for segment in passed if segment.kind in ("background", "other")]
             truth = bool(trial.words), trial.words or trial.said
-            meaningful = sorted(meaningful_words(config, own))
+            meaningful = sorted(meaningful_words(config, searched))
             decoded.append(
-                Decoded(*truth, own.best.words, own.features, own.word_features[0], meaningful, segments)
+                Decoded(
+                    *truth,
+                    searched.best.words,
+                    searched.features,
+                    searched.word_features[0],
+                    meaningful,
+                    segments,
+                )
             )
         return final
 
@@ -140,9 +146,9 @@ def _decode(recognizer: Recognizer, trial: Trial, streams: Streams) -> list[Deco
     options = Options(streams=streams, learn=False, reject_below=0)
     replay(recognizer.listen(grammar=trial.grammar, options=options), trial.samples, trial.lips)
     # Where a bystander or a pause made several utterances, the others are not the trial's sentence.
-    best = max(decoded, key=lambda own: sum(own.right), default=None)
+    best = max(decoded, key=lambda final: sum(final.right), default=None)
     whole = trial.grammar.name == "dictation"
-    return [own for own in decoded if own is best or whole or not trial.words]
+    return [final for final in decoded if final is best or whole or not trial.words]
 
 
 def regress(cases: Sequence[Outcome], keys: Sequence[str]) -> dict[str, float]:
@@ -158,8 +164,8 @@ def regress(cases: Sequence[Outcome], keys: Sequence[str]) -> dict[str, float]:
             curvature, inputs.T @ (weights * (right - chances)) - _RIDGE * coefficients
         )
     passes = inputs @ coefficients > 0
-    for name, own in (("right", right), ("wrong", ~right)):
-        print(f"{passes[own].mean():.1%} of {own.sum()} {name} cases pass")
+    for name, chosen in (("right", right), ("wrong", ~right)):
+        print(f"{passes[chosen].mean():.1%} of {chosen.sum()} {name} cases pass")
     return dict(zip(keys, coefficients.round(3).tolist(), strict=True))
 
 
@@ -167,8 +173,8 @@ def calibrated(tuning: Tuning, finals: Sequence[Decoded]) -> Tuning:
     """Each regression may use the one before it."""
     verification = regress(list(_verification_cases(finals)), VERIFICATION)
     finals = [
-        replace(own, word_features=[with_verification(verification, word) for word in own.word_features])
-        for own in finals
+        replace(final, word_features=[with_verification(verification, word) for word in final.word_features])
+        for final in finals
     ]
     segments = list(_harmlessness_cases(finals))
     return replace(
@@ -182,37 +188,42 @@ def calibrated(tuning: Tuning, finals: Sequence[Decoded]) -> Tuning:
 
 def _verification_cases(finals: Sequence[Decoded]) -> Iterable[Outcome]:
     """Words that were said, against words that stand for something that the grammar lacks."""
-    for own in finals:
-        for word, features, right in zip(own.words, own.word_features, own.right, strict=True):
-            if right or not (own.in_grammar or word in own.said):
-                yield Outcome(features, right, 1 / math.sqrt(sum(other == right for other in own.right)))
+    for final in finals:
+        for word, features, right in zip(final.words, final.word_features, final.right, strict=True):
+            if right or not (final.in_grammar or word in final.said):
+                yield Outcome(features, right, 1 / math.sqrt(sum(other == right for other in final.right)))
 
 
 def _acceptance_cases(finals: Sequence[Decoded]) -> Iterable[Outcome]:
-    for own in finals:
-        features, share = with_weakest(own.features, own.word_features, own.meaningful), np.mean(own.right)
-        if own.in_grammar and share >= 1 / 3:
+    for final in finals:
+        features, share = (
+            with_weakest(final.features, final.word_features, final.meaningful),
+            np.mean(final.right),
+        )
+        if final.in_grammar and share >= 1 / 3:
             yield Outcome(features, True, _IN_GRAMMAR)
-        elif not own.in_grammar and not (own.segments and all(own.right[at] for at in own.meaningful)):
-            yield Outcome(features, False, 1.0 if own.said else _NOISE)
+        elif not final.in_grammar and not (
+            final.segments and all(final.right[at] for at in final.meaningful)
+        ):
+            yield Outcome(features, False, 1.0 if final.said else _NOISE)
 
 
 def _correctness_cases(finals: Sequence[Decoded]) -> Iterable[Outcome]:
-    for own in finals:
-        if own.in_grammar or (own.said and (len(own.words) == 1 or np.mean(own.right) >= 0.5)):
-            weight = 1.0 if own.in_grammar else _OFF_LIST_WORD
-            yield from (Outcome(*pair, weight) for pair in zip(own.word_features, own.right, strict=True))
+    for final in finals:
+        if final.in_grammar or (final.said and (len(final.words) == 1 or np.mean(final.right) >= 0.5)):
+            weight = 1.0 if final.in_grammar else _OFF_LIST_WORD
+            yield from (Outcome(*pair, weight) for pair in zip(final.word_features, final.right, strict=True))
 
 
 def _harmlessness_cases(finals: Sequence[Decoded]) -> Iterable[Outcome]:
     """Speech beside a whole sentence, against the rest of a sentence that was cut short."""
-    for own in finals:
-        if all(own.right) and own.in_grammar == (len(own.words) == len(own.said)):
+    for final in finals:
+        if all(final.right) and final.in_grammar == (len(final.words) == len(final.said)):
             yield from (
                 Outcome(
                     features,
-                    own.in_grammar,
-                    (_IN_GRAMMAR if own.in_grammar else 1) / math.sqrt(len(own.segments)),
+                    final.in_grammar,
+                    (_IN_GRAMMAR if final.in_grammar else 1) / math.sqrt(len(final.segments)),
                 )
-                for features in own.segments
+                for features in final.segments
             )

@@ -66,9 +66,11 @@ def opus(samples: Samples, bit_rate: int) -> Samples:
     assert isinstance(decoder, av.AudioCodecContext)
     decoder.layout = "mono"
     frames = [
-        own for packet in (*encoder.encode(frame), *encoder.encode(None)) for own in decoder.decode(packet)
+        decoded_frame
+        for packet in (*encoder.encode(frame), *encoder.encode(None))
+        for decoded_frame in decoder.decode(packet)
     ]
-    decoded = np.concatenate([own.to_ndarray()[0] for own in frames]).astype(np.float32) / 32768
+    decoded = np.concatenate([piece.to_ndarray()[0] for piece in frames]).astype(np.float32) / 32768
     return resample_poly(decoded, SAMPLE_RATE, frames[0].sample_rate)[_OPUS_DELAY:][: len(samples)]
 
 

@@ -48,8 +48,8 @@ def _trials(english: EnglishTrials) -> Iterator[Trial]:
 
 def fit_dictation(model: Model, english: EnglishTrials) -> Tuning:
     tuning = start(model)
-    own = replace(model, dictation=tuning)
-    finals = decode_trials(lambda _: own, ((trial, "audio") for trial in _trials(english)))
+    tuned = replace(model, dictation=tuning)
+    finals = decode_trials(lambda _: tuned, ((trial, "audio") for trial in _trials(english)))
     # Speech that came out as nonsense says nothing either way.
     speech = [
         Outcome(f.features, f.in_grammar, 1 if f.in_grammar else 2)

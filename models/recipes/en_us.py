@@ -102,8 +102,14 @@ def build(corpus: Corpus, light: bool) -> Model:
         return calibrated(weighted, finals)
 
     calibration = corpus.tuning(f"{name}-confidences", calibrate)
-    shifts, own = (_LIGHT_SHIFTS if light else _ACCEPTANCE_SHIFTS) | _FAINT, calibration.acceptance
-    acceptance = {key: round(own.get(key, 0) + shifts.get(key, 0), 3) for key in {**own, **shifts}}
+    shifts, fitted_acceptance = (
+        (_LIGHT_SHIFTS if light else _ACCEPTANCE_SHIFTS) | _FAINT,
+        calibration.acceptance,
+    )
+    acceptance = {
+        key: round(fitted_acceptance.get(key, 0) + shifts.get(key, 0), 3)
+        for key in {**fitted_acceptance, **shifts}
+    }
     lips = calibration.reliability["lips"]
     shares = {**calibration.reliability, "lips": {**lips, "drowned": lips["drowned"] + _LIPS_WHEN_DROWNED}}
     tuned = models(corpus, light, replace(calibration, acceptance=acceptance, reliability=shares))(None)

@@ -7,6 +7,8 @@ import numpy as np
 from lipwise.features.audio.encoded import encoded_with_levels, encoder_positions, interpolated
 from lipwise.features.audio.log_mel import MEL_FILTERS, new_running_means, normalised_log_mel
 from lipwise.features.audio.spectrum import Spectrum
+from lipwise.pretrained.model import Waveform
+from lipwise.pretrained.names import DEFAULT
 from lipwise.training.observations import Arrays
 from lipwise.training.workers import local_workers
 from lipwise.units import FRAME_RATE, Frames
@@ -31,7 +33,9 @@ class EncodedSpeech:
         self._encoded, self._mels, self.classes = whole["encoded"], whole["mels"], whole["classes"]
         counts = whole["encoded_lengths"]
         rows = zip(np.cumsum(counts) - counts, whole["lengths"], counts, strict=True)
-        self._positions = np.concatenate([first + encoder_positions(*sizes) for first, *sizes in rows])
+        self._positions = np.concatenate(
+            [first + encoder_positions(DEFAULT, *sizes) for first, *sizes in rows]
+        )
 
     def windows(self, count: int, length: int, rng: np.random.Generator) -> np.ndarray:
         """Count x length frame numbers."""
@@ -54,17 +58,17 @@ def _hour(corpus: Corpus, number: int) -> Arrays:
         encoded, mels, classes, frames = [], [], [], 0
         while frames < 3600 * FRAME_RATE:
             samples, labels = augmenter.draw()
-            encoded.append(encoded_with_levels(samples).astype(np.float16))
+            encoded.append(encoded_with_levels(DEFAULT, Waveform(samples)).astype(np.float16))
             mel = Spectrum().push(samples, final=True)[: len(labels)] @ MEL_FILTERS
             mels.append(normalised_log_mel(mel, new_running_means()).astype(np.float16))
             classes.append(labels.astype(np.int16))
             frames += len(labels)
         return {
             "encoded": np.concatenate(encoded),
-            "encoded_lengths": np.array([len(own) for own in encoded]),
+            "encoded_lengths": np.array([len(piece) for piece in encoded]),
             "mels": np.concatenate(mels),
             "classes": np.concatenate(classes),
-            "lengths": np.array([len(own) for own in classes]),
+            "lengths": np.array([len(piece) for piece in classes]),
         }
 
     return corpus.arrays(f"encoded/{number}", make)

@@ -8,10 +8,11 @@ import numpy as np
 import torch
 from torch.nn.functional import cross_entropy, dropout
 
-from lipwise.features.audio.encoded import ENCODED_DIMENSIONS
+from lipwise.features.audio.encoded import LEVELS, framing_of
 from lipwise.model.emissions import Softmax
-from lipwise.model.front_end import MOONSHINE, FrontEnd, Layer
+from lipwise.model.front_end import FrontEnd, Layer
 from lipwise.model.hmm import Stream
+from lipwise.pretrained.names import DEFAULT
 from lipwise.units import Floats
 from recipes.audio_network import STEP, hybrid_stream, mask_bands
 from recipes.corpus import Classifier, Corpus
@@ -47,7 +48,7 @@ def encoder_stream(corpus: Corpus) -> Stream:
     merged = np.unique(kinds, return_inverse=True)[1].astype(np.int32)
     pdf_ids = np.concatenate([len(head.priors) + merged, seed.pdf_ids[units.ci_state_count :]])
     emissions = Softmax(last.weight, last.bias, _softened(head.priors, 1.3), merged[class_groups()])
-    front_end = FrontEnd(MOONSHINE, tuple(hidden), STEP)
+    front_end = FrontEnd(DEFAULT.description.name, tuple(hidden), STEP)
     return Stream("encoder", front_end, emissions, pdf_ids.astype(np.int32), seed.stay, live=False)
 
 
@@ -65,7 +66,7 @@ def _head(corpus: Corpus) -> Classifier:
 def train_head(corpus: Corpus, speech: EncodedSpeech, steps: int) -> Classifier:
     """It is trained on every fourth frame, with inputs from every second, and run on every second."""
     rng, classes = seeded(2), len(class_groups())
-    layers = [TdnnLayer((-1, 0, 1), ENCODED_DIMENSIONS, _WIDTH, "relu", 0.05)]
+    layers = [TdnnLayer((-1, 0, 1), framing_of(DEFAULT).dimensions + LEVELS, _WIDTH, "relu", 0.05)]
     layers += [TdnnLayer((-gap, 0, gap), _WIDTH, _WIDTH, "residual", 0.1) for gap in (1, 1, 2)]
     layers += [TdnnLayer((0,), _WIDTH, 192, "relu"), TdnnLayer((0,), 192, classes, "linear")]
     network = Network(layers, step=2)
@@ -73,7 +74,7 @@ def train_head(corpus: Corpus, speech: EncodedSpeech, steps: int) -> Classifier:
     def loss() -> torch.Tensor:
         frames = speech.windows(56, 256, rng)
         inputs = torch.from_numpy(speech.encoded(frames[:, ::2]))
-        inputs = inputs * dropout(torch.ones(len(inputs), 1, ENCODED_DIMENSIONS), 0.05)
+        inputs = inputs * dropout(torch.ones(len(inputs), 1, framing_of(DEFAULT).dimensions + LEVELS), 0.05)
         labels = torch.from_numpy(speech.classes[frames[:, ::4]]).long()
         with half_precision():
             logits = network(inputs).float()

@@ -71,8 +71,10 @@ class EnglishTrials:
     @cache  # noqa: B019 - there is one of these
     def held_out(self, name: str) -> list[Spoken]:
         clips = self._orders() if name == "coffee" else self.corpus.by_talker(f"{name}/train", held_out=True)
-        own = aligned(self.corpus, f"{name}-held-out", clips)
-        spoken = [Spoken(a.samples, list(a.text), a.talker or str(n), a.words) for n, a in enumerate(own)]
+        alignments = aligned(self.corpus, f"{name}-held-out", clips)
+        spoken = [
+            Spoken(a.samples, list(a.text), a.talker or str(n), a.words) for n, a in enumerate(alignments)
+        ]
         return [s.part(0, min(len(s.words), 14)) for s in spoken] if name == "librispeech" else spoken
 
     def faces(self, conditions: Sequence[Condition]) -> Iterator[Trial]:
@@ -129,9 +131,9 @@ class EnglishTrials:
         vocabulary = sorted({spoken.words[0] for spoken in words})
         for spoken in words:
             others = [word for word in vocabulary if word != spoken.words[0]]
-            for own in (spoken.words, []):
+            for answer in (spoken.words, []):
                 listed = self.rng.choice(others, self.rng.integers(2, 12), replace=False).tolist()
-                yield self.trial(spoken, Grammar.from_phrases([*own, *listed]))
+                yield self.trial(spoken, Grammar.from_phrases([*answer, *listed]))
             yield from (self.trial(spoken, grammar) for grammar in self.builtin[:2])
         for spoken in self._single_words(350):
             yield self.trial(spoken, self._near_misses(spoken.words, 6))
@@ -173,7 +175,7 @@ class EnglishTrials:
         cases += [(s, self._near_misses(s.words, 4), "an4") for s in self.held_out("an4")]
         for spoken, grammar, name in cases:
             crowd = self.held_out(self.pick([name, "librispeech", "learners", "an4"]))
-            other = self.pick([own for own in crowd if own.talker != spoken.talker])
+            other = self.pick([clip for clip in crowd if clip.talker != spoken.talker])
             if not set(other.words) & set(grammar.graph.words) or name == "coffee":
                 staged = self._staged(
                     spoken, other if name != "coffee" else self.pick(self.held_out("learners"))
@@ -238,10 +240,10 @@ class EnglishTrials:
 
     def _like(self, word: str) -> str:
         """The nearest of a few common words, with two phones or more that differ."""
-        own = Lexicon.cmudict().pronounce(word).variants
+        sounds = Lexicon.cmudict().pronounce(word).variants
         drawn = (self.pick(self._vocabulary) for _ in range(int(self.pick([3, 10, 40]))))
         distances = {
-            other: min(edit_distance(a, b) for a in own for b in variants) for other, variants in drawn
+            other: min(edit_distance(a, b) for a in sounds for b in variants) for other, variants in drawn
         }
         return min(distances, key=lambda other: distances[other] if distances[other] > 1 else 99)
 
@@ -264,7 +266,10 @@ class EnglishTrials:
             )
             return {
                 "texts": np.array(
-                    [own.text * (own.slots == clip.slots) for clip, own in zip(clips, heard, strict=True)]
+                    [
+                        transcript.text * (transcript.slots == clip.slots)
+                        for clip, transcript in zip(clips, heard, strict=True)
+                    ]
                 )
             }
 

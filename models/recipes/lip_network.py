@@ -77,11 +77,11 @@ def train_lip_network(
         tempo = np.exp(rng.uniform(-0.25, 0.15))
         frames = np.minimum(rng.uniform(0, 40) + _PACE * tempo * np.arange(_LENGTH), len(labels) - 1)
         inputs, quality = lips.at(frame_centres(0, 1) + frames / FRAME_RATE + rng.normal(0, design.jitter))
-        inputs, own = inputs[:, :terms], np.where(quality > 0.1, labels[frames.astype(np.int64)], -1)
-        if design.recentred and rng.random() < design.recentred and (own > 0).any():
-            inputs = inputs - rng.uniform(0.5, 1) * inputs[own > 0].mean(axis=0)
+        inputs, classes = inputs[:, :terms], np.where(quality > 0.1, labels[frames.astype(np.int64)], -1)
+        if design.recentred and rng.random() < design.recentred and (classes > 0).any():
+            inputs = inputs - rng.uniform(0.5, 1) * inputs[classes > 0].mean(axis=0)
             inputs *= np.float32(rng.uniform(1, 1.3))
-        return inputs, own
+        return inputs, classes
 
     def loss() -> torch.Tensor:
         frames, labels = (np.stack(part) for part in zip(*(example() for _ in range(_BATCH)), strict=True))

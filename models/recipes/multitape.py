@@ -9,15 +9,16 @@ from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
+from lipwise.acoustic.scored import ScoredUtterance
+from lipwise.acoustic.search import search
 from lipwise.evaluation.accuracy import edit_distance
 from lipwise.language.grammar.sources import Grammar
 from lipwise.model.bundle import save_bundle
 from lipwise.model.hmm import Model
 from lipwise.model.tapes import LANDMARKS, SEGMENTS, Tapes
 from lipwise.options import Options
-from lipwise.pipeline.decode_result import search
-from lipwise.pipeline.scored_utterance import ScoredUtterance, score_clip
 from lipwise.recognizer import Recognizer, engine_of
+from lipwise.speaker.faces import score_clip
 from lipwise.training.manifest import Clip
 from lipwise.training.observations import observe
 from lipwise.training.plan import Plan, StreamPlan
@@ -52,17 +53,17 @@ def an4_fold(corpus: Corpus, fold: int, held_out: bool) -> list[Clip]:
 
 def score_clips(corpus: Corpus, recognizer: Recognizer, clips: Sequence[Clip]) -> Scored:
     """Each as one utterance, so that a search can be repeated without the work before it."""
-    config = engine_of(recognizer).config()
+    scorer = engine_of(recognizer).scorer()
     heard = (observe(clip.media, False, corpus.work / "training").samples for clip in clips)
-    return [(clip, score_clip(config, own)) for clip, own in zip(clips, heard, strict=True)]
+    return [(clip, score_clip(scorer, samples)) for clip, samples in zip(clips, heard, strict=True)]
 
 
 def search_errors(recognizer: Recognizer, scored: Scored, asynchrony_ms: float) -> list[int]:
     """In each clip."""
-    config = engine_of(recognizer).config(None, Options(decoder="multitape", asynchrony_ms=asynchrony_ms))
+    scorer = engine_of(recognizer).scorer(None, Options(decoder="multitape", asynchrony_ms=asynchrony_ms))
     errors = []
     for clip, utterance in scored:
-        found = search(config, utterance.block(config)).nbest(1)
+        found = search(scorer.config, utterance.block(scorer)).nbest(1)
         errors.append(edit_distance(clip.words, found[0].words if found else ()))
     return errors
 
@@ -80,7 +81,7 @@ def _tune(corpus: Corpus, model: Model) -> dict[str, tuple[dict[str, float], flo
         print(f"{count} errors with weights and word penalty {setting}")
         return count
 
-    return {system: min(product(own, _WORD_PENALTIES), key=errors) for system, own in AN4.items()}
+    return {system: min(product(settings, _WORD_PENALTIES), key=errors) for system, settings in AN4.items()}
 
 
 def build_an4(corpus: Corpus, workers: Workers) -> None:

@@ -25,14 +25,14 @@ class TdnnLayer(nn.Module):
     def of(layer: Layer, stretch: int) -> "TdnnLayer":
         """The reverse of `export`. The batch normalisation stays folded into the weights."""
         offsets = [at // stretch for at in layer.offsets]
-        own = TdnnLayer(
+        module = TdnnLayer(
             offsets, layer.inputs, layer.outputs, layer.activation, 0.05 * (layer.activation == "residual")
         )
-        own.norm = nn.Identity()
-        own.affine.load_state_dict(
+        module.norm = nn.Identity()
+        module.affine.load_state_dict(
             {"weight": torch.from_numpy(layer.weight.T), "bias": torch.from_numpy(layer.bias)}
         )
-        return own
+        return module
 
     def forward(self, frames: torch.Tensor, step: int = 1) -> torch.Tensor:
         spliced = frames

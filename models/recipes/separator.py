@@ -77,7 +77,7 @@ def _loss(network: SeparatorNetwork, mixtures: VoiceMixtures) -> torch.Tensor:
     mixed = parts[:, 0] + parts[:, 1] + parts[:, 2]
     powers = in_bands(mixed.real**2 + mixed.imag**2)
     shares = in_bands((parts[:, :2] * mixed.conj()[:, None]).real) / (powers[:, None] + 1e-9)
-    targets, weights = (torch.from_numpy(own).flatten(-2) for own in (shares.clip(0, 1), np.sqrt(powers)))
+    targets, weights = (torch.from_numpy(array).flatten(-2) for array in (shares.clip(0, 1), np.sqrt(powers)))
     weights = (weights / weights.sum(1, keepdim=True))[:, None]
     with half_precision():
         masks = network(torch.from_numpy(separator_inputs(powers))).flatten(2)
@@ -89,7 +89,11 @@ def _loss(network: SeparatorNetwork, mixtures: VoiceMixtures) -> torch.Tensor:
 def main() -> None:
     corpus, rng = Corpus.from_command_line(__doc__), seeded(5)
     mixtures, network = VoiceMixtures(corpus, 3 * SAMPLE_RATE, rng), SeparatorNetwork()
-    matrices = [own for own in (*network.first.parameters(), *network.blocks.parameters()) if own.ndim == 2]
+    matrices = [
+        weights
+        for weights in (*network.first.parameters(), *network.blocks.parameters())
+        if weights.ndim == 2
+    ]
     checkpoint = corpus.work / "separator.pt"
     fit(network, lambda: _loss(network, mixtures), _STEPS, 3e-3, checkpoint=checkpoint, matrices=matrices)
     SEPARATOR.write(network.export(), SEPARATOR_FILE)

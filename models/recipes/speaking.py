@@ -18,7 +18,7 @@ from lipwise.features.video.lips import APPEARANCE, GEOMETRY, LIP_DIMENSIONS
 from lipwise.model.front_end import Layer
 from lipwise.model.hmm import Model
 from lipwise.model.speaking import Embedder, SpeakingNetworks
-from lipwise.pipeline.scored_utterance import phone_posteriors, score_clip
+from lipwise.speaker.faces import phones_by_frame, score_clip
 from lipwise.training.observations import Arrays
 from lipwise.units import Floats, Frames, frame_centres
 from recipes.corpus import Corpus, join, split
@@ -55,7 +55,9 @@ class _Embedder(nn.Module):
         return self.projection(torch.cat([self.hidden(frames), frames], 2)).float()
 
     def export(self) -> Embedder:
-        return Embedder(tuple(own.export(_PACE) for own in self.hidden.layers), self.projection.export(_PACE))
+        return Embedder(
+            tuple(layer.export(_PACE) for layer in self.hidden.layers), self.projection.export(_PACE)
+        )
 
 
 def speaking_networks(corpus: Corpus, ear: Model, fold: int | None = None) -> SpeakingNetworks:
@@ -77,12 +79,19 @@ def _heard(corpus: Corpus, ear: Model) -> dict[Footage, list[Floats]]:
     conditions = [
         (None, _CONDITIONS[1 + n % 5]) if c.talker == "s1" else _CONDITIONS for n, c in enumerate(clips)
     ]
-    pairs = [(c, own) for c, some in zip(clips, conditions, strict=True) if c.is_restless for own in some]
+    pairs = [
+        (c, condition)
+        for c, some in zip(clips, conditions, strict=True)
+        if c.is_restless
+        for condition in some
+    ]
 
     def hear() -> Arrays:
-        config = Engine(ear, "yesno").config()
-        noisy = (in_condition(corpus, c.samples, own, rng) for c, own in track(pairs, "Hearing GRID"))
-        return join([phone_posteriors(config, score_clip(config, samples)) for samples in noisy])
+        scorer = Engine(ear, "yesno").scorer()
+        noisy = (
+            in_condition(corpus, c.samples, condition, rng) for c, condition in track(pairs, "Hearing GRID")
+        )
+        return join([phones_by_frame(scorer, score_clip(scorer, samples)).posteriors for samples in noisy])
 
     heard: dict[Footage, list[Floats]] = {}
     for (clip, _), posteriors in zip(pairs, split(corpus.arrays("grid-phones", hear)), strict=True):
@@ -129,13 +138,13 @@ def _train_embedders(
     @cache
     def prepared(clip: Footage) -> _Example:
         motions = [_motion(lips, typical, len(heard[clip][0])) for lips in clip.speaking]
-        levelled = [(levelled_motion(*own), own[1]) for own in motions]
-        return _Example([phone_changes(own) @ tying for own in heard[clip]], levelled)
+        levelled = [(levelled_motion(*motion), motion[1]) for motion in motions]
+        return _Example([phone_changes(phones) @ tying for phones in heard[clip]], levelled)
 
     def example() -> tuple[np.ndarray, ...]:
-        own = prepared(draw())
-        voice = own.voices[0 if rng.random() < 0.4 else int(rng.integers(len(own.voices)))]
-        (motion, weights), rows = own.motions[rng.integers(len(own.motions))], _excerpt(len(voice), rng)
+        drawn = prepared(draw())
+        voice = drawn.voices[0 if rng.random() < 0.4 else int(rng.integers(len(drawn.voices)))]
+        (motion, weights), rows = drawn.motions[rng.integers(len(drawn.motions))], _excerpt(len(voice), rng)
         return voice[rows], motion[rows], weights[rows, None]
 
     def loss() -> torch.Tensor:
@@ -151,11 +160,13 @@ def _train_embedders(
         heard, seen = heard - heard.mean(1, keepdim=True), (seen - seen.mean(1, keepdim=True)) * weights
         seen = seen / (seen.square().sum(2, keepdim=True).mean(1, keepdim=True) + 1e-6).sqrt()
         voices, mouths = heard.unfold(1, _WINDOW, 2).flatten(2), seen.unfold(1, _WINDOW, 6).flatten(2)
-        own = torch.arange(_BATCH)[:, None] * voices.shape[1] + 3 * torch.arange(mouths.shape[1])
+        matching = torch.arange(_BATCH)[:, None] * voices.shape[1] + 3 * torch.arange(mouths.shape[1])
         # Choosing among the lips as well keeps a doubtful voice's embedding small.
         scores = mouths.flatten(0, 1) @ voices.flatten(0, 1).T
-        among_voices = cross_entropy(scores - scores.logsumexp(0), own.flatten())
-        return (among_voices + cross_entropy(scores[:, own.flatten()].T, torch.arange(own.numel()))) / 2
+        among_voices = cross_entropy(scores - scores.logsumexp(0), matching.flatten())
+        return (
+            among_voices + cross_entropy(scores[:, matching.flatten()].T, torch.arange(matching.numel()))
+        ) / 2
 
     matrices = [layer.affine.weight for network in networks for layer in network.hidden.layers]
     fit(networks, loss, _STEPS, 4e-3, decay=0.1, matrices=matrices)

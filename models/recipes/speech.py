@@ -51,8 +51,8 @@ def ci_state_of_senone() -> Ints:
     units, _ = sphinx()
     assert units.contexts is not None and units.sequences is not None
     ci_states = np.arange(units.senone_count, dtype=np.int32)
-    for unit, own in enumerate(units.ci_states):
-        ci_states[units.sequences[np.unique(units.contexts[:, unit])]] = own
+    for unit, states in enumerate(units.ci_states):
+        ci_states[units.sequences[np.unique(units.contexts[:, unit])]] = states
     return ci_states
 
 

@@ -52,8 +52,8 @@ class VoiceMixtures:
             ):
                 talkers.setdefault(clip.talker, []).append(_without_pauses(samples))
             for number in track(range(count), f"Varying the voices of {name}"):
-                own = list(talkers.values())[number % len(talkers)]
-                joined = np.concatenate([own[n] for n in rng.permutation(len(own))[:40]])
+                voices = list(talkers.values())[number % len(talkers)]
+                joined = np.concatenate([voices[n] for n in rng.permutation(len(voices))[:40]])
                 step = int(rng.integers(32, 51))
                 voice = resample_poly(np.resize(joined, _VOICE_LENGTH * step // 40), 40, step).astype(
                     np.float32

@@ -9,10 +9,10 @@ import numpy as np
 from lipwise.engine import Engine
 from lipwise.fusion.stream_weights import ReliabilityFeatures, stream_shares, stream_weights
 from lipwise.model.hmm import Model, Stream, Tuning
-from lipwise.pipeline.scored_utterance import score_clip
 from lipwise.search.network import Arcs
 from lipwise.search.static.compiled import StaticGrammar
 from lipwise.search.viterbi import posteriors
+from lipwise.speaker.faces import score_clip
 from lipwise.units import Doubles, Floats, Scores
 from recipes.trials import Trial
 
@@ -39,11 +39,11 @@ class _Case:
     def loss(self, tuning: Tuning) -> tuple[float, Floats]:
         """Minus the log posterior of the right sentence, softly capped, and its slope in each weight."""
         weights, scale = self.weights(tuning), tuning.posterior_scale
-        right, own = posteriors(self.right, self.rows, weights, scale, np.inf)
+        right, occupancy = posteriors(self.right, self.rows, weights, scale, np.inf)
         every, shared = posteriors(self.every, self.rows, weights, scale, _BEAM)
         if every <= right:
             return 0.0, np.zeros_like(weights)
-        slope = scale * (self._expected(self.every, shared) - self._expected(self.right, own))
+        slope = scale * (self._expected(self.every, shared) - self._expected(self.right, occupancy))
         gap = (every - right) / _WORST
         return _WORST * np.log1p(gap), (slope / (1 + gap)).astype(np.float32)
 
@@ -66,7 +66,7 @@ def fit_weights(
     cases = list(_cases(model_for, trials))
     start, streams = model_for(None).tuning, [stream.name for stream in model_for(None).streams]
     names = streams if scales else []
-    coefficients = [(stream, feature) for stream, own in features.items() for feature in own]
+    coefficients = [(stream, feature) for stream, names in features.items() for feature in names]
 
     def tuning_at(point: Doubles) -> Tuning:
         reliability = {name: dict(start.reliability.get(name, {})) for name in streams}
@@ -102,16 +102,17 @@ def fit_weights(
 def _cases(model_for: Callable[[int | None], Model], trials: Iterable[Trial]) -> Iterable[_Case]:
     engine = cache(lambda fold: Engine(model_for(fold)))
     for trial in trials:
-        config = engine(trial.fold).config(trial.grammar)
-        compiled, scored = config.compiled, score_clip(config, trial.samples, trial.lips)
+        scorer = engine(trial.fold).scorer(trial.grammar)
+        config = scorer.config
+        compiled, scored = config.compiled, score_clip(scorer, trial.samples, trial.lips)
         assert isinstance(compiled, StaticGrammar)
         # Without each frame's common part, states too unlikely to count do not bias the gradient.
         scored = replace(
-            scored, scores={n: own - own.max(axis=1)[:, None] for n, own in scored.scores.items()}
+            scored, scores={n: scores - scores.max(axis=1)[:, None] for n, scores in scored.scores.items()}
         )
         right = compiled.sentence(trial.words or [], scored.streams, config.asynchrony).arcs
         every = compiled.network(scored.streams, config.asynchrony).arcs
         streams = [config.model.streams[n] for n in scored.streams]
-        block = scored.block(config)
-        rows = config.with_garbage(block, config.evidence(block), scored.snr, strict=True).rows
+        block = scored.block(scorer)
+        rows = scorer.with_garbage(block, scorer.evidence(block), scored.snr, strict=True).rows
         yield _Case(streams, rows, scored.reliability, scored.video_quality, right, every)

@@ -43,8 +43,8 @@ def as_vtt(transcript: Transcript, speakers: bool = False) -> str:
 
 def labelled_lines(transcript: Transcript, *, display: bool) -> list[str]:
     """The text as one line or, if it was recognised by channel, as a labelled line for each utterance."""
-    spoken = [own for own in transcript.utterances if own.text and own.channel is not None]
-    lines = [f"{_label(own.channel)} {own.display if display else own.text}" for own in spoken]
+    spoken = [final for final in transcript.utterances if final.text and final.channel is not None]
+    lines = [f"{_label(final.channel)} {final.display if display else final.text}" for final in spoken]
     return lines or [transcript.display if display else transcript.text]
 
 
@@ -57,9 +57,9 @@ def cues(transcript: Transcript, speakers: bool = False) -> list[Cue]:
 def _cues_of(transcript: Transcript, channel: int | None, speakers: bool) -> Iterator[Cue]:
     """A cue stays up long enough to be read, unless the next one or the recording's end comes first."""
     spoken = [
-        own.display_words or own.words
-        for own in transcript.utterances
-        if own.words and own.channel == channel
+        final.display_words or final.words
+        for final in transcript.utterances
+        if final.words and final.channel == channel
     ]
     turns = _turns(spoken) if speakers and channel is None else ((_label(channel), words) for words in spoken)
     runs = [(label, run) for label, words in turns for run in _runs(words, label)]
@@ -73,8 +73,8 @@ def _turns(utterances: Sequence[Sequence[Word]]) -> Iterator[tuple[str, Sequence
     """Faces are numbered from 1 as they first speak. A voice without a face gets no label."""
     numbers: dict[int, int] = {}
     for words in utterances:
-        for face, own in groupby(_bridged(words), key=lambda word: word.face):
-            yield "" if face is None else f"Speaker {numbers.setdefault(face, len(numbers) + 1)}:", list(own)
+        for face, run in groupby(_bridged(words), key=lambda word: word.face):
+            yield "" if face is None else f"Speaker {numbers.setdefault(face, len(numbers) + 1)}:", list(run)
 
 
 def _bridged(words: Sequence[Word]) -> Iterator[Word]:

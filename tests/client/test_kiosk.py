@@ -88,7 +88,7 @@ def test_an_outage_shows_and_touch_still_sells(visit, serve, tmp_path):
     sockets, reachable = [], [True]
     page.route_web_socket(
         "**/v1/stream",
-        lambda own: sockets.append((own, own.connect_to_server())) if reachable[0] else own.close(),
+        lambda route: sockets.append((route, route.connect_to_server())) if reachable[0] else route.close(),
     )
     page.reload()
     page.get_by_role("button").click()

@@ -84,7 +84,7 @@ def test_pipecat_gets_partials_a_final_with_slots_and_a_face(server):
 def test_pipecats_end_of_speech_is_answered_by_a_finalised_transcript(server):
     given = [sound(PCM), frames.VADUserStoppedSpeakingFrame()]
     down, _ = through_pipecat(LipwiseSTTService(server.url, **TICKETS), given)
-    assert [(own.text, own.finalized) for own in of_kind(down, frames.TranscriptionFrame)] == [
+    assert [(frame.text, frame.finalized) for frame in of_kind(down, frames.TranscriptionFrame)] == [
         (ORDERED, True)
     ]
 
@@ -103,7 +103,7 @@ def test_pipecat_is_told_of_a_rejection_and_of_an_error(server):
     down, _ = through_pipecat(service, [sound(pcm_of(SENTENCE))])
     assert (of_kind(down, frames.TranscriptionFrame), rejected) == ([], ["out_of_grammar"])
     _, up = through_pipecat(LipwiseSTTService(server.url, grammar="nosuch"), [sound(PCM)])
-    assert ["no built-in grammar" in own.error for own in of_kind(up, frames.ErrorFrame)] == [True]
+    assert ["no built-in grammar" in frame.error for frame in of_kind(up, frames.ErrorFrame)] == [True]
 
 
 def audio_frame(pcm, rate=16_000):

@@ -18,7 +18,7 @@ EITHER = Grammar.from_phrases([SAID, ORDERED])
 
 def stereo(left, right):
     size = max(len(left), len(right))
-    planes = np.stack([np.pad(own, (0, size - len(own))) for own in (left, right)], axis=1)
+    planes = np.stack([np.pad(side, (0, size - len(side))) for side in (left, right)], axis=1)
     with wave.open(file := io.BytesIO(), "wb") as out:
         out.setparams((2, 2, 16_000, 0, "NONE", ""))
         out.writeframes((32_767 * planes).astype("<i2").tobytes())
@@ -36,7 +36,7 @@ class Pipe(io.BytesIO):
 @pytest.mark.parametrize("kind", [io.BytesIO, Pipe])
 def test_each_side_of_a_call_by_itself_in_order_of_time(recognizer, kind):
     heard = recognizer.transcribe(kind(CALL), grammar=EITHER, by_channel=True)
-    assert [(own.channel, own.text) for own in heard.utterances] == [(1, ORDERED), (0, SAID)]
+    assert [(final.channel, final.text) for final in heard.utterances] == [(1, ORDERED), (0, SAID)]
     assert not heard.warnings
 
 
@@ -70,9 +70,9 @@ def test_a_client_can_name_its_prompt(server):
     with lipwise_client.Stream(server.url, grammar="tickets") as stream:
         stream.set_prompt(ORDERED)
         results = stream.add_audio(pcm_of(ORDER)) + stream.flush()
-        assert not any(own.text for own in results if own.is_final)
+        assert not any(result.text for result in results if result.is_final)
         results = stream.add_audio(pcm_of(ORDER)) + stream.flush()
-    assert [own.slot_confidences.keys() for own in results if own.is_final and own.slots] == [
+    assert [result.slot_confidences.keys() for result in results if result.is_final and result.slots] == [
         {"count", "destination"}
     ]
     (error,) = of_type(server.talk({"type": "prompt", "text": "x" * 501}), "error")
@@ -88,7 +88,9 @@ def test_a_wrong_rate_gives_no_match_and_is_named(recognizer, listed, true, decl
     finals = [result for result in (*listener.add_audio(samples), *listener.finish()) if result.is_final]
     assert not any(final.text for final in finals)
     assert any(
-        f"declared as {declared} Hz but sounds like" in own for final in finals for own in final.warnings
+        f"declared as {declared} Hz but sounds like" in warning
+        for final in finals
+        for warning in final.warnings
     )
 
 

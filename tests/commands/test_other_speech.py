@@ -38,14 +38,16 @@ def test_every_decoder_lists_what_it_passed_over_unless_it_is_strict(hear, bysta
     pieces = bystander, gap(0.2), spoken(ORDER)
     (final,) = hear("tickets", *pieces, decoder=decoder)
     assert final.text == ORDERED
-    assert {own.kind for own in final.passed_over} == {"background"}
+    assert {speech.kind for speech in final.passed_over} == {"background"}
     assert 0.5 < final.passed_over[0].start < 1.2 < 2 < final.passed_over[-1].end <= final.words[0].start
     assert not accepted(hear("tickets", *pieces, decoder=decoder, strict=True))
 
 
 def test_the_answer_does_not_wait_for_a_television_to_stop(hear, bystander):
     order = np.concatenate([spoken(ORDER), gap(8)])
-    final = next(own for own in hear("tickets", order + np.resize(bystander, len(order)) / 2.5) if own.text)
+    final = next(
+        result for result in hear("tickets", order + np.resize(bystander, len(order)) / 2.5) if result.text
+    )
     assert final.text == ORDERED
     assert final.end - final.words[-1].end < 2
 
@@ -58,13 +60,17 @@ def test_part_of_a_sentence_is_not_taken_for_a_command(hear, phrase):
 
 
 def test_the_rest_of_an_order_after_a_long_pause_is_no_second_order(hear, coffee, orders):
+    outcomes = []
     for slots, order in orders:
         (whole,) = hear(coffee, order)
+        assert whole.slots == slots
         for word in whole.words[3::3]:
             cut = round((word.start - 0.6) * 16_000)
             taken = accepted(hear(coffee, order[:cut], gap(2.4), order[cut:]))
             assert len(taken) <= 1, (word, taken)
-            assert all(own.items() <= slots.items() for own in taken), (word, taken)
+            assert all(order_slots.items() <= slots.items() for order_slots in taken), (word, taken)
+            outcomes.append(taken == [slots])
+    assert len(outcomes) >= 12 and sum(outcomes) >= len(outcomes) / 4  # these were put together again
 
 
 def test_a_prompt_that_is_playing_is_not_the_customer(recognizer):

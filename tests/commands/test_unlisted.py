@@ -43,8 +43,13 @@ def test_a_wildcard_needs_a_pretrained_decoder():
 
 @pytest.mark.parametrize("grammar", ["digits", "dictation"])
 def test_one_digit_gains_no_other_words(hear, listed, grammar):
-    for clip in [clip for clip in listed("words/digits-dev") if clip.text == "five"][:8]:
-        assert sum(len(final.words) for final in hear(grammar, spoken(clip.media))) <= 1
+    clips = [clip for clip in listed("words/digits-dev") if clip.text == "five"][:8]
+    heard = [
+        [word.word for final in hear(grammar, spoken(clip.media)) for word in final.words] for clip in clips
+    ]
+    assert max(map(len, heard)) == 1
+    assert sum(map(len, heard)) >= len(clips) - 1 >= 5
+    assert ["five"] in heard
 
 
 def test_evaluate_gives_the_shares_and_a_table_by_threshold(tmp_path):

@@ -1,7 +1,7 @@
 """Lipwise's public surface as a flat table of facts. A release's facts must all hold in every later one.
 
-`python -m tests.compatibility.surface` prints those of the installed version. Those that a release adds go
-into a file of their own in `released/`.
+`python -m tests.compatibility.surface` prints those of the installed version. Each release's go into a
+file in `released/`.
 """
 
 import dataclasses
@@ -23,17 +23,20 @@ from lipwise_service.routes import formats, messages, upload
 REQUIRED = "required"
 _MADE_BY_LIPWISE = {"lipwise.Listener.__init__", "lipwise.Grammar.__init__"}
 _PROTOCOLS = {"__init__", "__enter__", "__exit__", "__aenter__", "__aexit__", "__iter__", "__aiter__"}
-_ROUTERS = ("pages", "status", "stream", "transcriptions", "vosk")
+_ROUTERS = ("pages", "status", "stream", "transcriptions", "vosk", "realtime")
 
 
 def _signature(name, function):
-    for place, (own, parameter) in enumerate(inspect.signature(function).parameters.items()):
+    for place, (argument, parameter) in enumerate(inspect.signature(function).parameters.items()):
         if parameter.kind in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD):
             yield f"{name}({parameter.kind.name})", "taken"
             continue
-        yield f"{name}({own})", REQUIRED if parameter.default is parameter.empty else repr(parameter.default)
+        yield (
+            f"{name}({argument})",
+            REQUIRED if parameter.default is parameter.empty else repr(parameter.default),
+        )
         if parameter.kind != parameter.KEYWORD_ONLY:
-            yield f"{name}({own}) position", place
+            yield f"{name}({argument}) position", place
 
 
 def _package(package):
@@ -53,16 +56,31 @@ def _package(package):
                 yield from _signature(f"{name}.{member}", value)
 
 
+def _adapters():
+    for module, exported in (("livekit", "STT"), ("pipecat", "LipwiseSTTService")):
+        name = f"lipwise_client.{module}.{exported}"
+        for member, value in vars(getattr(import_module(f"lipwise_client.{module}"), exported)).items():
+            if inspect.isfunction(value) and (member[0] != "_" or member in _PROTOCOLS):
+                yield f"{name}.{member}", "coroutine" if inspect.iscoroutinefunction(value) else "method"
+                yield from _signature(f"{name}.{member}", value)
+
+
 def _choices(annotation):
     inner = get_args(annotation)
-    return inner if get_origin(annotation) is Literal else [own for part in inner for own in _choices(part)]
+    return (
+        inner
+        if get_origin(annotation) is Literal
+        else [choice for part in inner for choice in _choices(part)]
+    )
 
 
 def _command_line():
     root = typer.main.get_command(build_app())
     for name, command in {"": root, **root.commands}.items():
         yield f"lipwise {name}", "command"
-        hints = {own: p.annotation for own, p in inspect.signature(command.callback).parameters.items()}
+        hints = {
+            argument: p.annotation for argument, p in inspect.signature(command.callback).parameters.items()
+        }
         for parameter in command.params:
             for flag in (*parameter.opts, *parameter.secondary_opts):
                 yield f"lipwise {name}({flag})", REQUIRED if parameter.required else repr(parameter.default)
@@ -76,13 +94,15 @@ def _server():
     for module in _ROUTERS:
         for route in import_module(f"lipwise_service.routes.{module}").router.routes:
             yield from ((f"{method} {route.path}", "route") for method in getattr(route, "methods", ["WS"]))
-    requests = {name: getattr(messages, name) for name in ("Start", "SetGrammar", "Flush", "End")}
+    requests = {
+        name: getattr(messages, name) for name in ("Start", "SetGrammar", "SetPrompt", "Flush", "End")
+    }
     requests |= {"options": messages.Start.model_fields["options"].annotation, "upload": upload.Form}
     for name, model in requests.items():
         yield f"request {name}", "message"
-        for own, field in model.model_fields.items():
-            default = "{}" if own == "options" and name == "Start" else repr(field.default)
-            yield f"request {name}({field.alias or own})", REQUIRED if field.is_required() else default
+        for key, field in model.model_fields.items():
+            default = "{}" if key == "options" and name == "Start" else repr(field.default)
+            yield f"request {name}({field.alias or key})", REQUIRED if field.is_required() else default
 
 
 def _fields(name, value):
@@ -112,12 +132,11 @@ def _javascript():
 
 def surface():
     parts = _package(lipwise), _package(lipwise_client), _command_line(), _server(), _results(), _javascript()
-    return {name: fact for part in parts for name, fact in part}
+    return {name: fact for part in (*parts, _adapters()) for name, fact in part}
 
 
-def released():
-    files = sorted((Path(__file__).parent / "released").glob("*.json"))
-    return {name: fact for file in files for name, fact in json.loads(file.read_text()).items()}
+def released(release):
+    return json.loads((Path(__file__).parent / "released" / f"{release}.json").read_text())
 
 
 def breaks(old, new):

@@ -36,9 +36,9 @@ def nginx(program, folder, replicas):
     with socket.create_server(("127.0.0.1", 0)) as spare:
         port = spare.getsockname()[1]
     site = CONFIGURATION.read_text().replace("/var/log/nginx", str(folder))
-    for shipped, own in ((8000, port), (8001, replicas[0].port), (8002, replicas[1].port)):
+    for shipped, actual in ((8000, port), (8001, replicas[0].port), (8002, replicas[1].port)):
         assert f"127.0.0.1:{shipped}" in site
-        site = re.sub(rf":{shipped}\b", f":{own}", site)
+        site = re.sub(rf":{shipped}\b", f":{actual}", site)
     kinds = "client_body", "proxy", "fastcgi", "uwsgi", "scgi"
     folders = "".join(f"{kind}_temp_path {folder / kind};" for kind in kinds)
     main = f"daemon off; master_process off; pid {folder}/pid; events {{}}"
@@ -72,7 +72,7 @@ def test_a_replica_is_drained_in_mid_sentence_and_no_word_is_lost_or_repeated(de
     proxy, replicas = deployment
     heard = [[], []]
     with ExitStack() as stack:
-        streams = [stack.enter_context(Stream(proxy.url, on_result=own.append)) for own in heard]
+        streams = [stack.enter_context(Stream(proxy.url, on_result=results.append)) for results in heard]
         assert [replica.metric("lipwise_open_connections") for replica in replicas] == [1, 1]
         leaving, staying = replicas
 
@@ -81,7 +81,7 @@ def test_a_replica_is_drained_in_mid_sentence_and_no_word_is_lost_or_repeated(de
                 stream.add_audio(pcm)
 
         say(PCM[:MIDDLE])
-        eventually(lambda: all(any(result.text for result in own) for own in heard))
+        eventually(lambda: all(any(result.text for result in results) for results in heard))
         leaving.process.terminate()
         rest = iter(chunks(PCM[MIDDLE:], 100))  # a trickle, since a talker who falls silent is not waited for
         eventually(lambda: say(next(rest)) or leaving.request("GET", "/readyz").status_code == 503)
@@ -96,8 +96,8 @@ def test_a_replica_is_drained_in_mid_sentence_and_no_word_is_lost_or_repeated(de
         for stream in streams:
             stream.finish()
 
-    for own in heard:
-        finals = [result for result in own if result.is_final and result.text]
+    for results in heard:
+        finals = [result for result in results if result.is_final and result.text]
         assert [final.text for final in finals] == [SAID, SAID]
         first, second = (final.words[0].start for final in finals)
         assert second - first == pytest.approx(len(PCM) / SECOND, abs=0.1)  # one clock, on either replica
@@ -112,7 +112,9 @@ def test_full_replicas_shut_nobody_out_and_no_log_has_a_key(program, serve, tmp_
         with replicas[0].wire() as first, replicas[1].wire() as second:
             assert [first.start()["type"], second.start()["type"]] == ["ready", "ready"]
             refused = [proxy.upload(hush(0.01)) for _ in range(3)]
-            assert [(own.status_code, "retry-after" in own.headers) for own in refused] == [(503, True)] * 3
+            assert [(reply.status_code, "retry-after" in reply.headers) for reply in refused] == [
+                (503, True)
+            ] * 3
         eventually(lambda: not any(len(replica.worker.service.capacity) for replica in replicas))
         assert proxy.upload().json()["text"] == SAID
         for replica in replicas:

@@ -149,7 +149,7 @@ def test_boosts_share_the_model_and_stay_with_their_caller(dictation):
     assert "LONDON" in dictation.transcribe(ORDER, options=Options(boost=["LONDON please"])).text
     assert "london" in dictation.transcribe(ORDER).text
     boosted, plain = (
-        engine_of(dictation).config(None, Options(boost=terms)) for terms in (["Kreuzberg"], [])
+        engine_of(dictation).scorer(None, Options(boost=terms)).config for terms in (["Kreuzberg"], [])
     )
     assert boosted.compiled.lexicon_lm is plain.compiled.lexicon_lm
 

@@ -23,7 +23,7 @@ WORDS = st.lists(st.sampled_from(["one", "twenty", "i", "hundred", "a", "go", "o
     ],
 )
 def test_capitals_punctuation_and_numerals(words, tokens, shown):
-    assert " ".join(own.text for own in display(words.split(), tokens.split())) == shown
+    assert " ".join(piece.text for piece in display(words.split(), tokens.split())) == shown
 
 
 @given(WORDS, st.lists(st.sampled_from(["1", "20,", "I", "100.", "Go!", "--", "é", "21"]), max_size=8))
@@ -42,7 +42,7 @@ def test_a_numeral_has_several_readings_and_punctuation_none():
 def test_the_graph_has_the_base_with_any_choice_of_edits(base, other):
     edits = edits_between(base, other)
     graph = edit_graph(base, [0.0] * len(base), [(edit, -1.0) for edit in edits])
-    for chosen in (own for size in range(len(edits) + 1) for own in combinations(edits, size)):
+    for chosen in (chosen for size in range(len(edits) + 1) for chosen in combinations(edits, size)):
         words = list(base)
         for edit in reversed(chosen):
             words[edit.start : edit.end] = edit.words

@@ -87,7 +87,9 @@ def test_margins_agree_with_the_second_best_sentence():
     search.advance(*(2 * part for part in random_scores(rng, compiled)))
     best, second = search.nbest(2)
     (margins,) = search.margins([best])
-    assert min(own[0] for own in margins if len(own)) == pytest.approx(best.score - second.score, abs=1e-3)
+    assert min(behind[0] for behind in margins if len(behind)) == pytest.approx(
+        best.score - second.score, abs=1e-3
+    )
 
 
 def test_a_boost_adds_words_and_leaves_the_shared_model_alone():

@@ -69,7 +69,12 @@ def test_the_reference_has_the_flags_of_the_commands():
     text = " ".join(prose(DOCS / "reference" / f"{page}.md") for page in ("cli", "options", "server"))
     described = set(re.findall(r"`(--[a-z-]+)", text))
     commands = typer.main.get_command(build_app()).commands.values()
-    options = [own for command in commands for own in command.params if own.param_type_name == "option"]
-    spellings = [{*own.opts, *own.secondary_opts} for own in options]
+    options = [
+        parameter
+        for command in commands
+        for parameter in command.params
+        if parameter.param_type_name == "option"
+    ]
+    spellings = [{*parameter.opts, *parameter.secondary_opts} for parameter in options]
     assert not [names for names in spellings if not names & described]
     assert described <= {"--help"}.union(*spellings)

@@ -12,8 +12,8 @@ from lipwise.training.manifest import read_manifest
 @pytest.mark.parametrize("length", [1, 320, 1601])
 def test_a_mask_of_ones_gives_the_samples_back(length):
     samples = np.random.default_rng(length).standard_normal(length, np.float32)
-    own = Separation(shipped_separator(), samples)
-    assert own.masked(np.ones_like(own.masks[0])) == pytest.approx(samples, abs=1e-5)
+    separation = Separation(shipped_separator(), samples)
+    assert separation.masked(np.ones_like(separation.masks[0])) == pytest.approx(samples, abs=1e-5)
 
 
 def test_digital_silence_has_finite_masks():
@@ -47,9 +47,11 @@ def test_real_voices_come_apart_at_any_gain(data):
     for first, second in zip(clips[:50:5], clips[55::5], strict=False):
         voices = np.array([np.resize(read_audio(clip.media)[6000:], 48_000) for clip in (first, second)])
         voices /= voices.std(axis=1, keepdims=True)
-        own = Separation(shipped_separator(), voices.sum(axis=0))
+        separation = Separation(shipped_separator(), voices.sum(axis=0))
         assert Separation(shipped_separator(), 1e-3 * voices.sum(axis=0)).masks == pytest.approx(
-            own.masks, abs=0.01
+            separation.masks, abs=0.01
         )
-        gains.append(max(-10 * np.log10((own.masked(mask) - voices[0]).var()) for mask in own.masks))
+        gains.append(
+            max(-10 * np.log10((separation.masked(mask) - voices[0]).var()) for mask in separation.masks)
+        )
     assert np.mean(gains) > 4.5  # halving the mixture would give 3 dB

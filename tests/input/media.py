@@ -34,8 +34,8 @@ class Clip:
 
     def shown_at(self, times):
         """What a camera with these shutter times would have caught."""
-        own = np.array([time for time, _ in self.frames])
-        return [(time, self.frames[np.abs(own - time).argmin()][1]) for time in times]
+        filmed = np.array([time for time, _ in self.frames])
+        return [(time, self.frames[np.abs(filmed - time).argmin()][1]) for time in times]
 
 
 def save(

@@ -10,7 +10,7 @@ from tests.lips.scenes import portrait
 
 from lipwise.errors import ModelError
 from lipwise.features.video import crops, face_networks
-from lipwise.features.video.face_networks import DETECTOR, MESH, detector_outputs, fit_mesh, mesh_network
+from lipwise.features.video.face_networks import MESH, detector_outputs, fit_mesh, mesh_network
 from lipwise.features.video.face_windows import Window
 
 RNG = np.random.default_rng(0)
@@ -27,7 +27,9 @@ def litert(name, inputs):
     network.allocate_tensors()
     network.set_tensor(network.get_input_details()[0]["index"], inputs[None].astype(np.float32))
     network.invoke()
-    return np.concatenate([network.get_tensor(own["index"]).ravel() for own in network.get_output_details()])
+    return np.concatenate(
+        [network.get_tensor(output["index"]).ravel() for output in network.get_output_details()]
+    )
 
 
 @pytest.mark.parametrize("name", PICTURES)
@@ -43,7 +45,7 @@ def test_the_mesh_equals_litert_whatever_it_saw_before(name):
 def test_the_unchecked_kernel_is_given_nothing_else(monkeypatch):
     with pytest.raises(ValueError, match="192 x 192"):
         mesh_network().run(PICTURES["face"][:100])
-    monkeypatch.setitem(face_networks._CHECKSUMS, MESH, 1)
+    monkeypatch.setattr(face_networks, "_MESH_CHECKSUM", 1)
     with pytest.raises(ModelError, match="missing or damaged"):
         mesh_network.__wrapped__()
 
@@ -85,5 +87,5 @@ def test_the_measures_of_a_crop(seed):
 @pytest.mark.parametrize("name", PICTURES)
 def test_the_detector_equals_litert(name):
     pixels = cv2.resize(PICTURES[name], (128, 128))
-    expected = litert(DETECTOR, pixels / 127.5 - 1)
+    expected = litert("face_detection_short_range.tflite", pixels / 127.5 - 1)
     np.testing.assert_allclose(np.concatenate(detector_outputs(pixels)), expected, atol=2e-3, rtol=1e-4)

@@ -118,15 +118,15 @@ def test_threads_do_not_disturb_each_other():
 
 
 def test_loading_is_silent_and_leaves_stderr_working():
-    code = "import sys, lipwise.features.video.face_networks as n; n._detector()"
+    code = "import sys, lipwise.features.video.face_networks as n"
+    code += "; n.detector_outputs(n.np.zeros((128, 128, 3), 'u1'))"
     code += "; sys.stderr.write('after')"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stderr == b"after"
 
 
 def test_missing_weights_are_explained(monkeypatch):
-    monkeypatch.setattr(face_networks, "DETECTOR", "absent.tflite")
-    face_networks._detector.cache_clear()
-    with pytest.raises(ModelError, match=r"absent\.tflite: the face weights are missing"):
+    monkeypatch.setattr(face_networks, "FACE_DETECTOR", "absent.onnx")
+    with pytest.raises(ModelError, match=r"absent\.onnx: the weights cannot be read.*--streams audio"):
         track([portrait()])
 
 

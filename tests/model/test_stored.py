@@ -12,16 +12,15 @@ from lipwise import Profile, Recognizer
 STORED = Path(__file__).parent / "stored"
 
 
-@pytest.mark.parametrize("version", [1, 2])
-def test_a_bundle_of_each_version_still_recognises(tmp_path, version):
+@pytest.mark.parametrize("name", ["bundle-1", "bundle-2", "792b0ca/bundle"])
+def test_a_bundle_of_each_version_still_recognises(tmp_path, name):
     write_wav(tmp_path / "clip.wav", whistle(["hiss", "up", "boo", "down"], np.random.default_rng(1)))
-    assert (
-        Recognizer(STORED / f"bundle-{version}").transcribe(tmp_path / "clip.wav").text == "hiss up boo down"
-    )
+    assert Recognizer(STORED / name).transcribe(tmp_path / "clip.wav").text == "hiss up boo down"
 
 
-def test_a_profile_of_version_1_still_suits_the_default_model():
-    profile = Profile.load(STORED / "en-us-1.profile")
+@pytest.mark.parametrize("name", ["en-us-1.profile", "792b0ca/en-us.profile"])
+def test_a_profile_of_version_1_still_suits_the_default_model(name):
+    profile = Profile.load(STORED / name)
     assert profile.habits["network"].counts.sum() > 100
     heard = Recognizer(grammar="grid", profile=profile).transcribe(ROOT / "examples" / "synthetic.wav")
     assert heard.text == "place green by s four soon"

@@ -107,7 +107,7 @@ def seconds_of(second, rng, words=200, said=7):
     "beams", [Beams(within=3), Beams(most_within=10), Beams(across=6), Beams(most_across=30)], ids=str
 )
 def test_each_pruning_alone_drops_tokens_and_keeps_a_clear_winner(beams):
-    searches = [HypertimeSearch(word_loop(), own) for own in (Beams(), beams)]
+    searches = [HypertimeSearch(word_loop(), tried) for tried in (Beams(), beams)]
     for search in searches:
         search.advance(seconds_of(0, np.random.default_rng(0)))
     unpruned, pruned = searches

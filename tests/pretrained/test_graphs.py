@@ -9,15 +9,17 @@ import sys
 import numpy as np
 import pytest
 from benchmarks import stock_moonshine as stock
+from tests.conftest import ROOT
 from tests.service.harness import ORDER
 
 from lipwise.media.recording import read_audio
-from lipwise.pretrained import encoder
-from lipwise.pretrained.moonshine import Steps
+from lipwise.pretrained.moonshine.decoder import Steps
+from lipwise.pretrained.moonshine.tokenizer import to_ids
+from lipwise.pretrained.names import DEFAULT
 
 LARGEST_PRODUCT = """
 import numpy as np
-from lipwise.pretrained.onnx_writer import OnnxGraph
+from graphs.onnx_writer import OnnxGraph
 from lipwise.pretrained.runtime import open_session
 graph, weights = OnnxGraph(), (np.full((64, 32), 127, "i1"), np.array(1, "f"), np.array(0, "i1"))
 product = graph.node("com.microsoft.DynamicQuantizeMatMul", graph.input("x", (4, 64)), *weights)
@@ -30,28 +32,36 @@ def test_the_encoder_differs_only_by_the_noise_of_8_bits(seconds):
     """Any change of rounding moves the files' own graph by 3 to 5%."""
     samples = np.resize(read_audio(ORDER)[8000:], round(seconds * 16_000))
     expected = stock.encode(samples)
-    assert (encoder.encode(samples) - expected).std() < 0.08 * expected.std()
+    assert (DEFAULT.encode([samples])[0].states - expected).std() < 0.08 * expected.std()
 
 
 def test_the_decoder_follows_hypotheses_that_branch_swap_and_end():
     encoded = stock.encode(read_audio(ORDER))
-    ours, theirs, tokens = Steps(encoded), stock.Steps(encoded), [1]
+    ours, theirs, tokens = Steps(encoded), stock.Steps(encoded), [[1]]
     for parents, following in [([0], 3), ([0, 0, 0], 3), ([2, 0, 1], 2), ([0, 2], 2), ([0, 1], 1), ([1], 1)]:
         expected = theirs(tokens, parents)
         np.testing.assert_allclose(np.exp(ours(tokens, parents)), np.exp(expected), atol=0.02)
-        tokens = np.argsort(-expected[0])[:following].tolist()
+        tokens = np.argsort(-expected[0])[:following, None].tolist()
 
 
-def test_reading_the_weights_does_not_import_pytorch(tmp_path):
-    (tmp_path / "torch.py").write_text("raise SystemExit('imported')")
-    program = "from lipwise.pretrained import encoder; encoder.session()"
-    subprocess.run([sys.executable, "-c", program], cwd=tmp_path, check=True)
+def test_several_tokens_in_one_step_give_what_they_do_one_by_one():
+    encoded, tokens = stock.encode(read_audio(ORDER)), [1, *to_ids("Two tickets to")]
+    single = stock.Steps(encoded)
+    expected = [single([[token]], [0]) for token in tokens][-1]
+    np.testing.assert_allclose(np.exp(Steps(encoded)([tokens], [0])), np.exp(expected), atol=0.02)
+
+
+def test_loading_needs_none_of_the_tools_that_wrote_the_graphs():
+    program = "import sys; from lipwise.pretrained.names import DEFAULT; DEFAULT.load(); print(*sys.modules)"
+    imported = set(subprocess.check_output([sys.executable, "-c", program], text=True).split())
+    assert "onnxruntime" in imported
+    assert not imported & {"onnx", "graphs", "flatbuffers", "torch"}
 
 
 def test_signed_bytes_do_not_saturate_on_a_cpu_without_vnni(missing):
     emulator = ["qemu-x86_64", "-cpu", "Haswell"] if platform.machine() == "x86_64" else []
     if emulator and not shutil.which(emulator[0]):
         missing("qemu-user is not installed")
-    variables = os.environ | {"OPENBLAS_CORETYPE": "Haswell"}
+    variables = os.environ | {"OPENBLAS_CORETYPE": "Haswell", "PYTHONPATH": str(ROOT / "models")}
     printed = subprocess.check_output([*emulator, sys.executable, "-c", LARGEST_PRODUCT], env=variables)
     assert float(printed) == pytest.approx(64 * 127)

@@ -1,5 +1,6 @@
 """The pretrained weights are checked, and running them sends nothing."""
 
+import json
 import os
 import shutil
 import subprocess
@@ -10,7 +11,7 @@ from tests.service.harness import ORDER, ORDERED
 
 from lipwise import ModelError, Recognizer
 from lipwise.pretrained import runtime
-from lipwise_models import MOONSHINE, MOONSHINE_DIGESTS
+from lipwise_models import DIGESTS, GRAPHS
 
 DICTATE = f"""
 import os, sys
@@ -51,19 +52,28 @@ def test_dictation_works_without_a_network_and_tries_to_reach_none(missing):
 @pytest.fixture
 def weights(tmp_path, monkeypatch):
     """An empty folder in place of the packed one, with nothing loaded yet."""
-    monkeypatch.setattr(runtime, "MOONSHINE", tmp_path)
-    runtime._loaded.cache_clear()
+    monkeypatch.setattr(runtime, "GRAPHS", tmp_path)
+    runtime._packed_session.cache_clear()
     return tmp_path
 
 
-@pytest.mark.parametrize("name", MOONSHINE_DIGESTS)
+@pytest.mark.parametrize("name", json.loads((GRAPHS / DIGESTS).read_text()))
 def test_a_file_that_is_cut_short_is_named(weights, name):
-    (weights / name).write_bytes((MOONSHINE / name).read_bytes()[:-1])
-    with pytest.raises(ModelError, match=f"{name}: .*damaged.*en-us-light"):
-        runtime.read_checked(name)
+    shutil.copy(GRAPHS / DIGESTS, weights)
+    (weights / name).write_bytes((GRAPHS / name).read_bytes()[:-1])
+    with pytest.raises(ModelError, match=f"{name}: .*damaged.*again, or do without"):
+        runtime.checked(name, "do without")
+
+
+@pytest.mark.parametrize("content", [b"", b"{}", b"[1]", b"\xff"])
+def test_a_damaged_list_of_the_files_is_named(weights, content):
+    (weights / DIGESTS).write_bytes(content)
+    (weights / "graph").write_bytes(b"")
+    with pytest.raises(ModelError, match=f"{DIGESTS}: .*damaged"):
+        runtime.checked("graph", "do without")
 
 
 def test_missing_weights_stop_the_default_model_at_once_but_not_the_light_one(weights):
-    with pytest.raises(ModelError, match=r"encoder_model\.ort: .*cannot be read"):
+    with pytest.raises(ModelError, match=r"moonshine-encoder\.onnx: .*cannot be read"):
         Recognizer(grammar="tickets")
     assert Recognizer("en-us-light", "tickets").transcribe(ORDER).text == ORDERED

@@ -20,7 +20,7 @@ def write_whisper_tiny(folder):
         json.loads(fetched(f"{name}.json").read_text()) for name in ("config", "generation_config")
     )
     weights = {
-        name.removeprefix("model."): own for name, own in load_file(fetched("model.safetensors")).items()
+        name.removeprefix("model."): array for name, array in load_file(fetched("model.safetensors")).items()
     }
 
     def linear(layer, *names):

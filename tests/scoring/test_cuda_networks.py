@@ -44,7 +44,7 @@ def test_a_time_delay_network_gives_each_output_when_the_cpu_does(accelerator, s
         rng.normal(size=(length, 7)).astype("f"),
         [0, *sorted(rng.integers(length, size=6)), length],
     )
-    stacks, pieces = [LayerStack(own, step) for own in (layers, marked)], []
+    stacks, pieces = [LayerStack(variant, step) for variant in (layers, marked)], []
     for start, end in pairwise(cuts):
         expected, found = (stack.push(frames[start:end], final=end == length) for stack in stacks)
         np.testing.assert_allclose(found, expected, atol=1e-4, strict=True)
@@ -81,6 +81,6 @@ def test_a_recogniser_on_cuda_runs_its_networks_there(emulator, caplog):
     assert recognizer.transcribe(SENTENCE).text == expected.text != ""
     model = engine_of(recognizer).model
     used = set(accelerator_of(model.enhancer)._networks)
-    assert used >= {model.enhancer[0], *(own.front_end.layers[0] for own in model.streams[:2])}
+    assert used >= {model.enhancer[0], *(stream.front_end.layers[0] for stream in model.streams[:2])}
     assert not caplog.records
     assert accelerator_of(pickle.loads(pickle.dumps(model.enhancer))) is None

@@ -2,10 +2,12 @@ import numpy as np
 import pytest
 from tests.search.toys import Toy, toy_stream
 
+from lipwise import Options
+from lipwise.interpret.commands.endpoints import endpoint_policy
 from lipwise.language.grammar.graph import WordArc, WordGraph
 from lipwise.model.hmm import Units
 from lipwise.search.decoder import SynchronousDecoder
-from lipwise.search.endpoint import grammar_rules, sentence_states, silence_limits
+from lipwise.search.endpoint import sentence_states, silence_limits
 from lipwise.search.network import couple
 from lipwise.search.static.token_passing import Pruning, TokenSearch
 from lipwise.search.viterbi import best_path, posteriors
@@ -124,7 +126,12 @@ def test_word_times_and_the_endpoint():
 def test_silence_that_could_go_on_or_cannot_end_waits_longer():
 
     graph = WordGraph(4, tuple(WordArc(n, n + 1, "a", 0.0) for n in range(3)), {2: 0.0, 3: 0.0})
-    assert silence_limits(grammar_rules(50, 2000))[sentence_states(graph)].tolist() == [200, 200, 100, 50]
+    assert silence_limits(endpoint_policy(graph, Options()).rules)[sentence_states(graph)].tolist() == [
+        200,
+        200,
+        100,
+        50,
+    ]
 
 
 def test_history_stays_bounded_through_endless_silence():

@@ -55,7 +55,7 @@ class Toy:
             build_word_hmms(self.graph, self.pronunciations, self.units), self.units, self.streams, asynchrony
         )
         self.rows = np.hstack(
-            [own[:, states] for own, states in zip(self.scores, self.network.states, strict=True)]
+            [scores[:, states] for scores, states in zip(self.scores, self.network.states, strict=True)]
         )
 
     def exhaustive(self, combine=max):
@@ -101,12 +101,14 @@ class Toy:
                     else INSIDE
                 )
                 index = sum(len(s) for s, _ in pieces[:number]) + at
-                own = self.units.ci_states[unit]
+                unit_states = self.units.ci_states[unit]
                 senone += (
-                    self.units.in_context(unit, around[index], around[index + 2], place) if is_word else own
+                    self.units.in_context(unit, around[index], around[index + 2], place)
+                    if is_word
+                    else unit_states
                 )
-                ci_states += own
-                word_of += [number] * len(own)
+                ci_states += unit_states
+                word_of += [number] * len(unit_states)
         word_of.append(-1)
         chains, end = len(self.streams), len(ci_states)
         best = {(0,) * chains: 0.0} if end else {}

@@ -25,8 +25,8 @@ def serve(recognizer):
     """Starts servers with the settings given, and stops them after the test."""
     servers = []
 
-    def start(own=None, **settings):
-        servers.append(Threaded(own or recognizer, **settings))
+    def start(other=None, **settings):
+        servers.append(Threaded(other or recognizer, **settings))
         return servers[-1]
 
     yield start

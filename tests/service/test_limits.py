@@ -120,15 +120,15 @@ def test_a_client_that_never_reads_is_cut_off_and_others_go_on(serve):
 def test_a_grammar_that_is_being_compiled_holds_nobody_up(serve, recognizer, monkeypatch):
     compiling, release = threading.Event(), threading.Event()
 
-    real = engine_of(recognizer).config
+    real = engine_of(recognizer).interpreter
 
-    def config(grammar=None, options=None):
+    def interpreter(grammar=None, options=None):
         if grammar is not None and "endless" in grammar.source:
             compiling.set()
             release.wait(WAIT)
         return real(grammar, options)
 
-    monkeypatch.setattr(engine_of(recognizer), "config", config)
+    monkeypatch.setattr(engine_of(recognizer), "interpreter", interpreter)
     server = serve()
     with server.wire() as first, server.wire() as second:
         for wire in (first, second):

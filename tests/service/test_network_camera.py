@@ -29,7 +29,9 @@ def stream(server, *arguments):
 def test_an_rtsp_cameras_sound_and_pictures_are_recognised(server, camera):
     done = stream(server, f"rtsp://{LOGIN}@{camera}/live")
     finals = [json.loads(line) for line in done.stdout.splitlines()]
-    assert [(own["text"], own["face_seen"]) for own in finals if own["text"]] == [(SAID, True)], done.stderr
+    assert [(final["text"], final["face_seen"]) for final in finals if final["text"]] == [(SAID, True)], (
+        done.stderr
+    )
     assert done.returncode == 0
 
 

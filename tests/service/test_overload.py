@@ -51,15 +51,15 @@ def clock(monkeypatch):
 
 def frames_used(clock, interval, cost, live=True):
     """Of 1,000 frames at 25 fps, sent one each `interval`, when each takes `cost` seconds to use."""
-    own, began, used = LagTracker(live), clock.now, 0
+    tracker, began, used = LagTracker(live), clock.now, 0
     for number in range(1000):
         arrived = began + number * interval
-        own.rest(max(0.0, arrived - clock.now))
+        tracker.rest(max(0.0, arrived - clock.now))
         clock.now = max(clock.now, arrived)
-        own.arrive(arrived)
-        if own.admits_frame(number / 25):
+        tracker.arrive(arrived)
+        if tracker.admits_frame(number / 25):
             used, clock.now = used + 1, clock.now + cost
-        own.reach("video", number / 25)
+        tracker.reach("video", number / 25)
     return used, clock.now - arrived
 
 

@@ -41,8 +41,11 @@ def appends(data, size=2400):
 
 
 def update(lipwise=None, **given):
-    own = {} if lipwise is None else {"lipwise": lipwise}
-    return {"type": "session.update", "session": {"type": "transcription", "audio": {"input": given}, **own}}
+    extension = {} if lipwise is None else {"lipwise": lipwise}
+    return {
+        "type": "session.update",
+        "session": {"type": "transcription", "audio": {"input": given}, **extension},
+    }
 
 
 def completed(wire):
@@ -117,8 +120,12 @@ def test_a_grammar_options_and_frames_are_our_own_additions(server):
         wire.send(update({"grammar": "tickets", "options": {"gate": False}}))
         wire.send(*(event for audio in appends(at_rate(pcm_of(ORDER))) for event in (frame, audio)), COMMIT)
         done = completed(wire)[-1]
-    own = done["lipwise"]
-    assert (done["transcript"], own["slots"]["destination"], own["face_seen"]) == (ORDERED, "london", True)
+    extension = done["lipwise"]
+    assert (done["transcript"], extension["slots"]["destination"], extension["face_seen"]) == (
+        ORDERED,
+        "london",
+        True,
+    )
 
 
 def test_rejected_speech_completes_empty_and_sends_no_delta(server):

@@ -55,7 +55,9 @@ def test_jpeg_frames_at_full_speed_are_all_used_and_the_mouth_is_reported(serve,
     server, parts = serve(), [decoded(clip) for clip in clips]
     starts = np.cumsum([0, *(len(samples) / 16_000 for samples, _ in parts)])
     samples = np.concatenate([samples for samples, _ in parts])
-    frames = [(starts[n] + f.time, encode_jpeg(f.image)) for n, (_, own) in enumerate(parts) for f in own]
+    frames = [
+        (starts[n] + f.time, encode_jpeg(f.image)) for n, (_, filmed) in enumerate(parts) for f in filmed
+    ]
     replies = server.talk(*interleaved(samples, frames, random.Random(0)), encoding="f32le")
 
     with recognizer.listen() as listener:

@@ -4,7 +4,7 @@ from unittest import mock
 
 import pytest
 
-from lipwise.pipeline.steps import PendingFinal
+from lipwise.streaming.steps import PendingFinal
 from lipwise_service.admission.calibration import Calibration
 from lipwise_service.admission.lag import LagTracker
 from lipwise_service.admission.worker_loads import WorkerLoads

@@ -28,7 +28,7 @@ from tests.service.harness import (
 
 from lipwise import Result
 from lipwise.media.images import encode_jpeg
-from lipwise.pipeline.listener import online_of
+from lipwise.streaming.listener import online_of
 from lipwise_service.admission.lag import LagTracker
 from lipwise_service.routes.session import PcmFormat, Session
 from lipwise_service.server.metrics import ConnectionMetrics, Metrics

@@ -127,7 +127,7 @@ def test_a_word_that_cannot_be_said_is_skipped_with_a_warning_to_its_own_caller(
     for unknown in ("你好", "да", ""):
         final = lockstep(server, [PCM], {"phrase_list": [f"{SAID} {unknown}", unknown]})[-1]
         skipped = [warning for warning in final.get("warnings", ()) if "skipped" in warning]
-        assert (final["text"], [unknown in own for own in skipped]) == (SAID, [True] * bool(unknown))
+        assert (final["text"], [unknown in message for message in skipped]) == (SAID, [True] * bool(unknown))
 
 
 def test_a_rejection_leaves_no_partial_standing(serve):

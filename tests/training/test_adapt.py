@@ -53,7 +53,7 @@ def test_it_reports_and_skips_what_it_cannot_use(run):
 def test_the_bundle_reads_other_faces_better_and_profiles_still_fit(run, data, tmp_path):
     others = [read_manifest(data / "faces" / "dev.jsonl")[n] for n in (9, 15, 24, 30, 38)]
     talkers = labelled_by_talker("en-us-light", others, tmp_path, Workers(), pytest.fail)
-    footage = [own for some in talkers.values() for own in some]
+    footage = [stretch for some in talkers.values() for stretch in some]
     before, after = (quality(load_model(name)[0], footage) for name in ("en-us-light", run[0] / "out"))
     assert after.lips > before.lips
     profile = Profile.load(ROOT / "tests" / "model" / "stored" / "en-us-1.profile")
@@ -86,7 +86,7 @@ def test_a_result_that_is_worse_is_refused(run, monkeypatch):
         return on_wrong_labels
 
     monkeypatch.setattr(
-        adaptation_run, "PARTS", {part: misled(own) for part, own in adaptation_run.PARTS.items()}
+        adaptation_run, "PARTS", {part: misled(fit) for part, fit in adaptation_run.PARTS.items()}
     )
     outcome = again(run[0])
     assert (outcome.model, outcome.kept) == (None, ())

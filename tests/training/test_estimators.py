@@ -34,7 +34,9 @@ def noisy_features(frames, seed):
     clean = 5 + 3 * rng.standard_normal((frames, 2))
     loud = (rng.random((frames // 20, 2)) < 0.5).repeat(20, axis=0)
     observed = clean + 3 * loud * rng.standard_normal(clean.shape)
-    return Pairs(*(own.astype(np.float32) for own in (np.hstack([observed, loud]), observed, clean))), loud
+    return Pairs(
+        *(frames.astype(np.float32) for frames in (np.hstack([observed, loud]), observed, clean))
+    ), loud
 
 
 @pytest.fixture(scope="module")
@@ -46,7 +48,9 @@ def estimator():
 def test_the_gradients_of_the_means_are_those_of_finite_differences(monkeypatch):
     monkeypatch.setattr("lipwise.training.estimator_network._VARIANCE_WEIGHT", 0.0)
     rng = np.random.default_rng(0)
-    network = [replace(own, weight=own.weight.astype(float)) for own in initial_network(SMALL, 4, 2, rng)]
+    network = [
+        replace(layer, weight=layer.weight.astype(float)) for layer in initial_network(SMALL, 4, 2, rng)
+    ]
     batch = 2, rng.standard_normal((3, 12, 4)), *rng.standard_normal((2, 3, 6, 2))
     loss, gradients = loss_and_gradients(network, *batch)
     for layer, (gradient, _) in zip(network, gradients, strict=True):
@@ -98,6 +102,6 @@ def test_training_fits_an_estimator_that_is_saved_and_helps_in_noise(
         for clip in clips[:12]:
             listener = recognizer.listen()
             results = listener.add_audio(add_noise(read_audio(clip.media), noise, 0, 0)) + listener.finish()
-            wrong += " ".join(own.text for own in results if own.is_final).strip() != clip.text
+            wrong += " ".join(result.text for result in results if result.is_final).strip() != clip.text
         errors.append(wrong)
     assert errors[1] < errors[0]

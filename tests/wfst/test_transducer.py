@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 from tests.wfst.toys import LEXICON, WORDS, random_scores, toy_model
 
-from lipwise import Grammar, GrammarError
+from lipwise import Grammar, GrammarError, Options
+from lipwise.interpret.commands.endpoints import endpoint_policy
+from lipwise.language.grammar.graph import WordGraph
 from lipwise.search.beam_search import Pruning
-from lipwise.search.endpoint import grammar_rules, silence_limits
+from lipwise.search.endpoint import silence_limits
 from lipwise.search.static.compiled import StaticGrammar
 from lipwise.search.static.token_passing import TokenSearch
 from lipwise.search.static.wfst import isolation
@@ -59,7 +61,7 @@ def test_both_decoders_find_the_same_endpoints():
         rows[:, silence] = np.where(np.arange(120) < rng.integers(8, 30), -20, 20)
         rows[:, -1] = -1000  # no garbage
         token, wfst = (TokenSearch(compiled.network((0,), 0, kind), Pruning()) for kind in (False, True))
-        limits = silence_limits(grammar_rules(10, 2000))
+        limits = silence_limits(endpoint_policy(WordGraph(1, (), {}), Options(end_silence=0.1)).rules)
         taken = token.advance(rows, weights, limits)
         assert wfst.advance(rows, weights, limits) == taken
         assert wfst.partial().spans == token.partial().spans

@@ -62,12 +62,12 @@ def _fit(stream: Stream, statistics: AdaptationStatistics) -> Classifier:
     """Linear discriminants with a shrunken shared covariance."""
     counts, sums = statistics.counts.astype(np.float64), statistics.sums.astype(np.float64)
     embedding = _embedding(stream.emissions)
-    total, own = counts.sum(), sums / np.maximum(counts, 1e-6)[:, None]
+    total, state_means = counts.sum(), sums / np.maximum(counts, 1e-6)[:, None]
     weighted = embedding.T * np.minimum(counts, 150)
     means = embedding @ np.linalg.solve(
-        weighted @ embedding + 300 * np.eye(embedding.shape[1]), weighted @ own
+        weighted @ embedding + 300 * np.eye(embedding.shape[1]), weighted @ state_means
     )
-    means += (counts / (counts + _OWN_MEAN_FRAMES))[:, None] * (own - means)
+    means += (counts / (counts + _OWN_MEAN_FRAMES))[:, None] * (state_means - means)
     crossed = sums.T @ means
     within = (statistics.scatter - crossed - crossed.T + (means.T * counts) @ means) / total
     spreads = np.abs(within.diagonal())

@@ -30,7 +30,7 @@ class Talker:
         return Talker(enrolled, enrolled)
 
     def profile(self, model: Model) -> Profile:
-        return Profile({model.streams[stream].name: own for stream, own in self.statistics.items()})
+        return Profile({model.streams[stream].name: kept for stream, kept in self.statistics.items()})
 
     def with_face(self, face: int) -> "Talker":
         """Another face starts again from the profile."""

@@ -46,7 +46,9 @@ def shares(pairs: Sequence[tuple[Clip, Transcript]]) -> Shares:
         return 100 * sum(flags) / len(flags) if flags else None
 
     verdicts = [verdict(clip, got) for clip, got in pairs if not clip.stray and clip.is_labelled]
-    right, lost, wrong = (percent([own == kind for own in verdicts]) for kind in ("right", "lost", "wrong"))
+    right, lost, wrong = (
+        percent([given == kind for given in verdicts]) for kind in ("right", "lost", "wrong")
+    )
     return Shares(right, lost, wrong, percent([bool(got.text) for clip, got in pairs if clip.stray]))
 
 

@@ -76,15 +76,17 @@ def evaluate(
         spec.build().listen(options=replace(spec.options, streams=condition.streams))
         if condition.noise is not None:
             load_noise(condition.noise)
-    every = [*conditions, *(replace(own, rejects=False) for own in conditions if thresholds)]
+    every = [*conditions, *(replace(condition, rejects=False) for condition in conditions if thresholds)]
     job = partial(_recognise, spec=spec, conditions=every, count=len(clips), cache=cache)
-    heard: list[list[tuple[Clip, Transcript]]] = [[] for _ in every]
+    transcribed: list[list[tuple[Clip, Transcript]]] = [[] for _ in every]
     for clip, outcome in zip(clips, workers.map("Recognising", job, list(enumerate(clips))), strict=True):
         if isinstance(outcome, str):
             warn(f"Counted as wrong: {outcome}")
         for number, condition in enumerate(every):
             blank = [Transcript((), 0.0)] * condition.draws
-            heard[number] += [(clip, got) for got in (blank if isinstance(outcome, str) else outcome[number])]
+            transcribed[number] += [
+                (clip, got) for got in (blank if isinstance(outcome, str) else outcome[number])
+            ]
     return [
         Score(
             condition,
@@ -98,13 +100,16 @@ def evaluate(
                 for least in thresholds
             },
         )
-        for condition, runs, unrejected in zip(conditions, heard, heard[-len(conditions) :], strict=False)
+        for condition, runs, unrejected in zip(
+            conditions, transcribed, transcribed[-len(conditions) :], strict=False
+        )
     ]
 
 
 def _accepted(transcript: Transcript, least: float) -> Transcript:
     return replace(
-        transcript, utterances=tuple(own for own in transcript.utterances if (own.confidence or 0) >= least)
+        transcript,
+        utterances=tuple(final for final in transcript.utterances if (final.confidence or 0) >= least),
     )
 
 

@@ -6,9 +6,9 @@ from itertools import groupby
 from operator import attrgetter
 
 from lipwise.features.video.lips import LipFrame
-from lipwise.pipeline.listener import Listener, online_of
-from lipwise.pipeline.steps import results_of
 from lipwise.results import Result
+from lipwise.streaming.listener import Listener, online_of
+from lipwise.streaming.steps import results_of
 from lipwise.units import SAMPLE_RATE, Samples
 
 

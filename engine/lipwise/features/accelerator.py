@@ -33,15 +33,16 @@ def accelerated(model: Model, accelerator: Accelerator) -> Model:
     def marked(layers: tuple[Layer, ...]) -> tuple[Layer, ...]:
         if len(layers) == 1:
             return layers
-        own = _Accelerated(layers)
-        own.accelerator = accelerator
-        return own
+        copy = _Accelerated(layers)
+        copy.accelerator = accelerator
+        return copy
 
-    def stream(own: Stream) -> Stream:
-        estimator = own.front_end.estimator
+    def stream(plain: Stream) -> Stream:
+        estimator = plain.front_end.estimator
         estimator = estimator and replace(estimator, layers=marked(estimator.layers))
         return replace(
-            own, front_end=replace(own.front_end, layers=marked(own.front_end.layers), estimator=estimator)
+            plain,
+            front_end=replace(plain.front_end, layers=marked(plain.front_end.layers), estimator=estimator),
         )
 
     return replace(model, streams=tuple(map(stream, model.streams)), enhancer=marked(model.enhancer))

@@ -5,7 +5,8 @@ from typing import ClassVar
 from lipwise.features.audio.analysis import AudioFrames
 from lipwise.features.audio.projection import Projection
 from lipwise.model.front_end import FrontEnd
-from lipwise.units import Features, Frames, Samples
+from lipwise.pretrained.model import Waveform
+from lipwise.units import Features, Frames
 
 
 class FeatureExtractor:
@@ -26,7 +27,7 @@ class FeatureExtractor:
         self._projection = Projection(front_end)
 
     @classmethod
-    def load(cls) -> None:
+    def load(cls, front_end: FrontEnd) -> None:
         """Load and check any weights of its own now, so that a fault shows at the start."""
 
     def base(self, audio: AudioFrames) -> Features:
@@ -43,8 +44,8 @@ class FeatureExtractor:
         return self._projection.push(base, final)
 
     @classmethod
-    def for_utterance(cls, front_end: FrontEnd, base: Features | None, samples: Samples) -> Features:
-        """What the states emit, a row for every 10 ms of `samples`. `base` is None unless `online`.
+    def for_utterance(cls, front_end: FrontEnd, base: Features | None, waveform: Waveform) -> Features:
+        """What the states emit, a row for every 10 ms of `waveform`. `base` is None unless `online`.
 
         It may run on any thread, so it keeps no state.
         """

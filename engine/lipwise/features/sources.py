@@ -10,14 +10,16 @@ from lipwise.features.audio.analysis import AudioAnalyser
 from lipwise.features.audio.encoded import EncoderExtractor
 from lipwise.features.audio.extractors import FilterbankExtractor, LogMelExtractor, RastaExtractor
 from lipwise.features.extractor import FeatureExtractor
-from lipwise.model.front_end import FILTERBANK, LOG_MEL, MOONSHINE, RASTA_PLP, FrontEnd, Layer
+from lipwise.model.front_end import FILTERBANK, LOG_MEL, RASTA_PLP, FrontEnd, Layer
+from lipwise.pretrained.model import Waveform
+from lipwise.pretrained.names import PACKED
 from lipwise.units import Features, Frames, Samples
 
 EXTRACTORS: dict[str, type[FeatureExtractor]] = {
     FILTERBANK: FilterbankExtractor,
     RASTA_PLP: RastaExtractor,
     LOG_MEL: LogMelExtractor,
-    MOONSHINE: EncoderExtractor,
+    **dict.fromkeys(PACKED, EncoderExtractor),
 }
 """By `FrontEnd.source`. A new kind of audio stream needs an entry here and nothing else."""
 
@@ -47,4 +49,4 @@ class AudioFeatures:
 
 def project_utterance(front_end: FrontEnd, base: Features) -> Features:
     """From the base features of a whole utterance to what the states emit."""
-    return extractor_type(front_end).for_utterance(front_end, base, np.zeros(0, np.float32))
+    return extractor_type(front_end).for_utterance(front_end, base, Waveform(np.zeros(0, np.float32)))

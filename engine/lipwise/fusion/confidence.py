@@ -93,7 +93,7 @@ def word_features(
     """
     phones = evidence.units.phones[sentence.ci_states[frames]]
     starts = np.concatenate([[0], (phones[1:] != phones[:-1]).nonzero()[0] + 1])
-    lengths, own = np.concatenate([starts[1:], [len(phones)]]) - starts, gain[frames]
+    lengths, word_gains = np.concatenate([starts[1:], [len(phones)]]) - starts, gain[frames]
     logs = evidence.log_posteriors[frames][np.arange(len(phones)), phones]
     totals = np.add.reduceat(logs, starts)
     rest = sentence.speech & ~sentence.garbage
@@ -101,9 +101,11 @@ def word_features(
     return {
         "bias": 1.0,
         "odds": odds,
-        "word_fit": min(max(float(own.mean()), -4.0), 2.0),
-        "word_gain": float(np.arcsinh(own.sum() / 30)),
-        "worst_fit": float(np.arcsinh(np.add.reduceat(own, starts).min() / 20)),  # of one phone, in all
+        "word_fit": min(max(float(word_gains.mean()), -4.0), 2.0),
+        "word_gain": float(np.arcsinh(word_gains.sum() / 30)),
+        "worst_fit": float(
+            np.arcsinh(np.add.reduceat(word_gains, starts).min() / 20)
+        ),  # of one phone, in all
         "gop": -float(np.sqrt(-(totals / lengths).mean())),
         "frame_gop": -float(np.sqrt(-logs.mean())),
         "worst_gop": -float(np.sqrt(-(totals / lengths).min())),

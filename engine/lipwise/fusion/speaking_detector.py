@@ -67,14 +67,14 @@ class SpeakingDetector:
         by_lag, speaking = _forward_backward(_log_likelihoods(voice, mouth, weights))
         joint = by_lag + np.log(_lag_prior(evidence.offset))
         lags, ratio = softmax(joint), float(np.logaddexp.reduce(joint))
-        chances = (lags @ speaking).repeat(_CHUNK)[: len(times)].astype(np.float32)
-        share = np.average(chances, weights=(voice**2).sum(axis=1) + 1e-6)
+        probabilities = (lags @ speaking).repeat(_CHUNK)[: len(times)].astype(np.float32)
+        share = np.average(probabilities, weights=(voice**2).sum(axis=1) + 1e-6)
         log_odds = float(logit(np.clip(share, 1e-4, 1 - 1e-4)))
         lag = int(LAGS[lags.argmax()])
         lips = replace(lips, times=lips.times - frame_to_seconds(lag))
         movement = _activity_during(evidence.speech, lip_activity(self.networks, motion))
         bar = _bar(sum(_BRIEF) / 2 if evidence.speech.all() else evidence.speech.sum())
-        at_rest = movement + 2 * max(float(logit(min(chances.max(), 0.999))), 0) < bar
+        at_rest = movement + 2 * max(float(logit(min(probabilities.max(), 0.999))), 0) < bar
         still = at_rest and _in_view(lips, evidence.speech)
         ideal = _SLOPES[-1] ** 2 * float(weights**2 @ (voice**2).sum(axis=1)) / (2 * _NOISE)
         return FaceMatch(
@@ -85,7 +85,7 @@ class SpeakingDetector:
             log_odds,
             lag,
             _TO_AGREEMENT * by_lag,
-            chances,
+            probabilities,
             ratio,
             glimpsed=at_rest and not still,
             readable=float(expit(2 * (max(ratio, by_lag[FURTHEST + lag] - _ODD_LAG) - _READABLE * ideal))),
@@ -109,7 +109,7 @@ def _log_likelihoods(voice: Frames, mouth: Frames, weights: Floats) -> Doubles:
     starts = np.arange(0, len(voice), _CHUNK)
     products = lagged_products(voice, np.pad(mouth, ((FURTHEST, FURTHEST), (0, 0))))
     energies = lagged_products((voice**2).sum(axis=1, keepdims=True), np.pad(weights, FURTHEST)[:, None] ** 2)
-    products, energies = (np.add.reduceat(own, starts)[..., None] for own in (products, energies))
+    products, energies = (np.add.reduceat(terms, starts)[..., None] for terms in (products, energies))
     return (_SLOPES * products - _SLOPES**2 * energies / 2) / _NOISE
 
 
@@ -117,8 +117,8 @@ def _forward_backward(logs: Doubles) -> tuple[Doubles, Doubles]:
     """The log-likelihood of each lag; and lags x chunks, the chance that the face is the voice."""
     likelihoods, moves = np.exp(logs.clip(-30, 30)), (1 - _CHANGE) * np.eye(len(_PRIOR)) + _CHANGE * _PRIOR
     forward, totals, predicted = np.empty_like(likelihoods), np.empty(logs.shape[:2]), _PRIOR
-    for at, own in enumerate(likelihoods):
-        totals[at] = (joint := predicted * own).sum(axis=1)
+    for at, likelihood in enumerate(likelihoods):
+        totals[at] = (joint := predicted * likelihood).sum(axis=1)
         forward[at] = joint / totals[at, :, None]
         predicted = forward[at] @ moves
     backward = np.ones_like(forward)

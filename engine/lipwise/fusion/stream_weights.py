@@ -27,7 +27,7 @@ _GENERAL_VIDEO = {"bias": 0.7, "snr": -1.0}
 def estimate_snr(powers: Frames) -> Decibels:
     """From frames x (speech, noise): the louder half of the speech against the mean noise."""
     louder = np.sort(powers[:, 0])[len(powers) // 2 :]
-    speech, noise = (float(own.sum(dtype=np.float64)) / len(own) for own in (louder, powers[:, 1]))
+    speech, noise = (float(column.sum(dtype=np.float64)) / len(column) for column in (louder, powers[:, 1]))
     return min(max(10 * math.log10(speech / (noise + _MUTED) + 1e-9), LOWEST_SNR), HIGHEST_SNR)
 
 
@@ -35,8 +35,8 @@ def reliability_features(powers: Frames, cut: slice = _ALL) -> tuple[dict[str, F
     """The features in that `cut`, each in units of about one, and the SNR that they came from."""
     reach, (start, stop, _) = len(_LOCAL) // 2, cut.indices(len(powers))
     first = max(start - reach, 0)
-    own = slice(reach + start - first, reach + stop - first)
-    speech, noise = (np.convolve(column, _LOCAL)[own] + _MUTED for column in powers[first : stop + reach].T)
+    rows = slice(reach + start - first, reach + stop - first)
+    speech, noise = (np.convolve(column, _LOCAL)[rows] + _MUTED for column in powers[first : stop + reach].T)
     snr = estimate_snr(powers)
     return {
         "bias": 1.0,

@@ -46,7 +46,7 @@ def spoken_forms(token: str) -> tuple[tuple[str, ...], ...]:
             readings.append(whole)
         else:
             readings += [read_numeral(part) or _SPOKEN.get(part, [part]) for part in _PARTS.findall(word)]
-    readings = [own[: _MOST_FORMS if at < 2 else 1] for at, own in enumerate(readings)]
+    readings = [variants[: _MOST_FORMS if at < 2 else 1] for at, variants in enumerate(readings)]
     forms = (tuple(" ".join(parts).replace(".", " ").split()) for parts in product(*readings))
     return tuple(forms)[:_MOST_FORMS]
 
@@ -67,9 +67,9 @@ def display(words: Sequence[str], tokens: Sequence[str] = ()) -> list[Displayed]
             token = re.sub(r"^i\b(?!\.)", "I", " ".join(words[start:end])) + (marks[0] if marks else "")
         shown.append(Displayed(token, start, end))
     shown = _with_numerals(shown)
-    for at, own in enumerate(shown):
-        if own.text.islower() and (not at or _ends_sentence(shown[at - 1].text)):
-            shown[at] = own._replace(text=own.text[0].upper() + own.text[1:])
+    for at, piece in enumerate(shown):
+        if piece.text.islower() and (not at or _ends_sentence(shown[at - 1].text)):
+            shown[at] = piece._replace(text=piece.text[0].upper() + piece.text[1:])
     if shown and (last := shown[-1].text.rstrip(",;:"))[-1:].isalnum():
         shown[-1] = shown[-1]._replace(text=last + ".")
     return shown
@@ -110,15 +110,15 @@ def _with_numerals(shown: Sequence[Displayed]) -> list[Displayed]:
     """Each longest run of number words that `write_numeral` takes. Punctuation ends a run."""
     written, at = [], 0
     while at < len(shown):
-        own, size = shown[at], 1
+        longest, size = shown[at], 1
         for count in range(1, min(len(shown) - at, 16) + 1):
             text = " ".join(piece.text for piece in shown[at : at + count])
             bare = _MARKS.sub("", text)
             if numeral := write_numeral(bare.lower().replace("-", " ").split()):
-                own, size = (
+                longest, size = (
                     Displayed(numeral + text[len(bare) :], shown[at].start, shown[at + count - 1].end),
                     count,
                 )
-        written.append(own)
+        written.append(longest)
         at += size
     return written

@@ -11,7 +11,7 @@ _LONGEST = 4  # words; a longer piece is prose. Set by hand
 
 
 def terms_of_prompt(prompt: str) -> tuple[str, ...]:
-    """A prompt's terms: a list's entries, or the words of prose. As with Whisper, the end is kept."""
+    """A prompt's terms: a list's entries, or the words of prose. As in OpenAI's API, the end is kept."""
     terms: list[str] = []
     plain = "".join(c if c.isprintable() or c == "\n" else " " for c in prompt[-20 * MAX_BOOSTS :])
     for piece in _BETWEEN.split(plain):

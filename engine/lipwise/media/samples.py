@@ -47,7 +47,7 @@ class AudioConverter:
         self._resampler = Resampler(rate)
         self._downmix = Downmix(1)
         self._total = self._clipped = 0  # samples
-        self._warned_of_clipping = self._warned_of_channels = self._heard = False
+        self._warned_of_clipping = self._warned_of_channels = self._has_begun = False
 
     def push(self, array: ArrayLike) -> Samples:
         planes, broken = _as_planes(array)
@@ -56,12 +56,12 @@ class AudioConverter:
         self._watch_for_clipping(planes)
         rate = self._resampler.rate
         if (
-            planes.size and not self._heard and rate < _NARROWBAND
+            planes.size and not self._has_begun and rate < _NARROWBAND
         ):  # not sooner: a header may give another rate
             warn_once(
                 self.warnings, f"The audio is sampled at {rate / 1000:g} kHz, too low to tell f from s well."
             )
-        self._heard |= bool(planes.size)
+        self._has_begun |= bool(planes.size)
         if len(planes) == self._downmix.channels:
             mono = self._downmix.push(planes)
         else:

@@ -10,7 +10,7 @@ from lipwise.units import BINS, Floats
 
 Activation: TypeAlias = Literal["linear", "relu", "residual"]
 # The built-in sources, as bundles name them.
-FILTERBANK, RASTA_PLP, LOG_MEL, MOONSHINE, LIPS = "bands", "rasta-plp", "levelled", "moonshine-tiny", "lips"
+FILTERBANK, RASTA_PLP, LOG_MEL, LIPS = "bands", "rasta-plp", "levelled", "lips"
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,8 +74,9 @@ class FrontEnd:
     FILTERBANK  log filterbank energies less their mean over the speech; with a DCT layer, MFCCs
     RASTA_PLP   13 RASTA-PLP cepstra
     LOG_MEL     log mel energies relative to their running means, for neural networks
-    MOONSHINE   the pretrained encoder's output, with the relative level
     LIPS        appearance and geometry less their mean over the utterance
+
+    The name of a packed speech model stands for its encoder's output, with the relative level.
     """
 
     source: str
@@ -113,6 +114,6 @@ class FrontEnd:
     @property
     def context(self) -> tuple[int, int]:
         """The left and the right context of an output, in frames."""
-        own = context(self.layers, self.step)
-        other = context(self.estimator.layers, self.estimator.step) if self.estimator else own
-        return max(own[0], other[0]), max(own[1], other[1])
+        main = context(self.layers, self.step)
+        other = context(self.estimator.layers, self.estimator.step) if self.estimator else main
+        return max(main[0], other[0]), max(main[1], other[1])

@@ -46,7 +46,7 @@ class Profile:
 
     def __post_init__(self) -> None:
         require(
-            all(isinstance(own, AdaptationStatistics) for own in self.habits.values()),
+            all(isinstance(habits, AdaptationStatistics) for habits in self.habits.values()),
             "it holds no statistics",
         )
 

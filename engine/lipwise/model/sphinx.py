@@ -169,9 +169,9 @@ def _filters(settings: Mapping[str, str]) -> Floats:
         edges = np.floor(edges / spacing + 0.5) * spacing
     corners = [edges[band : band + 2 * reach + 1 : reach] for band in range(bands)]
     require((np.diff(corners) > 0).all(), "its filters are narrower than its FFT bins")
-    filters = np.hstack([triangles(own) for own in corners])
+    filters = np.hstack([triangles(band) for band in corners])
     if _flag(settings, "unit_area"):
-        filters *= np.array([2 / (own[2] - own[0]) for own in corners], np.float32)
+        filters *= np.array([2 / (band[2] - band[0]) for band in corners], np.float32)
     if (alpha := float(settings["alpha"])) != PRE_EMPHASIS:
         # All streams share one spectrum, so the filters make up the difference in pre-emphasis.
         require(0 <= alpha <= 1, "-alpha must be from 0 to 1")

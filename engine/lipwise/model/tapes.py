@@ -62,7 +62,7 @@ class Segments:
     anti_phone: Emissions  # one state
 
     def __post_init__(self) -> None:
-        shapes = {(SEGMENT_INPUTS, own.dimensions) for own in (self.emissions, self.anti_phone)}
+        shapes = {(SEGMENT_INPUTS, mixtures.dimensions) for mixtures in (self.emissions, self.anti_phone)}
         require(shapes == {self.projection.weight.shape}, "segment features do not fit")
         require(self.anti_phone.states == 1, "the anti-phone is not one state")
 

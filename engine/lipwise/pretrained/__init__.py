@@ -1,1 +1,1 @@
-"""Networks trained by others: Moonshine, which is packed at build time, and Whisper from the user's disk."""
+"""Speech models trained by others. The rest of the engine knows them only as a `SpeechModel`."""

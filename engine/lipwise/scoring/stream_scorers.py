@@ -30,11 +30,13 @@ class StreamScorers:
         self, streams: StreamIds, robust: Robust, blocks: Iterable[Mapping[int, Features]]
     ) -> Iterator[dict[int, Scores]]:
         """The scores of those `streams` that each block has. The next block is scored meanwhile."""
-        tuning, own_streams = self._model.tuning, self._model.streams
+        tuning, model_streams = self._model.tuning, self._model.streams
         scale, floor = tuning.scale_for(robust), np.float32(0 if robust == "ud" else tuning.score_floor)
         # An estimator's variances keep imputation's scores in bounds, and a floor would only flatten them.
         audio = [
-            n for n in self._model.audio_streams if robust == "none" or not own_streams[n].front_end.estimator
+            n
+            for n in self._model.audio_streams
+            if robust == "none" or not model_streams[n].front_end.estimator
         ]
 
         def scaled(features: Features | None) -> Features | None:
@@ -42,8 +44,12 @@ class StreamScorers:
 
         scorers = [self.scorer(stream, robust) for stream in streams]
         for scores in score_blocks(scorers, ([scaled(block.get(n)) for n in streams] for block in blocks)):
-            found = {stream: own for stream, own in zip(streams, scores, strict=True) if own is not None}
+            found = {
+                stream: stream_scores
+                for stream, stream_scores in zip(streams, scores, strict=True)
+                if stream_scores is not None
+            }
             # Narrow Gaussians trained in quiet are wrong by hundreds in noise, which would outvote the lips.
-            for own in (found[stream] for stream in audio if floor and stream in found):
-                np.maximum(own, own.max(axis=1, keepdims=True) - floor, out=own)
+            for floored in (found[stream] for stream in audio if floor and stream in found):
+                np.maximum(floored, floored.max(axis=1, keepdims=True) - floor, out=floored)
             yield found

@@ -10,11 +10,7 @@ import numpy as np
 from lipwise.language.grammar.graph import WordArc, WordGraph
 from lipwise.language.grammar.sources import Grammar
 from lipwise.model.hmm import Model, Tuning
-from lipwise.pretrained.transcriber import Transcription
-from lipwise.results import NoMatch
 from lipwise.search.decoder import Decoder, DecoderConfig, ScoreBlock
-from lipwise.search.endpoint import EndpointRule
-from lipwise.search.hypothesis import Hypothesis
 from lipwise.search.network import SearchNetwork, couple
 from lipwise.search.network_cache import NetworkCache
 from lipwise.search.pronunciations import sentence_graph
@@ -31,16 +27,10 @@ _SCORER_BYTES = 2000  # for each emission state; what en-us packs, rounded up
 class CompiledGrammar(ABC):
     """Every network of one stream reads the same columns of scores, so one scoring serves them all."""
 
-    rejection: ClassVar[NoMatch]
-    """What it means that no sentence fits."""
-
     video_adds_weight: ClassVar[bool] = False
     """The lips' weight comes on top of the audio's, rather than out of it."""
 
-    is_free_text: ClassVar[bool] = False
-    """Its results are formatted for display, and a pretrained decoder may have a say in them."""
-
-    needs_free_text = False  # it has a wildcard
+    has_wildcard = False
     warnings: tuple[str, ...]
 
     def __init__(self, model: Model, grammar: Grammar, tuning: Tuning, states: Sequence[Ints]) -> None:
@@ -50,8 +40,8 @@ class CompiledGrammar(ABC):
         units = model.units
         # For each stream, the column of each context-independent state.
         self.ci_columns = [
-            np.searchsorted(own, stream.pdf_ids[: units.ci_state_count]).astype(np.int32)
-            for own, stream in zip(states, model.streams, strict=True)
+            np.searchsorted(stream_states, stream.pdf_ids[: units.ci_state_count]).astype(np.int32)
+            for stream_states, stream in zip(states, model.streams, strict=True)
         ]
         self.silence_columns = [columns[list(units.ci_states[units.silence])] for columns in self.ci_columns]
 
@@ -74,17 +64,11 @@ class CompiledGrammar(ABC):
     def decoder(self, config: DecoderConfig) -> Decoder: ...
 
     @abstractmethod
-    def endpoint_rules(self, end_silence: int, max_length: int) -> tuple[EndpointRule, ...]:
-        """Both are in frames."""
-
-    @abstractmethod
     def _pronunciations_of(self, words: Sequence[str]) -> Mapping[str, Sequence[Pronunciation]]: ...
 
-    def combine(
-        self, config: DecoderConfig, own: Sequence[Hypothesis], others: Sequence[Transcription], trust: float
-    ) -> Decoder:
-        """If it `is_free_text`: a decoder that chooses among its `own` sentences and another recogniser's."""
-        raise NotImplementedError
+    def token_budget(self, most: int, *, live: bool, assisted: bool) -> int:
+        """How many of the tokens allowed a pass uses. `assisted`: there is a speech model too."""
+        return most
 
     def fill_garbage(self, block: ScoreBlock, best_states: Ints, penalty: float) -> ScoreBlock:
         """With the score of garbage, if it has any: that of each frame's best CI state, less `penalty`."""
@@ -93,10 +77,10 @@ class CompiledGrammar(ABC):
     def without_words(self, block: ScoreBlock, frames: np.ndarray) -> ScoreBlock:
         """With scores that leave the frames marked to silence and to garbage, a stream's last column."""
         scores = {}
-        for stream, own in block.scores.items():
-            barred = np.full(own.shape[1], _BARRED, np.float32)
+        for stream, plain in block.scores.items():
+            barred = np.full(plain.shape[1], _BARRED, np.float32)
             barred[[*self.silence_columns[stream], -1]] = 0
-            scores[stream] = own + frames[:, None] * barred
+            scores[stream] = plain + frames[:, None] * barred
         return replace(block, scores=scores)
 
     def sentence(self, words: Sequence[str], streams: StreamIds, asynchrony: int) -> SearchNetwork:
@@ -117,8 +101,10 @@ class CompiledGrammar(ABC):
 
     def _couple(self, hmms: WordHmms, streams: StreamIds, asynchrony: int) -> SearchNetwork:
         model, tuning = self.model, self.tuning
-        own, states = [model.streams[n] for n in streams], [self.states[n] for n in streams]
-        return couple(hmms, model.units, own, asynchrony, tuning.language_weight, tuning.word_penalty, states)
+        searched, states = [model.streams[n] for n in streams], [self.states[n] for n in streams]
+        return couple(
+            hmms, model.units, searched, asynchrony, tuning.language_weight, tuning.word_penalty, states
+        )
 
 
 def _arrays_in(value: object) -> Iterator[np.ndarray]:

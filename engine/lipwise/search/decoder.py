@@ -59,7 +59,7 @@ class ScoreBlock:
         rows = slice(start, end)
         return replace(
             self,
-            scores={stream: own[rows] for stream, own in self.scores.items()},
+            scores={stream: whole[rows] for stream, whole in self.scores.items()},
             weights=self.weights[rows],
             audio_share=self.audio_share[rows],
             features={n: (x[rows], None if v is None else v[rows]) for n, (x, v) in self.features.items()},

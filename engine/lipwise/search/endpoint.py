@@ -1,6 +1,6 @@
 """Endpoint rules: where to end an utterance, given the decoder's status. The first rule that fires wins."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from itertools import pairwise
@@ -21,7 +21,6 @@ _SETTLED = 30  # a word's end this long ago is unlikely to move
 _BREATH = 16  # the shortest pause that is surely no stop consonant
 _LEAD = 25  # the most of a pause that goes to the next utterance
 _HURRY = (0.4, 0.8)  # of the longest utterance: over this stretch, ever shorter pauses will do
-_LONGEST_DICTATION = 2500  # the pretrained decoders were trained on 30 s at most
 
 
 class SentenceState(IntEnum):
@@ -138,21 +137,19 @@ class NoPath:
         return None if status.has_path else max(status.decoded, start + 1)
 
 
-def grammar_rules(end_silence: int, max_length: int) -> tuple[EndpointRule, ...]:
-    """The multiples are those that `Options.end_silence` documents."""
-    return (
-        TrailingSilence(SentenceState.FINISHED, end_silence, 2 * end_silence),
-        TrailingSilence(SentenceState.MAY_CONTINUE, 2 * end_silence, 2 * end_silence),
-        TrailingSilence(SentenceState.UNFINISHED, 4 * end_silence, 2 * end_silence),
-        StraySpeech(2 * end_silence),
-        NoPath(),
-        MaxLength(max_length),
-    )
+@dataclass(frozen=True)
+class VadSilence:
+    """An early end: this many frames after the last word in which there has surely been no speech."""
+
+    frames: int
+    least_probability: float = 0.0  # of the final; a less likely one waits for the other rules
 
 
-def dictation_rules(end_silence: int, max_length: int) -> tuple[EndpointRule, ...]:
-    limit = min(max_length, _LONGEST_DICTATION)
-    return Pause(2 * end_silence, limit), MaxLength(limit)
+@dataclass(frozen=True)
+class EndpointPolicy:
+    rules: tuple[EndpointRule, ...]
+    early: Callable[[Sequence[str]], VadSilence]  # given the words so far
+    minds_stray_speech: bool = False  # speech for which the search has no words still makes an utterance
 
 
 def silence_limits(rules: Iterable[EndpointRule]) -> Ints:

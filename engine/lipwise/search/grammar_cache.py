@@ -3,21 +3,28 @@
 import gc
 import threading
 from collections import OrderedDict
+from collections.abc import Callable
 from weakref import WeakValueDictionary
 
-from lipwise.language.grammar.sources import Dictation, Grammar
+from lipwise.language.grammar.sources import Grammar
 from lipwise.language.lexicon.lexicon import Lexicon
 from lipwise.model.hmm import Model
 from lipwise.search.compiled import CompiledGrammar
-from lipwise.search.lextree.compiled import CompiledDictation
-from lipwise.search.static.compiled import StaticGrammar
 
 
 class GrammarCache:
     """Bounded by a count, and by a total size in HMM states."""
 
-    def __init__(self, model: Model, lexicon: Lexicon, count: int = 32, size: int = 500_000) -> None:
-        self._model, self.lexicon, self._count, self._size = model, lexicon, count, size
+    def __init__(
+        self,
+        model: Model,
+        lexicon: Lexicon,
+        compiler: Callable[["GrammarCache", Grammar], CompiledGrammar],
+        count: int = 32,
+        size: int = 500_000,
+    ) -> None:
+        self.model, self.lexicon, self._compiler = model, lexicon, compiler
+        self._count, self._size = count, size
         self._entries: OrderedDict[Grammar, CompiledGrammar] = OrderedDict()
         self._pinned: dict[Grammar, CompiledGrammar | None] = {}
         # These also have what was dropped but is still in use, which would otherwise be compiled again.
@@ -34,7 +41,7 @@ class GrammarCache:
     def get(self, grammar: Grammar) -> CompiledGrammar:
         with self._lock:
             compiled = self._pinned.get(grammar) or self._alive.get(grammar)
-        return self._keep(grammar, compiled or self._compile(grammar))  # unlocked, so that it stalls nobody
+        return self._keep(grammar, compiled or self._compiler(self, grammar))  # unlocked, to stall nobody
 
     def adopt(self, compiled: CompiledGrammar) -> CompiledGrammar:
         """One that was compiled elsewhere. If the cache has the grammar, that gains its networks."""
@@ -68,12 +75,3 @@ class GrammarCache:
             ):
                 self._entries.popitem(last=False)
         return compiled
-
-    def _compile(self, grammar: Grammar) -> CompiledGrammar:
-        if not isinstance(grammar, Dictation):
-            return StaticGrammar(self._model, grammar, self.lexicon)
-        if not grammar.boost:
-            return CompiledDictation(self._model, grammar, self.lexicon)
-        plain = self.get(Dictation(grammar.name, grammar.model))
-        assert isinstance(plain, CompiledDictation)
-        return plain.boosted(grammar)

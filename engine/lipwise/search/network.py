@@ -85,7 +85,7 @@ def couple(
         )
     fits = np.stack([(position + min(lag) >= 0) & (position + max(lag) < length) for lag in lags], axis=1)
     number = np.where(fits, np.cumsum(fits, dtype=np.int32).reshape(fits.shape) - 1, -1)
-    node_of, lag_of = (own.astype(np.int32) for own in np.nonzero(fits))
+    node_of, lag_of = (indices.astype(np.int32) for indices in np.nonzero(fits))
     ci_states = ci_sequences[place[node_of, None] + np.array(lags, np.int32)[lag_of]]
     emitting, in_step = len(node_of), lags.index((0,) * len(chains))
 
@@ -141,8 +141,8 @@ def compacted(network: SearchNetwork, others: Iterable[SearchNetwork]) -> Search
     """With the arrays of `others` where they are equal: networks of the same chains differ only in scores."""
     for other in others:
 
-        def shared(own: Any, theirs: Any) -> Any:
-            return theirs if isinstance(own, np.ndarray) and np.array_equal(own, theirs) else own
+        def shared(ours: Any, theirs: Any) -> Any:
+            return theirs if isinstance(ours, np.ndarray) and np.array_equal(ours, theirs) else ours
 
         names = "senone", "progress", "sentence_states", "garbage"
         equal = {name: shared(getattr(network, name), getattr(other, name)) for name in names}
@@ -152,7 +152,7 @@ def compacted(network: SearchNetwork, others: Iterable[SearchNetwork]) -> Search
 
 def garbage_columns(states: Sequence[Ints]) -> np.ndarray:
     """Where each stream's garbage score is in a row: in its last column."""
-    return np.cumsum([len(own) for own in states]) - 1
+    return np.cumsum([len(stream_states) for stream_states in states]) - 1
 
 
 def unfinished_states(arcs: Arcs) -> Ints:

@@ -11,8 +11,8 @@ from lipwise.search.word_hmms import Pronunciation
 
 
 def lexicon_of(model: Model) -> Lexicon:
-    own = Lexicon(model.pronunciations)
-    return Lexicon.cmudict().extended(own) if model.english else own
+    trained = Lexicon(model.pronunciations)
+    return Lexicon.cmudict().extended(trained) if model.english else trained
 
 
 def to_units(variants: Mapping[str, Variants], units: Units) -> dict[str, list[Pronunciation]]:

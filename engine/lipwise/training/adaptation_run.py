@@ -45,9 +45,11 @@ def listed_videos(paths: Sequence[Path]) -> list[Clip]:
     clips: list[Clip] = []
     for path in paths:
         if path.is_dir():
-            found = (own for own in sorted(path.rglob("*")) if own.is_file())
+            found = (file for file in sorted(path.rglob("*")) if file.is_file())
             clips += [
-                Clip(own) for own in found if not any(p.startswith(".") for p in own.relative_to(path).parts)
+                Clip(file)
+                for file in found
+                if not any(p.startswith(".") for p in file.relative_to(path).parts)
             ]
         elif path.suffix.lower() == ".jsonl":
             clips += read_manifest(path)
@@ -68,17 +70,19 @@ def adapted(
         )
     talkers = labelled_by_talker(model_name, clips, cache, workers, warn)
     groups = (
-        list(talkers.values()) if len(talkers) > 1 else [[own] for some in talkers.values() for own in some]
+        list(talkers.values())
+        if len(talkers) > 1
+        else [[stretch] for some in talkers.values() for stretch in some]
     )
-    everything = [own for group in groups for own in group]
+    everything = [stretch for group in groups for stretch in group]
     if _seconds(everything) < _LEAST or len(groups) < 2:
         raise TrainingError(
             f"The videos have {_seconds(everything):.0f} s of clear speech from a face in view. "
             f"Give at least {_LEAST:.0f} s; a few minutes of many people are better."
         )
     groups.sort(key=_seconds, reverse=True)
-    held_out = [own for group in groups[1::_HELD_OUT] for own in group]
-    fitted = [own for own in everything if own not in held_out]
+    held_out = [stretch for group in groups[1::_HELD_OUT] for stretch in group]
+    fitted = [stretch for stretch in everything if stretch not in held_out]
     before, after = quality(model, held_out), quality(with_parts(model, PARTS, fitted, workers), held_out)
     gains = {part: getattr(after, part) - getattr(before, part) for part in PARTS}
     kept = {part: PARTS[part] for part in PARTS if gains[part] > _LEAST_GAIN * abs(getattr(before, part))}
@@ -120,4 +124,4 @@ def with_parts(
 
 
 def _seconds(footage: Sequence[Labelled]) -> Seconds:
-    return sum(own.seconds for own in footage)
+    return sum(stretch.seconds for stretch in footage)

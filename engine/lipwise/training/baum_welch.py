@@ -87,9 +87,9 @@ def expect(
             frame_counts[number] += dense.sum(axis=0)
             entry_counts[number] += np.maximum(np.diff(dense, axis=0), 0).sum(axis=0)
     moments = []
-    for stream, own, wide in zip(model.streams, parts, full, strict=True):
+    for stream, part, wide in zip(model.streams, parts, full, strict=True):
         nothing = np.zeros((0, stream.emissions.dimensions), np.float32), np.zeros(0, np.int32), np.zeros(0)
-        frames, states, weights = (np.concatenate(column) for column in zip(nothing, *own, strict=True))
+        frames, states, weights = (np.concatenate(column) for column in zip(nothing, *part, strict=True))
         moments.append(accumulate(cast(Mixtures, stream.emissions), frames, states, weights, wide))
     return Expectation(
         moments, frame_counts, entry_counts, total, sum(example.frames for example in examples)
@@ -104,7 +104,7 @@ def occupy(
     example: Example, model: Model, copies: Sequence[Sequence[Frames]], arrays: Arrays
 ) -> tuple[float, dict[int, Occupancy]]:
     """The sentence's log-likelihood, and the marginal occupancy of each stream that the clip has."""
-    present = [number for number, own in enumerate(copies) if len(own)]
+    present = [number for number, stream_copies in enumerate(copies) if len(stream_copies)]
     streams, words = [model.streams[number] for number in present], example.clip.words
     pronunciations = to_units({word: model.pronunciations[word] for word in words}, model.units)
     network = couple(
@@ -117,9 +117,9 @@ def occupy(
     scores: list[Frames] = []
     weights = np.ones((example.frames, len(streams)), np.float32)
     for column, (number, stream) in enumerate(zip(present, streams, strict=True)):
-        own, places = np.unique(network.ci_states[:, column], return_inverse=True)
+        visited, places = np.unique(network.ci_states[:, column], return_inverse=True)
         arcs.columns[:, column] = places + sum(block.shape[1] for block in scores)
-        scores.append(make_scorer(stream.emissions, own).score(copies[number][0]))
+        scores.append(make_scorer(stream.emissions, visited).score(copies[number][0]))
         if stream.front_end.is_video:
             weights[:, column] = _VIDEO_WEIGHT * arrays["quality"]
     weights /= weights.sum(axis=1, keepdims=True)
@@ -129,10 +129,10 @@ def occupy(
             break
     marginals = {}
     for column, number in enumerate(present):
-        own, places = np.unique(network.ci_states[:, column], return_inverse=True)
-        marginal = occupancy @ np.eye(len(own), dtype=np.float32)[places]
+        visited, places = np.unique(network.ci_states[:, column], return_inverse=True)
+        marginal = occupancy @ np.eye(len(visited), dtype=np.float32)[places]
         frames, at = np.nonzero(marginal > _LEAST)
-        marginals[number] = Occupancy(frames, own[at], marginal[frames, at])
+        marginals[number] = Occupancy(frames, visited[at], marginal[frames, at])
     return score, marginals
 
 

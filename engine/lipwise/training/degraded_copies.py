@@ -70,7 +70,7 @@ def spoilt_copies(
 
 def joined(copies: Sequence[Pairs]) -> Pairs:
     """In half precision, which is plenty for training."""
-    parts = zip(*((own.inputs, own.observed, own.clean) for own in copies), strict=True)
+    parts = zip(*((copy.inputs, copy.observed, copy.clean) for copy in copies), strict=True)
     return Pairs(*(np.concatenate(part, dtype=np.float16) for part in parts))  # type: ignore[arg-type]
 
 

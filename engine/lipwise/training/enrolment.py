@@ -5,15 +5,15 @@ from pathlib import Path
 
 import numpy as np
 
+from lipwise.acoustic.search import align
 from lipwise.adaptation.talker import Talker
 from lipwise.errors import GrammarError, MediaError, TrainingError
+from lipwise.final.adapting import learn
 from lipwise.language.grammar.sources import Grammar
 from lipwise.model.profile import Profile
 from lipwise.options import Options
-from lipwise.pipeline.adapting import learn
-from lipwise.pipeline.decode_result import align
-from lipwise.pipeline.scored_utterance import score_clip
 from lipwise.recognizer import Recognizer, engine_of
+from lipwise.speaker.faces import score_clip
 from lipwise.training.manifest import Clip
 from lipwise.training.noise import add_noise
 from lipwise.training.observations import Observed, observe
@@ -52,18 +52,19 @@ def enrol(
     talker, voice = Talker(), model.live_streams[0]
     for number, (clip, observed) in enumerate(usable):
         try:
-            config = engine.config(
+            scorer = engine.scorer(
                 Grammar.from_phrases([" ".join(clip.words)], name=str(clip.media)), Options()
             )
         except GrammarError as error:
             warn(f"Skipped {error}")
             continue
-        compiled, scored = config.compiled, score_clip(config, observed.samples, observed.lips)
+        config, compiled = scorer.config, scorer.config.compiled
+        scored = score_clip(scorer, observed.samples, observed.lips)
         words, block = (
             [arc.word for arc in compiled.grammar.graph.arcs],
-            scored.without_video(config).block(config),
+            scored.without_video(config).block(scorer),
         )
-        block = config.with_garbage(block, config.evidence(block), scored.snr, strict=True)
+        block = scorer.with_garbage(block, scorer.evidence(block), scored.snr, strict=True)
         alignment = align(compiled.sentence(words, model.audio_streams, 0), block)
         phone_loop_alignment = align(compiled.phone_loop(model.audio_streams), block)
         if (
@@ -76,7 +77,7 @@ def enrol(
         if model.video_streams and scored.speaker is None:
             warn(f"{clip.media}: no face was found, so it teaches only the voice.")
         noisy = [
-            score_clip(config, add_noise(observed.samples, babble, snr, number)) for snr in _NOISY_COPIES
+            score_clip(scorer, add_noise(observed.samples, babble, snr, number)) for snr in _NOISY_COPIES
         ]
         examples = [(voice, copy) for copy in (scored, *noisy)]
         examples += [(stream, scored) for stream in model.video_streams if scored.speaker]

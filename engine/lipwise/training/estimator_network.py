@@ -51,7 +51,7 @@ class Parameters:
 
 def train_estimator(pairs: Pairs, design: Design, rng: np.random.Generator) -> Estimator:
     sample = rng.integers(len(pairs.clean), size=20_000)
-    (centre, scale), (mean, deviation) = (_moments(own[sample]) for own in (pairs.inputs, pairs.clean))
+    (centre, scale), (mean, deviation) = (_moments(frames[sample]) for frames in (pairs.inputs, pairs.clean))
     network = initial_network(design, len(centre), len(mean), rng)
     momenta = [(0 * layer.weight, 0 * layer.bias) for layer in network]
     span = min(_LENGTH * design.step, len(pairs.clean) - 1)
@@ -60,12 +60,12 @@ def train_estimator(pairs: Pairs, design: Design, rng: np.random.Generator) -> E
         rows = rng.integers(len(pairs.clean) - span, size=(_BATCH, 1)) + np.arange(span)
         inputs = (pairs.inputs[rows].astype(np.float32) - centre) / scale
         observed, clean = (
-            (own[rows[:, :: design.step]].astype(np.float32) - mean) / deviation
-            for own in (pairs.observed, pairs.clean)
+            (frames[rows[:, :: design.step]].astype(np.float32) - mean) / deviation
+            for frames in (pairs.observed, pairs.clean)
         )
         gradients = loss_and_gradients(network, design.step, inputs, observed, clean)[1]
         _descend(network, gradients, momenta, _RATE * min((step + 1) / 30, 1, 1.4 * (1 - step / steps)))
-    first, *rest = (Layer(own.offsets, own.weight, own.bias, own.activation) for own in network)
+    first, *rest = (Layer(layer.offsets, layer.weight, layer.bias, layer.activation) for layer in network)
     weight = first.weight / np.tile(scale, len(first.offsets))[:, None]
     bias = first.bias - np.tile(centre, len(first.offsets)) @ weight
     return Estimator((Layer(first.offsets, weight, bias, "relu"), *rest), design.step, mean, deviation)
@@ -107,10 +107,12 @@ def loss_and_gradients(
     slopes = 2 * error * observed * found.gate * (1 - found.gate), 2 * error, _VARIANCE_WEIGHT * (1 - ratio)
     slope, gradients = np.concatenate(slopes, axis=2) / error.size, []
     for layer, (spliced, positive) in zip(reversed(network), reversed(kept), strict=True):
-        own = (slope if layer.activation == "linear" else slope * positive).reshape(len(spliced), -1)
-        gradients.append((spliced.T @ own, own.sum(axis=0)))
+        deltas = (slope if layer.activation == "linear" else slope * positive).reshape(len(spliced), -1)
+        gradients.append((spliced.T @ deltas, deltas.sum(axis=0)))
         if layer is not network[0]:
-            back = _unspliced((own @ layer.weight.T).reshape(*slope.shape[:2], len(layer.offsets), -1), layer)
+            back = _unspliced(
+                (deltas @ layer.weight.T).reshape(*slope.shape[:2], len(layer.offsets), -1), layer
+            )
             slope = slope + back if layer.activation == "residual" else back
     return float(loss), gradients[::-1]
 

@@ -42,12 +42,12 @@ def accumulate(mixtures: Mixtures, frames: Frames, states: Ints, weights: Floats
     order = np.argsort(states, kind="stable")
     present, starts = np.unique(states[order], return_index=True)
     for state, rows in zip(present, np.split(order, starts[1:]), strict=False):
-        own = frames[rows].astype(np.float64)
-        scores = _component_scores(mixtures, state, own)
+        chosen = frames[rows].astype(np.float64)
+        scores = _component_scores(mixtures, state, chosen)
         shares = np.exp(scores - scores.max(axis=0))
         shares *= weights[rows] / shares.sum(axis=0)
-        counts[state], sums[state] = shares.sum(axis=1), shares @ own
-        squares[state] = (shares[:, None] * own.T) @ own if full else shares @ own**2
+        counts[state], sums[state] = shares.sum(axis=1), shares @ chosen
+        squares[state] = (shares[:, None] * chosen.T) @ chosen if full else shares @ chosen**2
     return Moments(counts, sums, squares)
 
 

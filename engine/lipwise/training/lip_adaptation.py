@@ -49,9 +49,10 @@ def with_adapted_detector(model: Model, footage: Sequence[Labelled]) -> Model:
     """Each window of lips has to pick its own voice from those of about half a minute, as in training."""
     networks = model.speaking
     assert networks is not None
-    layer, step = networks.lips.projection, max(sum(own.frames for own in footage) // _MOST_FRAMES, 1)
+    layer, step = networks.lips.projection, max(sum(stretch.frames for stretch in footage) // _MOST_FRAMES, 1)
     mouths, voices = (
-        np.concatenate(own) for own in zip(*(_windows(networks, own) for own in footage[::step]), strict=True)
+        np.concatenate(part)
+        for part in zip(*(_windows(networks, stretch) for stretch in footage[::step]), strict=True)
     )
     mouths /= np.sqrt(((mouths @ layer.weight) ** 2).sum(axis=2).mean())
     groups = [(mouths[at : at + _RIVALS], voices[at : at + _RIVALS]) for at in range(0, len(mouths), _RIVALS)]
@@ -65,10 +66,10 @@ def with_adapted_detector(model: Model, footage: Sequence[Labelled]) -> Model:
     def loss(weight: Floats) -> tuple[float, Floats]:
         total, slope = 0.0, np.zeros_like(weight)
         for (mouth, voice), offsets in zip(groups, usual, strict=True):
-            own = np.arange(len(mouth)), len(_SHIFTS) * np.arange(len(mouth))
+            matching = np.arange(len(mouth)), len(_SHIFTS) * np.arange(len(mouth))
             logs = log_softmax(scores(mouth, voice, weight) - offsets, axis=1)
-            total, errors = total - logs[own].sum(dtype=np.float64), np.exp(logs)
-            errors[own] -= 1
+            total, errors = total - logs[matching].sum(dtype=np.float64), np.exp(logs)
+            errors[matching] -= 1
             pulls = (errors @ voice.reshape(errors.shape[1], -1)).reshape(-1, weight.shape[1])
             slope += mouth.reshape(len(pulls), -1).T @ pulls
         return total, slope
@@ -83,23 +84,25 @@ def with_adapted_detector(model: Model, footage: Sequence[Labelled]) -> Model:
 def _chance_match(networks: SpeakingNetworks, footage: Sequence[Labelled]) -> float:
     """The deviation of lips' match to other sentences. It must not grow, or wrong faces would pass."""
     sums = []
-    for own, other in zip(footage[:_MOST_PAIRS], [*footage[1:], footage[0]], strict=False):
-        mouth = lip_embedding(networks, *lip_motion(own.lips, networks.typical, frame_centres(0, own.frames)))
+    for stretch, other in zip(footage[:_MOST_PAIRS], [*footage[1:], footage[0]], strict=False):
+        mouth = lip_embedding(
+            networks, *lip_motion(stretch.lips, networks.typical, frame_centres(0, stretch.frames))
+        )
         voice = voice_embedding(networks, other.phones)
         shifts = fftconvolve(mouth, voice[::-1], axes=0).sum(axis=1)
-        sums.append((shifts**2).sum() / ((voice**2).sum() * own.frames))
+        sums.append((shifts**2).sum() / ((voice**2).sum() * stretch.frames))
     return float(np.sqrt(np.mean(sums)))
 
 
-def _windows(networks: SpeakingNetworks, own: Labelled) -> tuple[Frames, Frames]:
+def _windows(networks: SpeakingNetworks, stretch: Labelled) -> tuple[Frames, Frames]:
     """Windows x steps x the projection's inputs; and windows x `_SHIFTS` x steps x the voice's embedding."""
-    motion, weights = lip_motion(own.lips, networks.typical, frame_centres(0, own.frames))
+    motion, weights = lip_motion(stretch.lips, networks.typical, frame_centres(0, stretch.frames))
     inputs = projection_inputs(networks.lips, levelled_motion(motion, weights))
     inputs = Splicer(networks.lips.projection.offsets).push(inputs - local_mean(inputs, weights), final=True)
-    rows = np.arange(0, own.frames - _WINDOW[-1], _WINDOW[-1] + _WINDOW[1])[:, None] + _WINDOW
-    rows = rows[own.speaking[rows].min(axis=1) > 0.5]
-    shifted = np.clip(rows[:, None] + _SHIFTS[:, None], 0, own.frames - 1)
-    return (inputs * weights[:, None])[rows], voice_embedding(networks, own.phones)[shifted]
+    rows = np.arange(0, stretch.frames - _WINDOW[-1], _WINDOW[-1] + _WINDOW[1])[:, None] + _WINDOW
+    rows = rows[stretch.speaking[rows].min(axis=1) > 0.5]
+    shifted = np.clip(rows[:, None] + _SHIFTS[:, None], 0, stretch.frames - 1)
+    return (inputs * weights[:, None])[rows], voice_embedding(networks, stretch.phones)[shifted]
 
 
 def _minimised(loss: Callable[[Floats], tuple[float, Floats]], start: Floats, penalty: float) -> Floats:
@@ -138,13 +141,13 @@ def with_adapted_lips(model: Model, footage: Sequence[Labelled]) -> Model:
 def _classifier_rows(model: Model, stream: Stream, footage: Sequence[Labelled]) -> tuple[Frames, Floats]:
     """The lips' features in the frames that are labelled, and each class's posterior by the audio."""
     classes = np.eye(stream.emissions.states, dtype=np.float32)[stream.pdf_ids[: model.units.ci_state_count]]
-    stride = max(_STRIDE, sum(own.frames for own in footage) // _MOST_FRAMES)
+    stride = max(_STRIDE, sum(stretch.frames for stretch in footage) // _MOST_FRAMES)
     features, targets = [], []
-    for own in footage:
-        times = frame_centres(0, own.frames)
-        kept = np.flatnonzero((own.lips.trust(times) > 0.5) & (own.speaking > 0.5))[::stride]
-        features.append(project_lips(stream.front_end, own.lips, times)[0][kept])
-        targets.append(own.states[kept] @ classes)
+    for stretch in footage:
+        times = frame_centres(0, stretch.frames)
+        kept = np.flatnonzero((stretch.lips.trust(times) > 0.5) & (stretch.speaking > 0.5))[::stride]
+        features.append(project_lips(stream.front_end, stretch.lips, times)[0][kept])
+        targets.append(stretch.states[kept] @ classes)
     return np.concatenate(features), np.concatenate(targets)
 
 
@@ -152,9 +155,9 @@ def quality(model: Model, footage: Sequence[Labelled]) -> Quality:
     assert model.speaking is not None
     detector, stream = SpeakingDetector(model.speaking), model.streams[model.video_streams[0]]
     assert isinstance(stream.emissions, DiagonalMixtures)
-    evidence = sum(detector.match(0, own.lips, own.voice).evidence for own in footage)
+    evidence = sum(detector.match(0, stretch.lips, stretch.voice).evidence for stretch in footage)
     lips = _information(stream.emissions, *_classifier_rows(model, stream, footage))[0]
-    return Quality(evidence / sum(own.seconds for own in footage), lips)
+    return Quality(evidence / sum(stretch.seconds for stretch in footage), lips)
 
 
 def _information(emissions: DiagonalMixtures, features: Frames, targets: Floats) -> tuple[float, float]:

@@ -56,15 +56,19 @@ class PhoneTrainer:
             if min(examples, left[key % count] - examples) >= _PAIR_EXAMPLES:
                 pairs.append(key)
                 left[key % count] -= examples
-        own = np.sort(pairs).astype(np.int32) if pairs else None
-        states = np.where(opens, transition_states(count, own, found.phones, found.before), found.phones)
+        sorted_pairs = np.sort(pairs).astype(np.int32) if pairs else None
+        states = np.where(
+            opens, transition_states(count, sorted_pairs, found.phones, found.before), found.phones
+        )
         projection = _discriminate(found.features, states)
         features = found.features @ projection.weight + projection.bias
         emissions = self._mixtures(LANDMARKS, features, states, 2 * count + len(pairs))
         stay = (np.bincount(found.phones[~opens], minlength=count) + 2) / (
             np.bincount(found.phones, minlength=count) + 3
         )
-        landmarks = Landmarks(projection, emissions, np.clip(stay, 0.1, 0.95).astype(np.float32), own)
+        landmarks = Landmarks(
+            projection, emissions, np.clip(stay, 0.1, 0.95).astype(np.float32), sorted_pairs
+        )
         return replace(model, tapes=Tapes(landmarks=landmarks))
 
     def segments(self, model: Model, stage: str) -> Model:

@@ -70,13 +70,13 @@ class Plan:
                 )
 
     def covariance(self, features: str) -> Covariance:
-        return next((own.covariance for own in self.streams if own.features == features), "diagonal")
+        return next((name.covariance for name in self.streams if name.features == features), "diagonal")
 
     def of_frames(self) -> "Plan":
         """The plan without landmarks and segments, and with MFCCs first, since those align their phones."""
         if not any(stream.features == LANDMARKS for stream in self.streams):
             return self
-        others = [own for own in self.streams if own.features not in ("mfcc", LANDMARKS, SEGMENTS)]
+        others = [name for name in self.streams if name.features not in ("mfcc", LANDMARKS, SEGMENTS)]
         first = StreamPlan("mfcc", self.covariance("mfcc"))
         return replace(self, streams=(first, *others), estimate_errors=False)
 

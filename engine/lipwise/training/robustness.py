@@ -66,7 +66,9 @@ class RobustnessTrainer:
     def _add_estimators(self, model: Model, stage: str, tuning: Tuning) -> Model:
         streams, losses = list(model.streams), np.zeros(len(_CANDIDATES))
         for number, stream in enumerate(model.streams):
-            usable = [own for own in self.examples if own.has_face or not stream.front_end.is_video]
+            usable = [
+                example for example in self.examples if example.has_face or not stream.front_end.is_video
+            ]
             if isinstance(stream.emissions, DiagonalMixtures) and _seconds(usable) >= LEAST_SPEECH:
                 found = self._fitted(model, number, usable, f"{stage}, {stream.name}")
                 if found is not None:
@@ -79,7 +81,7 @@ class RobustnessTrainer:
 
     def _fitted(self, model: Model, number: int, examples: Sequence[Example], stage: str) -> Fitted | None:
         held_out = examples[:: max(_HELD_OUT, len(examples) // _MOST_HELD_OUT)]
-        rest = [own for own in examples if all(own is not other for other in held_out)]
+        rest = [example for example in examples if all(example is not other for other in held_out)]
         wanted = (_SPOILT if model.streams[number].front_end.is_video else _NOISY) / _seconds(rest)
         rest = rest[:: max(int(1 / wanted), 1)]
         count = -(-len(rest) // _SHARD)
@@ -104,9 +106,11 @@ def _copies(examples: Sequence[Example], copies: int, model: Model, number: int,
     rng = np.random.default_rng(np.abs(seen[0].samples[::997] * 2**15).astype(np.uint32))
     if front_end.is_video:
         clips = zip(examples, seen, strict=True)
-        return [own for e, s in clips for own in spoilt_copies(front_end, e.clip.media, s, copies, rng)]
+        return [copy for e, s in clips for copy in spoilt_copies(front_end, e.clip.media, s, copies, rng)]
     noises = [load_noise(path) for path in plan.noises]
-    return noisy_copies(front_end, model.enhancer, [own.samples for own in seen], noises, _SNR, copies, rng)
+    return noisy_copies(
+        front_end, model.enhancer, [observed.samples for observed in seen], noises, _SNR, copies, rng
+    )
 
 
 def _joined_copies(examples: Sequence[Example], copy: Copier, copies: int) -> Pairs:
@@ -118,10 +122,11 @@ def _fit(pairs: Pairs, model: Model, number: int, held_out: Sequence[Example], c
     stream, trials = model.streams[number], copy(held_out, 1)
     design = LIPS if stream.front_end.is_video else AUDIO
     estimator = calibrated(train_estimator(pairs, design, np.random.default_rng(number)), trials)
-    own = stream.emissions
-    assert isinstance(own, DiagonalMixtures)
+    mixtures = stream.emissions
+    assert isinstance(mixtures, DiagonalMixtures)
     floored = replace(
-        own, variances=np.maximum(own.variances, _VARIANCE_FLOOR * np.median(own.variances, (0, 1)))
+        mixtures,
+        variances=np.maximum(mixtures.variances, _VARIANCE_FLOOR * np.median(mixtures.variances, (0, 1))),
     )
     states = np.concatenate([_states(example, model, number) for example in held_out])[::_EVERY]
     found = [estimated(estimator, _outputs(estimator, trial), trial.observed) for trial in trials]
@@ -130,7 +135,7 @@ def _fit(pairs: Pairs, model: Model, number: int, held_out: Sequence[Example], c
         [_loss(floored, rule, features, scale * variances, states) for rule, scale in _CANDIDATES]
     )
     observed = np.concatenate([trial.observed for trial in trials])[::_EVERY].copy()
-    if losses.min() >= _loss(own, "none", observed, variances, states):
+    if losses.min() >= _loss(mixtures, "none", observed, variances, states):
         return None
     front_end = replace(stream.front_end, estimator=estimator)
     return Fitted(replace(stream, front_end=front_end, emissions=floored), losses)
@@ -141,7 +146,7 @@ def calibrated(estimator: Estimator, trials: Sequence[Pairs]) -> Estimator:
     ratios = []
     for trial in trials:
         observed, clean = (
-            (own - estimator.mean) / estimator.deviation for own in (trial.observed, trial.clean)
+            (frames - estimator.mean) / estimator.deviation for frames in (trial.observed, trial.clean)
         )
         found = posterior(_outputs(estimator, trial), observed)
         ratios.append([((found.mean - clean) ** 2).sum(axis=0), np.exp(found.log_variance).sum(axis=0)])

@@ -7,18 +7,19 @@ from pathlib import Path
 
 import numpy as np
 
+from lipwise.acoustic.scorer import AcousticScorer
+from lipwise.acoustic.utterance import Utterance
 from lipwise.adaptation.talker import Talker
 from lipwise.engine import Engine
 from lipwise.errors import MediaError
 from lipwise.features.video.lip_timeline import LipTimeline
+from lipwise.final.final_pass import Final
 from lipwise.fusion.active_speaker import VoiceEvidence
 from lipwise.fusion.av_sync import OffsetEstimate, ci_posteriors
+from lipwise.interpret.interpreter import Context, Interpretation, Interpreter
 from lipwise.options import Options
-from lipwise.pipeline.config import DecodeConfig
-from lipwise.pipeline.final_pass import Final
-from lipwise.pipeline.scored_utterance import score_utterance
-from lipwise.pipeline.utterance import Utterance
 from lipwise.results import Result
+from lipwise.speaker.faces import score_utterance
 from lipwise.training.observations import Arrays, cached, fingerprint, stamp
 from lipwise.units import Decibels, Doubles, Floats, Seconds, frame_centres, frame_to_seconds
 
@@ -69,38 +70,40 @@ def label(model: str, identity: str, folder: Path, media: Path) -> list[Labelled
 
 def _read(times: Doubles, uncentred: Floats, quality: Floats, *posteriors: Floats) -> Labelled:
     lips = LipTimeline(times, uncentred, quality).centred()
-    return Labelled(lips, *(own.astype(np.float32) for own in posteriors))
+    return Labelled(lips, *(array.astype(np.float32) for array in posteriors))
 
 
 def _label(model: str, media: Path) -> Arrays:
     found: list[tuple[np.ndarray, ...]] = []
     reasons = ["no face was seen while anybody spoke."]
 
-    def keep(utterance: Utterance, config: DecodeConfig, talker: Talker) -> Final:
+    def keep(utterance: Utterance, interpreter: Interpreter, talker: Talker, context: Context) -> Final:
         if utterance.faces:
-            own = _stretch(config, utterance)
-            if isinstance(own, str):
-                reasons.append(own)
+            stretch = _stretch(interpreter.scorer, utterance)
+            if isinstance(stretch, str):
+                reasons.append(stretch)
             else:
-                found.append(own)
-        return Final(Result("", True, utterance.time(0), utterance.time(utterance.frames)), talker)
+                found.append(stretch)
+        return Final(
+            Interpretation(Result("", True, utterance.time(0), utterance.time(utterance.frames))), talker
+        )
 
     engine = _engine(model)
     engine.final_pass = keep
     deque(engine.transcription(media), maxlen=0)
     arrays = {
-        f"{name}{n}": own for n, row in enumerate(found) for name, own in zip(_FIELDS, row, strict=True)
+        f"{name}{n}": array for n, row in enumerate(found) for name, array in zip(_FIELDS, row, strict=True)
     }
     return arrays or {"reason": np.array(reasons[-1])}
 
 
-def _stretch(config: DecodeConfig, utterance: Utterance) -> tuple[np.ndarray, ...] | str:
-    scored = score_utterance(config, utterance, OffsetEstimate())
-    speaker, audio = scored.speaker, scored.without_video(config)
+def _stretch(scorer: AcousticScorer, utterance: Utterance) -> tuple[np.ndarray, ...] | str:
+    scored = score_utterance(scorer, utterance)
+    speaker, audio = scored.speaker, scored.without_video(scorer.config)
     if scored.snr is None or scored.snr < _CLEAR:
         return "its speech is not clear enough to label."
     assert speaker is not None and speaker.speaking is not None and speaker.lips.uncentred is not None
-    evidence = config.evidence(audio.block(config))
+    evidence = scorer.evidence(audio.block(scorer))
     seen = speaker.lips.trust(frame_centres(0, utterance.frames))
     usable = evidence.is_speech & (seen > 0.5) & (speaker.speaking > 0.5)
     if speaker.still or speaker.log_odds < 0 or usable.sum() < _LEAST_SPEECH:
@@ -111,7 +114,7 @@ def _stretch(config: DecodeConfig, utterance: Utterance) -> tuple[np.ndarray, ..
         speaker.speaking,
     )
     lips = speaker.lips.times, speaker.lips.uncentred, speaker.lips.quality
-    return (*lips, *(own.astype(np.float16) for own in posteriors))
+    return (*lips, *(array.astype(np.float16) for array in posteriors))
 
 
 @cache

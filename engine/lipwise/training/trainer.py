@@ -72,8 +72,10 @@ def train(
 
 
 def _with_tied_variances(stream: Stream) -> Stream:
-    own = stream.emissions
-    return replace(stream, emissions=tie_variances(own)) if isinstance(own, DiagonalMixtures) else stream
+    trained = stream.emissions
+    return (
+        replace(stream, emissions=tie_variances(trained)) if isinstance(trained, DiagonalMixtures) else stream
+    )
 
 
 def _shards(examples: Sequence[Example]) -> list[Sequence[Example]]:

@@ -25,12 +25,12 @@ class Vocabulary:
         self._lexicon = Lexicon.cmudict()
         self._arpabet = True
         if plan.lexicon is not None:
-            own = Lexicon.load(plan.lexicon)
+            given = Lexicon.load(plan.lexicon)
             try:
-                self._lexicon = self._lexicon.extended(own)
+                self._lexicon = self._lexicon.extended(given)
                 self._lexicon.check_units(PHONES)
             except GrammarError:
-                self._lexicon, self._arpabet = own, False
+                self._lexicon, self._arpabet = given, False
         self.warnings: dict[str, str] = {}
         self._phones: dict[str, Variants] = {}
 

@@ -9,7 +9,6 @@ import numpy as np
 from lipwise.engine import Engine
 from lipwise.features.video.drawn_face import drawn_face
 from lipwise.features.video.lips import LipTracker
-from lipwise.language.grammar.sources import Dictation
 from lipwise.media.images import decode_image, encode_jpeg
 from lipwise.media.recording import read_audio
 from lipwise.units import SAMPLE_RATE, Samples, Seconds
@@ -41,9 +40,9 @@ def calibrate(engine: Engine) -> Calibration:
     cpu, runs = time.process_time() - cpu, len(finals)
     share, audio = min(cpu / (time.monotonic() - began), 1.0), cpu * SAMPLE_RATE / (runs * len(samples))
     video = audio
-    if engine.config().video_streams:
+    if engine.interpreter().config.video_streams:
         video = _COUPLING * audio + _FRAME_RATE * _frame_cost()
-    other_grammar = 1.0 if isinstance(engine.grammar, Dictation) else _OTHER_GRAMMAR
+    other_grammar = 1.0 if engine.interpreter().open_vocabulary else _OTHER_GRAMMAR
     return Calibration(audio, video, other_grammar, share, sum(finals) / runs)
 
 

@@ -81,12 +81,12 @@ class Reservation:
         if time.monotonic() - self._active_at >= _DORMANT:
             return 0.0
         margin = 1 + (_NEWCOMER - 1) * max(1 - self._media / _PROBATION, 0)
-        return min(margin * max(self._own.rate, self._usual.rate), _MOST)
+        return min(margin * max(self._measured.rate, self._usual.rate), _MOST)
 
     def become(self, kind: Kind, grammar: Hashable) -> None:
         self.settle()
         self.kind, self.grammar, self._usual = kind, grammar, self._costs.of(kind, grammar)
-        self._own = Cost(self._usual.rate, memory=20.0)
+        self._measured = Cost(self._usual.rate, memory=20.0)
 
     def spend(self, cpu: Seconds, media: Seconds, *, typical: bool = True) -> None:
         """Record CPU time. Bulk media and dropped frames are not `typical`: they cost less than live."""
@@ -100,7 +100,7 @@ class Reservation:
 
     def settle(self) -> None:
         if any(self._unrecorded):
-            self._own.spend(*self._unrecorded)
+            self._measured.spend(*self._unrecorded)
             self._usual.spend(*self._unrecorded)
             self._unrecorded = 0.0, 0.0
 

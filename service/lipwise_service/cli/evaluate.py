@@ -94,7 +94,7 @@ def _as_json(score: "Score") -> str:
     )
     found = {"word_accuracy": score.words, "commands_right": score.commands}
     rounded = {name: {k: round(v, 2) for k, v in asdict(one).items()} for name, one in found.items() if one}
-    table = [{"reject_below": least, **_rounded(own)} for least, own in score.by_threshold.items()]
+    table = [{"reject_below": least, **_rounded(outcome)} for least, outcome in score.by_threshold.items()]
     shares = _rounded(score.shares) | ({"thresholds": table} if table else {})
     return json.dumps(
         {"streams": condition.streams, **noise, "runs": score.runs, "empty": score.empty, **rounded, **shares}
@@ -116,13 +116,21 @@ def _as_table(scores: "list[Score]") -> str:
 
 
 def _by_threshold(scores: "list[Score]") -> str:
-    rows = [(*_place(s), f"{least:g}", *_cells(own)) for s in scores for least, own in s.by_threshold.items()]
+    rows = [
+        (*_place(s), f"{least:g}", *_cells(outcome))
+        for s in scores
+        for least, outcome in s.by_threshold.items()
+    ]
     return _aligned([("Noise", "SNR", "Streams", "Reject below", *_SHARES), *rows])
 
 
 def _place(score: "Score") -> tuple[str, ...]:
-    own = score.condition
-    return (own.noise.stem, f"{own.snr:g} dB", own.streams) if own.noise else ("none", "", own.streams)
+    condition = score.condition
+    return (
+        (condition.noise.stem, f"{condition.snr:g} dB", condition.streams)
+        if condition.noise
+        else ("none", "", condition.streams)
+    )
 
 
 def _cells(shares: "Shares") -> list[str]:

@@ -97,8 +97,10 @@ def with_flags(omit: Collection[str] = ()) -> Callable[[Command], Command]:
     """Turns each parameter whose type is a dataclass into a flag and a LIPWISE_ variable for each field."""
 
     def decorate(command: Command) -> Command:
-        own = inspect.signature(command).parameters.values()
-        groups: dict[str, Any] = {p.name: p.annotation for p in own if dataclasses.is_dataclass(p.annotation)}
+        declared = inspect.signature(command).parameters.values()
+        groups: dict[str, Any] = {
+            p.name: p.annotation for p in declared if dataclasses.is_dataclass(p.annotation)
+        }
         fields = {
             name: [field for field in dataclasses.fields(group) if field.name not in omit]
             for name, group in groups.items()
@@ -109,7 +111,7 @@ def with_flags(omit: Collection[str] = ()) -> Callable[[Command], Command]:
             built = {n: groups[n](**{f.name: values.pop(f.name) for f in fields[n]}) for n in groups}
             command(**values, **built)
 
-        parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in own if p.name not in groups]
+        parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in declared if p.name not in groups]
         parameters += [_parameter(field) for group in fields.values() for field in group]
         run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}

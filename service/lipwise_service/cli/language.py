@@ -47,7 +47,7 @@ def network(
     from lipwise.search.static.compiled import transducer_of
     from lipwise.search.static.wfst.export import as_dot, as_openfst
 
-    config = engine_of(flags.load()).config()
+    config = engine_of(flags.load()).interpreter().config
     streams = config.searched(live=False, face=True)
     built = transducer_of(config.compiled, streams, config.asynchrony)
     names = [config.model.streams[stream].name for stream in streams]

@@ -176,10 +176,10 @@ def _as_engine_result(result: lipwise_client.Result) -> Result:
     def fields(of: lipwise_client.Result | lipwise_client.Alternative) -> dict[str, Any]:
         return {**vars(of), "words": tuple(Word(**vars(word)) for word in of.words)}
 
-    own: dict[str, Any] = fields(result) | {
+    values: dict[str, Any] = fields(result) | {
         "alternatives": tuple(Alternative(**fields(entry)) for entry in result.alternatives),
         "display_words": tuple(Word(**vars(word)) for word in result.display_words),
         "passed_over": tuple(PassedOver(**vars(entry)) for entry in result.passed_over),
     }
-    del own["display"]  # the engine's is made of the words
-    return Result(**own)
+    del values["display"]  # the engine's is made of the words
+    return Result(**values)

@@ -88,7 +88,9 @@ class Connection(ABC):
         prepared = await self.service.prepare(choice, options, any_order=any_order)
         if self.session is not None:
             online, engine = self.session.online, self.service.engine
-            await self.service.scheduler.run(lambda: online.switch(engine.config(prepared.grammar, options)))
+            await self.service.scheduler.run(
+                lambda: online.switch(engine.interpreter(prepared.grammar, options))
+            )
         self.prepared = prepared
         if key_of(choice) != self._reservation.grammar:
             self._reservation.become(self._reservation.kind, key_of(choice))

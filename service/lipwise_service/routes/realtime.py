@@ -141,13 +141,13 @@ class _Realtime(Connection):
             await self.work(self.parting(self.session.redeclare(config.audio.input.format.pcm)))
 
     def _options_of(self, config: events.SessionConfig) -> Options:
-        own, given = config.lipwise.options, config.audio.input
-        options, terms = own.over(self.service.recognizer.options), given.transcription
+        extension, given = config.lipwise.options, config.audio.input
+        options, terms = extension.over(self.service.recognizer.options), given.transcription
         if terms and (terms.keywords or terms.prompt):
             keywords = (terms.keywords or [])[: MAX_BOOSTS + 1]
-            options = replace(options, boost=boosts_of(own.boost, keywords, terms.prompt or ""))
+            options = replace(options, boost=boosts_of(extension.boost, keywords, terms.prompt or ""))
         silence = given.turn_detection.silence_duration_ms if given.turn_detection else None
-        if silence is not None and own.end_silence is None:
+        if silence is not None and extension.end_silence is None:
             options = replace(options, end_silence=min(max(silence / 1000, _END_SILENCE[0]), _END_SILENCE[1]))
         return options
 
@@ -157,14 +157,14 @@ class _Realtime(Connection):
         audio["input"]["format"]["rate"] = self._config.audio.input.format.pcm.rate
         if detection := audio["input"]["turn_detection"]:
             detection["silence_duration_ms"] = round(1000 * self._options.end_silence)
-        own = {
+        implied = {
             "model": self.service.recognizer.model_name,
             "grammar": self.prepared.grammar.name,
             "video": self.service.uses_video(self._options),
             "warnings": self.prepared.warnings,
         }
         kind = {"object": "realtime.transcription_session", "type": "transcription"}
-        return {"id": self._id, **kind, "audio": audio, "lipwise": own}
+        return {"id": self._id, **kind, "audio": audio, "lipwise": implied}
 
 
 class _EmptyBuffer(ApiError):

@@ -68,12 +68,12 @@ class Items:
             end = self._finals[-1].words[-1].end if self._finals else time
             events.append(event("input_audio_buffer.speech_stopped", **item, audio_end_ms=round(1000 * end)))
         events.append(event("input_audio_buffer.committed", **item, previous_item_id=self._previous))
-        own = formats.as_json(Transcript(tuple(self._finals), time, tuple(self._warnings)))
-        text, rejected = own.pop("text"), None if self._finals else self._rejected
+        extra = formats.as_json(Transcript(tuple(self._finals), time, tuple(self._warnings)))
+        text, rejected = extra.pop("text"), None if self._finals else self._rejected
         confidence = min((final.confidence or 0.0 for final in self._finals), default=0.0)
-        own |= {"confidence": confidence, "no_match": None if text else "no_speech"}
-        own |= {"no_match": rejected.no_match, "heard": rejected.heard} if rejected else {}
-        own["face_seen"] = any(final.face_seen for final in self._finals)
+        extra |= {"confidence": confidence, "no_match": None if text else "no_speech"}
+        extra |= {"no_match": rejected.no_match, "heard": rejected.heard} if rejected else {}
+        extra["face_seen"] = any(final.face_seen for final in self._finals)
         # One token for the whole, since Jitsi takes the first one's probability as the confidence.
         token = {"token": text, "logprob": math.log(max(confidence, 1e-6)), "bytes": list(text.encode())}
         events.append(
@@ -84,7 +84,7 @@ class Items:
                 transcript=text,
                 logprobs=[token] if text else [],
                 usage={"type": "duration", "seconds": round(max(time - self._since, 0.0), 3)},
-                lipwise=own,
+                lipwise=extra,
             )
         )
         self._previous, self._warnings = self._id, {}

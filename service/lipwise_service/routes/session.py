@@ -11,8 +11,8 @@ from lipwise.media.images import decode_image
 from lipwise.media.live import ByteDecoder, RateCheck
 from lipwise.media.pcm import WIDTHS
 from lipwise.media.pieces import AudioChunk, Piece, warn_once
-from lipwise.pipeline.online import JITTER, OnlineRecognizer
-from lipwise.pipeline.steps import PendingFinal
+from lipwise.streaming.online import JITTER, OnlineRecognizer
+from lipwise.streaming.steps import PendingFinal
 from lipwise.units import BLOCK, HOP, SAMPLE_RATE, Image, Seconds
 from lipwise_service.admission.lag import LagTracker
 from lipwise_service.server.metrics import ConnectionMetrics
@@ -60,7 +60,8 @@ class Session:
         """PCM, whose `time` is that of its first sample, or the next bytes of a container."""
         self.lag_tracker.arrive(arrived)
         backlog = not self.lag_tracker.live or monotonic() - arrived > _BACKLOG
-        self.online.eager = not backlog and self.lag_tracker.is_urgent
+        is_live = not backlog and self.lag_tracker.is_urgent
+        self._describe_source(is_live)
         if time is not None and self._is_timed() and abs(time - self._expected) > JITTER:
             yield from self._jump(time)
         before = self._decoder.time
@@ -68,8 +69,7 @@ class Session:
             yield from self._take(self._decoder.feed(data[at : at + _BYTES_A_STEP]))
             yield None
         self._expected += self._pcm.seconds(len(data))
-        if self._decoder.format == "pcm":
-            self.online.declared_rate = self._pcm.rate
+        self._describe_source(is_live)  # the first bytes have told whether it is PCM
         if data:  # a client that sends long chunks needs as long to record the next
             self._expect_more(arrived + self._decoder.time - before)
         warning = self._rate_check.observe(self._decoder.time, arrived, backlog=backlog)
@@ -114,6 +114,11 @@ class Session:
 
     def close(self) -> None:
         self._decoder.close()
+
+    def _describe_source(self, live: bool) -> None:
+        self.online.describe_source(
+            live=live, declared_rate=self._pcm.rate if self._decoder.format == "pcm" else None
+        )
 
     def _expect_more(self, due: float) -> None:
         self.stalls_at = due + _STALL if self.lag_tracker.live else math.inf

@@ -95,8 +95,8 @@ async def model(request: Request, id: str) -> Model:
 def grammars(request: Request) -> Grammars:
     service = Service.of(request)
     service.access.check_key(request)
-    own = service.recognizer.grammar
+    default = service.recognizer.grammar
     return Grammars(
-        default=None if own is None else GrammarText(name=own.name, source=own.source),
+        default=None if default is None else GrammarText(name=default.name, source=default.source),
         builtin=[GrammarText(name=n, source=Grammar.builtin(n).source) for n in Grammar.builtin_names()],
     )

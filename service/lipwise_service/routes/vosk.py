@@ -115,8 +115,8 @@ class _Vosk(Connection):
         assert self.session is not None
         if self.service.settings.vosk_partials:
             return True
-        is_dictation = self.session.online.config.compiled.is_free_text
-        return is_dictation and (bool(self._partial) or len(partial.words) >= _SURELY_SPEECH)
+        seldom_rejected = self.session.online.interpreter.open_vocabulary
+        return seldom_rejected and (bool(self._partial) or len(partial.words) >= _SURELY_SPEECH)
 
     def _reply(self, steps: Steps, size: int = 0) -> Replies:
         waiting = bool(self._finals)
@@ -135,17 +135,17 @@ class _Vosk(Connection):
         return whole and bool(words) and online.time - words[-1].end < wait
 
     def _final(self) -> Message:
-        """A long chunk may hold several utterances. They are joined, with the last one's rivals."""
+        """A long chunk may hold several utterances. They are joined, with the last one's alternatives."""
         finals, self._finals = self._finals, []
         *earlier, last = [final for final in finals if final.text] or finals[-1:]
         before = [word for final in earlier for word in final.words]
         if count := self._config.max_alternatives:
-            rivals = last.alternatives[:count] if last.text else ()
-            rivals = rivals or (Alternative(last.text, last.confidence or 0.0, last.words),)
+            alternatives = last.alternatives[:count] if last.text else ()
+            alternatives = alternatives or (Alternative(last.text, last.confidence or 0.0, last.words),)
             entries = [
                 self._entry(_join(earlier, rival.text) or " " * self._stranded, [*before, *rival.words])
                 | {"confidence": rival.confidence}
-                for rival in rivals
+                for rival in alternatives
             ]
             message: Message = {"alternatives": entries}
         else:

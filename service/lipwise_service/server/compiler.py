@@ -12,8 +12,8 @@ from functools import partial
 from lipwise import Grammar, Options
 from lipwise.compile_process import CompileProcess, Job, Reader, read_phrases, read_text
 from lipwise.engine import Engine
+from lipwise.interpret.kinds import interpreter_type
 from lipwise.language import allowance
-from lipwise.language.grammar.sources import Dictation
 from lipwise.language.grammar.word_loop import word_loop
 from lipwise.search.compiled import CompiledGrammar
 from lipwise.units import Seconds
@@ -113,23 +113,23 @@ class Compiler:
         engine, grammar = self._engine, self._known.get(request)
         if request.is_builtin:  # the operator answers for these, but not for a caller's boosts
             grammar = None if request.choice is None else Grammar.builtin(str(request.choice))
-            engine.config(grammar, replace(options, boost=())).prepare()
+            engine.interpreter(grammar, replace(options, boost=())).prepare()
         with suppress(allowance.Exceeded), allowance.of(_QUICK_CPU, _QUICK_STATES):
             if grammar is None and not request.is_builtin:
                 grammar = self._known[request] = request.reader(engine.model, engine.grammars.lexicon)
             return self._prepare_here(grammar, options)
-        if request.is_builtin or isinstance(grammar, Dictation):  # slow for its G2P, but never large
+        if request.is_builtin or (grammar and interpreter_type(grammar).open_vocabulary):  # slow, never large
             return partial(self._prepare_here, grammar, options)
         return partial(self._prepare_apart, request, options)
 
     def _prepare_here(self, grammar: Grammar | None, options: Options) -> Prepared:
-        config = self._engine.config(grammar, options)
-        config.prepare()
+        interpreter = self._engine.interpreter(grammar, options)
+        interpreter.prepare()
         if grammar is not None or options.boost:
             self._make_room(0)
         chosen = grammar or self._engine.grammar
-        assert chosen is not None  # or `config` would have raised
-        return Prepared(chosen, config.compiled)
+        assert chosen is not None  # or `interpreter` would have raised
+        return Prepared(chosen, interpreter.config.compiled)
 
     def _prepare_apart(self, request: _Request, options: Options) -> Prepared:
         engine, largest = self._engine, round(_LARGEST_SHARE * self._memory)

@@ -17,13 +17,13 @@ class Metrics:
     """A worker's metrics. Several workers write to a shared folder, and whichever is asked adds them up."""
 
     def __init__(self) -> None:
-        own = self._registry = CollectorRegistry()
+        registry = self._registry = CollectorRegistry()
 
         def gauge(name: str, meaning: str, *labels: str) -> Gauge:
-            return Gauge(f"lipwise_{name}", meaning, labels, registry=own, multiprocess_mode="livesum")
+            return Gauge(f"lipwise_{name}", meaning, labels, registry=registry, multiprocess_mode="livesum")
 
         def counter(name: str, meaning: str, *labels: str) -> Counter:
-            return Counter(f"lipwise_{name}", meaning, labels, registry=own)
+            return Counter(f"lipwise_{name}", meaning, labels, registry=registry)
 
         self.workers = gauge("workers", "Worker processes that are serving.")
         self.load = gauge("load_cores", "Cores promised to live connections.")
@@ -33,7 +33,9 @@ class Metrics:
         self.frames = counter("video_frames", "Frames used, or dropped under overload.", "outcome")
         self.utterances = counter("utterances", "Final results.", "outcome")
         meaning = "How far behind real time live results were made."
-        self.lag = Histogram("lipwise_lag_seconds", meaning, ["result"], registry=own, buckets=_LAG_BUCKETS)
+        self.lag = Histogram(
+            "lipwise_lag_seconds", meaning, ["result"], registry=registry, buckets=_LAG_BUCKETS
+        )
         self.workers.set(1)
 
     def render(self) -> bytes:

@@ -13,7 +13,7 @@ from functools import partial
 from queue import PriorityQueue
 from typing import Any, Generic, TypeAlias, TypeVar
 
-from lipwise.pipeline.steps import PendingFinal
+from lipwise.streaming.steps import PendingFinal
 from lipwise.units import Seconds
 from lipwise_service.admission.core_share import CoreShare
 from lipwise_service.server.job_queue import JobQueue

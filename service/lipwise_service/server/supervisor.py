@@ -67,8 +67,8 @@ def serve(load: Load, settings: Settings) -> None:
 def _work(load: Load, settings: Settings, listening: socket.socket, loads: WorkerLoads, **hooks: Any) -> None:
     usual = gc.get_threshold()
     gc.set_threshold(_OBJECTS_WHILE_STARTING)
-    from lipwise.pipeline.warm_up import warm_up_ahead
     from lipwise.recognizer import engine_of
+    from lipwise.streaming.warm_up import warm_up_ahead
     from lipwise_service.admission.calibration import calibrate
     from lipwise_service.server.worker import Worker
 
@@ -76,7 +76,7 @@ def _work(load: Load, settings: Settings, listening: socket.socket, loads: Worke
     if loads.row % 2:
         engine = engine_of(recognizer)
         video = recognizer.reads_lips and recognizer.options.streams != "audio"
-        warm_up_ahead(engine.config, video=video, english=engine.model.english)
+        warm_up_ahead(engine.scorer, video=video, english=engine.model.english)
     warnings = recognizer.prepare(None)  # an error if the model has no grammar and none was given
     recognizer.warm_up()
     calibration = calibrate(engine_of(recognizer))

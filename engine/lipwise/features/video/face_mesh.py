@@ -48,15 +48,15 @@ class MeshNetwork:
         for source, matrix in map(graph.affine, graph.outputs):
             picks = places[source] + np.arange(3 * 4 * 32).reshape(3, -1)[:, : 3 * 32].ravel()
             self._heads.append((picks, halved(panels(matrix)), matrix.shape[1]))
-        self._own = threading.local()
+        self._local = threading.local()
 
     def run(self, pixels: Image) -> list[Floats]:
         """For 192 x 192 RGB pixels: the 468 x 3 coordinates, flat, and the log-odds of a face."""
         if pixels.shape != (SIZE, SIZE, 3) or pixels.dtype != np.uint8:
             raise ValueError(f"The face mesh takes {SIZE} x {SIZE} x 3 bytes, not {pixels.shape}.")
-        if not hasattr(self._own, "arena"):
-            self._own.arena = aligned(self._arena_rows)
-        arena = self._own.arena
+        if not hasattr(self._local, "arena"):
+            self._local.arena = aligned(self._arena_rows)
+        arena = self._local.arena
         convolve(np.ascontiguousarray(pixels), self._table, self._blocks, arena)
         outputs = []
         for picks, table, count in self._heads:

@@ -5,7 +5,7 @@ import zlib
 from contextlib import suppress
 from functools import cache
 from importlib import resources
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,31 +14,25 @@ from lipwise.errors import ModelError
 from lipwise.features.video.face_mesh import MeshNetwork
 from lipwise.features.video.face_windows import Window, cut
 from lipwise.features.video.tflite_graph import Graph
-from lipwise.features.video.tflite_to_onnx import INPUT, to_onnx
-from lipwise.pretrained.runtime import open_session
+from lipwise.pretrained.runtime import packed_session
 from lipwise.units import Floats, Image
+from lipwise_models import FACE_DETECTOR
 
-DETECTOR = "face_detection_short_range.tflite"
-MESH = "face_landmark.tflite"
-_CHECKSUMS = {DETECTOR: 0x17E6BD28, MESH: 0xFE66FBA3}
+MESH, _MESH_CHECKSUM = "face_landmark.tflite", 0xFE66FBA3
+_WAY_OUT = "do without video by --streams audio"
 _DETECTOR_SIZE = 128
 _MESH_SIZE = 192
 _MARGIN = 1.5  # the mesh was trained on windows this much larger than the face
 
 
-def _graph(name: str) -> Graph:
-    path = resources.files("lipwise_models") / "face" / name
+def mesh_graph() -> Graph:
+    path = resources.files("lipwise_models") / "face" / MESH
     with suppress(OSError):
-        if zlib.crc32(content := path.read_bytes()) == _CHECKSUMS.get(name):
+        if zlib.crc32(content := path.read_bytes()) == _MESH_CHECKSUM:
             return Graph(content)
     raise ModelError(
-        f"{path}: the face weights are missing or damaged. The package build adds them, so "
-        "install Lipwise again with pip, or do without video by --streams audio."
+        f"{path}: the face weights are missing or damaged. Install Lipwise again, or {_WAY_OUT}."
     )
-
-
-def mesh_graph() -> Graph:
-    return _graph(MESH)
 
 
 @cache
@@ -46,14 +40,11 @@ def mesh_network() -> MeshNetwork:
     return MeshNetwork(mesh_graph())
 
 
-@cache
-def _detector() -> Any:
-    return open_session(to_onnx(_graph(DETECTOR)))
-
-
 def detector_outputs(pixels: Image) -> list[Floats]:
     """Flat: 16 coordinates for each anchor, and the log-odds of a face at each."""
-    return _detector().run(None, {INPUT: pixels[None] * np.float32(2 / 255) - np.float32(1)})
+    return packed_session(FACE_DETECTOR, _WAY_OUT).run(
+        None, {"pixels": pixels[None] * np.float32(2 / 255) - np.float32(1)}
+    )
 
 
 def _anchors(cells: int, each: int) -> Floats:

@@ -1,5 +1,6 @@
 """Lip measurements at the camera's own uneven times, read off at the audio frame rate."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -16,6 +17,7 @@ _SHORT_GAP: Seconds = 0.11
 LONGEST_GAP: Seconds = 0.3
 _USABLE = 0.05  # the least quality of a frame that counts; set by hand
 _ESTIMATOR_TERMS = 60  # the geometry and the lowest appearance terms; set by hand
+_CLEAR, _FEWEST_CLEAR = 0.3, 3  # a face counts once so many frames have had this quality; set by hand
 _ALL = slice(None)
 
 
@@ -82,14 +84,31 @@ class LipTimeline:
         return np.maximum(after - 1, 0), np.minimum(after, len(self.times) - 1)
 
 
+def timelines(
+    frames: Sequence[LipFrame], origin: Seconds = 0.0, *, interpolate: bool
+) -> dict[int, LipTimeline]:
+    """The faces that can be read, each centred on its own mean, with times that count from `origin`."""
+    by_face = defaultdict(list)
+    for frame in frames:
+        by_face[frame.face].append(frame)
+    readable = {
+        face: LipTimeline.of(seen).centred()
+        for face, seen in by_face.items()
+        if sum(frame.quality > _CLEAR for frame in seen) >= _FEWEST_CLEAR
+    }
+    return {
+        n: replace(lips, times=lips.times - origin, interpolate=interpolate) for n, lips in readable.items()
+    }
+
+
 def evened(lips: LipTimeline, typical: Floats) -> LipTimeline:
     """Variance normalisation of centred features, by this face's deviations shrunk towards `typical`.
 
     People differ in how far they move their lips. The typical share, set by hand, keeps a still face's
     jitter small.
     """
-    own = lips.quality @ lips.features**2 / (lips.quality.sum() + np.float32(1e-6))
-    return replace(lips, features=lips.features / np.sqrt(0.8 * own + 0.2 * typical**2))
+    variances = lips.quality @ lips.features**2 / (lips.quality.sum() + np.float32(1e-6))
+    return replace(lips, features=lips.features / np.sqrt(0.8 * variances + 0.2 * typical**2))
 
 
 def lip_inputs(front_end: FrontEnd, lips: LipTimeline, times: Doubles) -> tuple[Frames, Floats]:
@@ -106,8 +125,10 @@ def project_lips(front_end: FrontEnd, lips: LipTimeline, times: Doubles, cut: sl
     """Features for that `cut` of `times`; the rest is context. Variances grow as quality falls."""
     inputs, quality = lip_inputs(front_end, lips, times)
     features = excerpt(front_end.layers, front_end.step, inputs, cut)
-    if (own := front_end.estimator) is not None:
-        return estimated(own, excerpt(own.layers, own.step, lip_evidence(inputs, quality), cut), features)
+    if (estimator := front_end.estimator) is not None:
+        return estimated(
+            estimator, excerpt(estimator.layers, estimator.step, lip_evidence(inputs, quality), cut), features
+        )
     quality = quality[cut]
     if front_end.spread is None:
         return features, None

@@ -17,11 +17,11 @@ class _Use(NamedTuple):
 def check_rules(roots: Sequence[Rule]) -> tuple[dict[Rule, int], set[Rule]]:
     """Numbers the rules in use, so that those that reach each other share one; also says which recur."""
     uses: dict[Rule, list[_Use]] = {}
-    own_size: dict[Rule, int] = {}
+    body_size: dict[Rule, int] = {}
     pending = list(roots)
     while pending:
         if (rule := pending.pop()) not in uses:
-            own_size[rule], uses[rule] = _survey(rule.body)
+            body_size[rule], uses[rule] = _survey(rule.body)
             pending.extend(use.reference.rule for use in uses[rule])
     _refuse_left_recursion(uses)
 
@@ -32,7 +32,7 @@ def check_rules(roots: Sequence[Rule]) -> tuple[dict[Rule, int], set[Rule]]:
         group_of.update(dict.fromkeys(group, number))
         size = 0
         for rule in group:
-            size += own_size[rule]
+            size += body_size[rule]
             for reference, _, last in uses[rule]:
                 if group_of[reference.rule] != number:
                     size += sizes[group_of[reference.rule]]
@@ -65,7 +65,7 @@ def _refuse_left_recursion(uses: Mapping[Rule, list[_Use]]) -> None:
     leading = {rule: [use for use in uses[rule] if use.first] for rule in uses}
     for group in _components({rule: [use.reference.rule for use in leading[rule]] for rule in uses}):
         members = set(group)
-        for rule, (reference, _, last) in ((own, use) for own in group for use in leading[own]):
+        for rule, (reference, _, last) in ((member, use) for member in group for use in leading[member]):
             if reference.rule in members and not last:
                 cause = (
                     f"<{rule.name}> is left-recursive: <{reference.name}> leads back to it before any word. "

@@ -25,7 +25,7 @@ def slot_values(parts: Mapping[str, Sequence[SlotPart]], words: Sequence[str]) -
     def text(part: SlotPart) -> str:
         return " ".join(filter(None, words[part.start : part.end])) if part.value is None else part.value
 
-    return {slot: " ".join(map(text, own)) for slot, own in parts.items()}
+    return {slot: " ".join(map(text, listed)) for slot, listed in parts.items()}
 
 
 def find_slot_parts(automaton: Automaton, words: Sequence[str]) -> dict[str, list[SlotPart]]:

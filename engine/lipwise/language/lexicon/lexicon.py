@@ -30,14 +30,14 @@ class Lexicon:
     """Words and their pronunciations. Immutable, and equal to any other with the same entries."""
 
     def __init__(self, entries: Mapping[str, Sequence[Sequence[str]]]) -> None:
-        own: dict[str, Variants] = {}
+        merged: dict[str, Variants] = {}
         for word, variants in entries.items():
             if not variants or any(isinstance(units, str) or not units for units in variants):
                 raise GrammarError(f"{quote(word)} needs one or more pronunciations, each a tuple of units.")
             key = fold(word)
-            own[key] = tuple(dict.fromkeys([*own.get(key, ()), *map(tuple, variants)]))
-        self._own = own
-        self._cmudict: CmuDict | None = None  # looked up after the own entries
+            merged[key] = tuple(dict.fromkeys([*merged.get(key, ()), *map(tuple, variants)]))
+        self._entries = merged
+        self._cmudict: CmuDict | None = None  # looked up after the entries
         self._places: dict[str, str] = {}  # for each unit, the file and line where it first stands
         self._hash: int | None = None
 
@@ -46,7 +46,7 @@ class Lexicon:
     def cmudict() -> "Lexicon":
         """English: CMUdict with all its variants, and a few additions."""
         supplement = resources.files("lipwise_models") / "grammars" / "supplement.dict"
-        additions = Lexicon.parse(supplement.read_bytes(), name=supplement.name)._own
+        additions = Lexicon.parse(supplement.read_bytes(), name=supplement.name)._entries
         base = CmuDict()
         lexicon = Lexicon({word: base.get(word, ()) + variants for word, variants in additions.items()})
         lexicon._cmudict = base
@@ -101,8 +101,8 @@ class Lexicon:
         """Both lexicons. Where they share a word, the variants of `other` come first."""
         if self._is_english():
             other = other._as_arpabet()
-        lexicon = Lexicon({word: other.lookup(word) + self._own.get(word, ()) for word in other._own})
-        lexicon._own = self._own | lexicon._own
+        lexicon = Lexicon({word: other.lookup(word) + self._entries.get(word, ()) for word in other._entries})
+        lexicon._entries = self._entries | lexicon._entries
         lexicon._cmudict = other._cmudict if self._cmudict is None else self._cmudict
         lexicon._places = self._places | other._places
         return lexicon
@@ -111,7 +111,7 @@ class Lexicon:
         """The listed pronunciations of a word, whatever its case. There are none if it is not listed."""
         key = fold(word)
         base = () if self._cmudict is None else self._cmudict.get(key, ())
-        return tuple(dict.fromkeys(self._own.get(key, ()) + base))
+        return tuple(dict.fromkeys(self._entries.get(key, ()) + base))
 
     def pronounce(self, word: str) -> Pronounced:
         """How a word is said as typed. Only an English lexicon reads numerals and uses G2P."""
@@ -124,7 +124,7 @@ class Lexicon:
         listed = " ".join(sorted(known)[:80]) + (" ..." if len(known) > 80 else "")
         if self._cmudict is not None and not known >= PHONES:
             raise GrammarError(f"The English lexicon does not suit a model whose units are {listed}.")
-        for word, variants in self._own.items():
+        for word, variants in self._entries.items():
             for unit in (unit for variant in variants for unit in variant if unit not in known):
                 raise GrammarError(
                     f"{self._places.get(unit, 'lexicon')}: {quote(word)} has the unit {quote(unit)}, "
@@ -133,7 +133,7 @@ class Lexicon:
 
     def digest(self) -> str:
         """A digest of the entries. Unlike the hash, it is the same in every process."""
-        listed = self._cmudict is None, sorted(self._own.items())
+        listed = self._cmudict is None, sorted(self._entries.items())
         return hashlib.sha256(ascii(listed).encode()).hexdigest()
 
     def _is_english(self) -> bool:
@@ -149,17 +149,21 @@ class Lexicon:
         def plain(unit: str) -> str:
             return _WITHOUT_STRESS.get(unit.upper(), unit)
 
-        lexicon = Lexicon({word: [[*map(plain, units)] for units in self._own[word]] for word in self._own})
+        lexicon = Lexicon(
+            {word: [[*map(plain, units)] for units in self._entries[word]] for word in self._entries}
+        )
         lexicon._cmudict = self._cmudict
         lexicon._places = {plain(unit): place for unit, place in reversed(self._places.items())}
         return lexicon
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Lexicon) and self._cmudict is other._cmudict and self._own == other._own
+        return (
+            isinstance(other, Lexicon) and self._cmudict is other._cmudict and self._entries == other._entries
+        )
 
     def __hash__(self) -> int:
         if self._hash is None:
-            self._hash = hash((self._cmudict is None, frozenset(self._own.items())))
+            self._hash = hash((self._cmudict is None, frozenset(self._entries.items())))
         return self._hash
 
 

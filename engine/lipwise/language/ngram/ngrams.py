@@ -64,9 +64,9 @@ def backoff_automaton(model: Ngrams) -> Backoff:
     continued = np.zeros(len(word), bool)
     continued[history] = True
     state, carried = (np.cumsum(continued) - 1).astype(np.int32), np.zeros(len(word), np.float32)
-    for own in orders:
-        state[own] = np.where(continued[own], state[own], state[suffix[own]])
-        carried[own] = np.where(continued[own], 0, backoff[own] + carried[suffix[own]])
+    for ngrams in orders:
+        state[ngrams] = np.where(continued[ngrams], state[ngrams], state[suffix[ngrams]])
+        carried[ngrams] = np.where(continued[ngrams], 0, backoff[ngrams] + carried[suffix[ngrams]])
     shorter, state_backoff = state[suffix[continued]], (backoff + carried[suffix])[continued]
     shorter[UNIGRAMS] = NOWHERE
 

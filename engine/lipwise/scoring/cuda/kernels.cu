@@ -134,15 +134,15 @@ extern "C" __global__ void logits(const float* input, float* rows, int count, in
                                   const float* weights, const float* bias, const int* bounds, int classes) {
     input += lane_of(dimensions);
     rows += lane_of(count);
-    LogSum own, group;
+    LogSum partial, group;
     for (int c = bounds[blockIdx.x] + threadIdx.y; c < bounds[blockIdx.x + 1]; c += WARPS) {
         const float* w = weights + (long long)c * dimensions;
         float logit = bias[c];
         for (int d = 0; d < dimensions; ++d) logit = fmaf(w[d], input[d * LANES], logit);
         rows[c * LANES] = logit;
-        own.add(logit);
+        partial.add(logit);
     }
-    shared[threadIdx.y * LANES + threadIdx.x] = own.value();
+    shared[threadIdx.y * LANES + threadIdx.x] = partial.value();
     __syncthreads();
     if (threadIdx.y != 0) return;
     for (int warp = 0; warp < WARPS; ++warp) group.add(shared[warp * LANES + threadIdx.x]);

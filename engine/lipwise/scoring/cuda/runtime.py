@@ -18,10 +18,7 @@ from lipwise.units import BLOCK, Floats
 
 DeviceArray: TypeAlias = Any
 
-KERNELS = (
-    *("diagonal", "tied", "full", "logits", "normalise", "gather"),
-    *("move", "dense"),
-)
+KERNELS = "diagonal", "tied", "full", "logits", "normalise", "gather", "move", "dense"
 WARPS, EACH = 8, 4
 _DEFINED = {"WARPS": WARPS, "EACH": EACH, "FLOOR": f"{FLOOR}f", "PLAIN": PLAIN, "IMPUTED": IMPUTED}
 OPTIONS = ("--std=c++17", *(f"-D{name}={value}" for name, value in _DEFINED.items()))
@@ -117,8 +114,8 @@ class Buffer:
         batch, sizes = len(inputs), program.sizes
         with self._runtime.current(), self._stream:
             staged = self._reserve("host input", batch * sizes.input, pinned=True)
-            for own, target in zip(inputs, staged.reshape(batch, -1), strict=True):
-                program.stage(own, target)
+            for job_input, target in zip(inputs, staged.reshape(batch, -1), strict=True):
+                program.stage(job_input, target)
             given, space, out = (self._reserve(name, batch * size) for name, size in sizes._asdict().items())
             received = self._reserve("host output", out.size, pinned=True)
             given.set(staged, stream=self._stream)

@@ -64,8 +64,8 @@ def boost(
     # What the language model says of each word by itself, and the state that it leads to.
     arcs = np.arange(main.first[UNIGRAMS], main.first[UNIGRAMS + 1] if known else 0)
     weight, target = np.full(len(words) + len(added), -np.inf), np.zeros(len(words) + len(added), np.int32)
-    own = main.word[main.leaf[arcs]]
-    weight[own], target[own] = main.peaks[len(main.leaf) + arcs], main.target[arcs]
+    words_reached = main.word[main.leaf[arcs]]
+    weight[words_reached], target[words_reached] = main.peaks[len(main.leaf) + arcs], main.target[arcs]
     singles = {(n,): [word] for run, typed in runs.items() for n, word in zip(run, typed, strict=True)}
     runs = {run: typed for run, typed in (singles | runs).items() if run[1:] or weight[run[0]] < _COMMON}
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from lipwise.language.display import spoken_forms
 from lipwise.language.grammar.graph import WordGraph
-from lipwise.pretrained.transcriber import Transcription
+from lipwise.pretrained.model import Transcription
 from lipwise.search.edits import Edit, edit_graph, edits_between, repeats
 
 _CONTEXT = 3  # words either side of an edit that the n-gram model is asked about
@@ -25,8 +25,8 @@ class Weights(NamedTuple):
 
     decoder: float  # of the pretrained decoder's log probabilities
     ngrams: float  # of the n-gram model's
-    own_edit: float  # the cost of an edit that only our own search proposes
-    own_word: float  # and of each word that it removes or adds
+    tree_edit: float  # the cost of an edit that only our own search proposes
+    tree_word: float  # and of each word that it removes or adds
     boost: float  # the reward for each boosted word
 
 
@@ -60,13 +60,13 @@ def spoken(transcription: Transcription, vocabulary: Vocabulary) -> Base:
 
 def combined_graph(
     transcriptions: Sequence[Transcription],
-    own: Sequence[Sequence[str]],
+    nbest: Sequence[Sequence[str]],
     vocabulary: Vocabulary,
     weights: Weights,
 ) -> WordGraph:
     base = spoken(transcriptions[0], vocabulary)
     costs: dict[Edit, float] = {}
-    for edit, cost in _proposals(base, transcriptions[1:], own, vocabulary, weights):
+    for edit, cost in _proposals(base, transcriptions, nbest, vocabulary, weights):
         if all(map(vocabulary.is_allowed, edit.words)):
             costs[edit] = min(cost, costs.get(edit, math.inf))
 
@@ -88,25 +88,25 @@ def combined_graph(
 
 def _proposals(
     base: Base,
-    others: Sequence[Transcription],
-    own: Sequence[Sequence[str]],
+    transcriptions: Sequence[Transcription],
+    nbest: Sequence[Sequence[str]],
     vocabulary: Vocabulary,
     weights: Weights,
 ) -> Iterator[tuple[Edit, float]]:
     """Each with its cost."""
     yield from ((edit, 0.0) for edit in (*base.readings, *repeats(base.words)))
-    for transcription in others:
+    for transcription in transcriptions[1:]:
         words = spoken(transcription, vocabulary).words
         if edits := edits_between(base.words, words):
             start, end = edits[0].start, edits[-1].end
             yield (
                 Edit(start, end, tuple(words[start : len(words) - len(base.words) + end])),
-                weights.decoder * transcription.cost,
+                weights.decoder * (transcriptions[0].log_probability - transcription.log_probability),
             )
-    for sentence in own:
+    for sentence in nbest:
         for edit in edits_between(base.words, sentence):
             # The decoder's odds against being wrong about the words that would go.
             doubt = -math.expm1(min(sum(base.log_probabilities[edit.start : edit.end]), -0.01))
             size = max(edit.end - edit.start, len(edit.words))
             sure = -math.log(doubt) if edit.end > edit.start else 0.0
-            yield edit, weights.own_edit + weights.own_word * size + weights.decoder * sure
+            yield edit, weights.tree_edit + weights.tree_word * size + weights.decoder * sure

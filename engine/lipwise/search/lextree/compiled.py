@@ -11,11 +11,10 @@ from lipwise.language.grammar.sources import Dictation
 from lipwise.language.lexicon.lexicon import Lexicon
 from lipwise.language.text import fold
 from lipwise.model.hmm import Model
-from lipwise.pretrained.transcriber import Transcription
+from lipwise.pretrained.model import Transcription
 from lipwise.search.beam_search import Pruning
 from lipwise.search.compiled import CompiledGrammar
 from lipwise.search.decoder import LATTICE_LOG_ODDS, Decoder, DecoderConfig, SynchronousDecoder
-from lipwise.search.endpoint import EndpointRule, dictation_rules
 from lipwise.search.hypothesis import Hypothesis
 from lipwise.search.lextree.boosts import Boosts, boost
 from lipwise.search.lextree.combination import Vocabulary, combined_graph
@@ -28,6 +27,7 @@ from lipwise.search.lextree.tuning import (
     WORD_BEAM,
     combination_weights,
     dictation_tuning,
+    token_budget,
 )
 from lipwise.search.lextree.unit_hmms import UnitHmms, unit_hmms
 from lipwise.search.static.token_passing import TokenSearch
@@ -52,8 +52,6 @@ class TreeDecoder(SynchronousDecoder):
 class CompiledDictation(CompiledGrammar):
     """It has no static network: for the token and WFST decoders alike, the search composes one as it goes."""
 
-    rejection = "no_speech"
-    is_free_text = True
     grammar: Dictation
     video_adds_weight = True  # or the language model would gain on the audio
 
@@ -102,8 +100,13 @@ class CompiledDictation(CompiledGrammar):
         return TreeSearch(*trees, self._unit_hmms(streams), self._boosts.symbols, costs, pruning)
 
     def combine(
-        self, config: DecoderConfig, own: Sequence[Hypothesis], others: Sequence[Transcription], trust: float
+        self,
+        config: DecoderConfig,
+        nbest: Sequence[Hypothesis],
+        others: Sequence[Transcription],
+        trust: float,
     ) -> Decoder:
+        """A decoder that chooses among the tree's `nbest` and a speech model's transcriptions."""
         general, symbols = self.grammar.is_general_english, self._boosts.symbols
 
         def is_allowed(word: str) -> bool:
@@ -113,7 +116,7 @@ class CompiledDictation(CompiledGrammar):
             symbols.restyled, self._can_say, symbols.is_boosted, is_allowed, self.lexicon_lm.log_probability
         )
         weights = combination_weights(general, trust)
-        graph = combined_graph(others, [hypothesis.words for hypothesis in own], vocabulary, weights)
+        graph = combined_graph(others, [hypothesis.words for hypothesis in nbest], vocabulary, weights)
         hmms = build_word_hmms(graph, self._pronunciations_of(graph.words), self.model.units)
         pruning = config.pruning._replace(
             beam=COMBINATION_BEAM * config.pruning.beam, max_tokens=config.options.max_tokens
@@ -128,16 +131,16 @@ class CompiledDictation(CompiledGrammar):
         except GrammarError:
             return False
 
-    def endpoint_rules(self, end_silence: int, max_length: int) -> tuple[EndpointRule, ...]:
-        return dictation_rules(end_silence, max_length)
+    def token_budget(self, most: int, *, live: bool, assisted: bool) -> int:
+        return token_budget(most, live=live, assisted=assisted and self.grammar.is_general_english)
 
     def _pronunciations_of(self, words: Sequence[str]) -> dict[str, list[Pronunciation]]:
         return {word: self._pronounce(word)[0] for word in words}
 
     def _unit_hmms(self, streams: StreamIds) -> UnitHmms:
-        own, states = [self.model.streams[n] for n in streams], [self.states[n] for n in streams]
-        return self.networks.get(("units", streams), lambda: unit_hmms(self.model.units, own, states))
+        searched, states = [self.model.streams[n] for n in streams], [self.states[n] for n in streams]
+        return self.networks.get(("units", streams), lambda: unit_hmms(self.model.units, searched, states))
 
     def _boost(self, terms: Sequence[str]) -> Boosts:
-        own = self.lexicon_lm
-        return boost(terms, own.tree, own.words, own.numbers if terms else {}, self._pronounce)
+        base = self.lexicon_lm
+        return boost(terms, base.tree, base.words, base.numbers if terms else {}, self._pronounce)

@@ -179,7 +179,7 @@ def expand(
     """Pass each HMM's last state on. `extra`'s states follow `main`'s, whose unigrams back off to it."""
     frame, survivors = tokens.status[0], _long(tokens.status[1])
     floor, word_floor = tokens.best[0] - beam, tokens.best[0] - beam * costs.word_beam
-    merging, own_states = (lattice_beam, len(lattice.before) - len(tokens.key) - 1), len(main.shorter)
+    merging, main_states = (lattice_beam, len(lattice.before) - len(tokens.key) - 1), len(main.shorter)
     fields, count, token = tokens.fields, survivors, -1
     while token + 1 < count:
         token += 1
@@ -209,9 +209,9 @@ def expand(
                         count = _enter(tokens, lattice, merging, count, pause, 0.0, score, link)
             score -= costs.word_penalty
             while state != NOWHERE and score >= floor:
-                side = _long(state >= own_states)
-                tree, own = extra if side else main, state - side * own_states
-                low, high = _long(tree.first[own]), _long(tree.first[own + 1])
+                side = _long(state >= main_states)
+                tree, tree_state = extra if side else main, state - side * main_states
+                low, high = _long(tree.first[tree_state]), _long(tree.first[tree_state + 1])
                 for at in range(first, end if low < high else first):
                     node = _long(tree.roots[hmms.followers[at]])
                     if node >= 0:
@@ -229,11 +229,11 @@ def expand(
                                 score + lookahead,
                                 link,
                             )
-                score += costs.language_weight * tree.backoff[own]
-                state = own_states if state == UNIGRAMS else _long(tree.shorter[own])
+                score += costs.language_weight * tree.backoff[tree_state]
+                state = main_states if state == UNIGRAMS else _long(tree.shorter[tree_state])
             continue
 
-        side, node = _long(state >= own_states), _long(fields[token, C])
+        side, node = _long(state >= main_states), _long(fields[token, C])
         tree, begins = extra if side else main, kind == NULL_STATE
         unit, left = tree.unit[node], hmms.context[hmm if begins else tree.before[node]]
         while a < b and tree.leaf[a] < tree.leaves[node + 1]:

@@ -40,7 +40,7 @@ def grow_tree(
 ) -> LexicalTree:
     """The tree for `automaton`, given each word's `pronunciations`. A word without any loses its arcs."""
     entries = sorted(
-        (pronunciation, word) for word, own in enumerate(pronunciations) for pronunciation in own
+        (pronunciation, word) for word, variants in enumerate(pronunciations) for pronunciation in variants
     )
     nodes = _nodes([pronunciation for pronunciation, _ in entries])
     unit, before, after, leaves = np.array(nodes, np.int32).reshape(-1, 4).T.copy()

@@ -156,7 +156,7 @@ def _pronounce_all(
         rest = f" and {len(numbers) - _EXAMPLES:,} more" if numbers[_EXAMPLES:] else ""
         return ", ".join(quote(ngrams.words[number]) for number in numbers[:_EXAMPLES]) + rest
 
-    said = probabilities[[bool(own) for own in pronunciations]].sum()
+    said = probabilities[[bool(variants) for variants in pronunciations]].sum()
     if said <= _LEAST_SAYABLE * (said + probabilities[dropped].sum()):
         cause = f"the acoustic model cannot say {some(dropped)}" if dropped else "it has no words"
         raise GrammarError(f"{name}: {cause}. Use another model or grammar, or add them with --lexicon.")

@@ -112,11 +112,11 @@ class TreeSearch(BeamSearch):
 
     def _endings(self) -> tuple[Ints, Doubles]:
         """A sentence ends on the way into a pause or out of it. Cut off in a word, it is the words before."""
-        tokens, hmms, own = self._tokens, self._hmms, len(self._main.final)
+        tokens, hmms, main_states = self._tokens, self._hmms, len(self._main.final)
         pauses = np.flatnonzero(tokens.fields[: self.alive, KIND] == PAUSE)
         states, last = tokens.fields[pauses, STATE], hmms.length[hmms.silence_hmm]
-        boosted = self._extra.final[(states - own).clip(0)]
-        final = np.where(states < own, self._main.final.take(states, mode="clip"), boosted)
+        boosted = self._extra.final[(states - main_states).clip(0)]
+        final = np.where(states < main_states, self._main.final.take(states, mode="clip"), boosted)
         totals = tokens.score[pauses][:, [0, last]].astype(np.float64) - tokens.best
         totals += self._costs.language_weight * final[:, None]
         totals[:, 1] += hmms.move[hmms.states[hmms.silence_hmm, last - 1]]

@@ -26,9 +26,9 @@ COMBINATION_BEAM = 6.0  # times the beam: the graph is small, and its base may n
 # Chosen on a third of librispeech/dev, on faces/dev and on the sets in dictation/. The errors hardly change
 # when any one is a third higher or lower. They are large because the decoder is a better judge than our
 # acoustic model.
-_GENERAL_ENGLISH = Weights(decoder=28.0, ngrams=5.5, own_edit=8.0, own_word=12.0, boost=160.0)
+_GENERAL_ENGLISH = Weights(decoder=28.0, ngrams=5.5, tree_edit=8.0, tree_word=12.0, boost=160.0)
 # A user's model knows the subject better than the pretrained decoder does. Set by hand.
-_USERS_MODEL = Weights(decoder=3.0, ngrams=3.0, own_edit=2.0, own_word=2.0, boost=60.0)
+_USERS_MODEL = Weights(decoder=3.0, ngrams=3.0, tree_edit=2.0, tree_word=2.0, boost=60.0)
 
 
 def token_budget(most: int, *, live: bool, assisted: bool) -> int:
@@ -38,8 +38,8 @@ def token_budget(most: int, *, live: bool, assisted: bool) -> int:
 
 
 def combination_weights(general_english: bool, trust: float) -> Weights:
-    own = _GENERAL_ENGLISH if general_english else _USERS_MODEL
-    return own._replace(own_edit=trust * own.own_edit, own_word=trust * own.own_word)
+    weights = _GENERAL_ENGLISH if general_english else _USERS_MODEL
+    return weights._replace(tree_edit=trust * weights.tree_edit, tree_word=trust * weights.tree_word)
 
 
 def dictation_tuning(model: Model) -> Tuning:

@@ -34,7 +34,7 @@ class UnitHmms(NamedTuple):
 def unit_hmms(units: Units, streams: Sequence[Stream], states: Sequence[Ints]) -> UnitHmms:
     """The HMMs of `units`. `states` are the pdf ids that each stream scores."""
     count, width = len(units.names), int(units.lengths.max())
-    plain = np.array([own + own[-1:] * (width - len(own)) for own in units.ci_states], np.int32)
+    plain = np.array([states + states[-1:] * (width - len(states)) for states in units.ci_states], np.int32)
     # A row for each unit in any context, and then one for each unit in a context.
     senones, owner = plain, np.arange(count)
     table, context = np.broadcast_to(owner[:, None, None], (4, count, 1, 1)), np.zeros(count, np.int32)

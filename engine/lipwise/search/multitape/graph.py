@@ -43,7 +43,7 @@ def multitape_graph(
 def _checked_tapes(model: Model, config: DecoderConfig) -> Tapes:
     tapes, use = model.tapes or _ALL_FRAMES, config.options.streams
     present = [stream.name for stream in model.streams]
-    present += [name for name, own in ((LANDMARKS, tapes.landmarks), (SEGMENTS, tapes.segments)) if own]
+    present += [name for name, tape in ((LANDMARKS, tapes.landmarks), (SEGMENTS, tapes.segments)) if tape]
     needed = [*tapes.weights, *[LANDMARKS] * (SEGMENTS in tapes.weights)]
     if lacking := [name for name in dict.fromkeys(needed) if name not in present or not tapes.weight(name)]:
         raise ModelError(

@@ -40,7 +40,7 @@ class HypertimeSearch:
     def __init__(self, transducer: Transducer, beams: Beams, sentence_states: Ints | None = None) -> None:
         """`sentence_states` are those of the transducer's first states, for endpoints."""
         self._transducer, table, tapes = transducer, transducer.table, len(transducer.tapes)
-        self._beams = Beams._make(type(like)(own) for like, own in zip(Beams(), beams, strict=True))
+        self._beams = Beams._make(type(like)(beam) for like, beam in zip(Beams(), beams, strict=True))
         self._sentence_states = np.zeros(0, np.int32) if sentence_states is None else sentence_states
         self._buffers = [TapeBuffer(width) for width in transducer.widths]
         self._window = window_of(self._buffers, False)

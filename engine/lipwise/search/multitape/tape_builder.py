@@ -19,7 +19,7 @@ class TapeBuilder:
 
     def __init__(self, model: Model, graph: MultitapeGraph, config: DecoderConfig) -> None:
         self._model, self._graph = model, graph
-        self._scorers = {name: config.make_scorer(own) for name, own in graph.emissions.items()}
+        self._scorers = {name: config.make_scorer(emissions) for name, emissions in graph.emissions.items()}
         self._variance_scale = model.tuning.scale_for(config.robust)
         self._detector = LandmarkDetector()
         self._audio_share = np.zeros(0, np.float32)  # in the newest frames

@@ -112,8 +112,8 @@ class _Layout:
         stepping = within_reach(LANDMARKS, SEGMENTS, 0.0) * roles.segments
         stepping += not_ahead(LANDMARKS, self._lead, self._slack + _GAP) if roles.frames else self._stride
         stay, share = tapes.landmarks.stay[phone], tapes.weight(LANDMARKS)
-        own = np.unique(home)
-        yield Arcs(own, own, {LANDMARKS: phone[own]}, stepping, weight=share * np.log(stay[own]))
+        homes = np.unique(home)
+        yield Arcs(homes, homes, {LANDMARKS: phone[homes]}, stepping, weight=share * np.log(stay[homes]))
 
         lasts, border = np.unique(source[crossing], return_inverse=True)
         borders = self.states_in_all + np.arange(len(lasts))  # new states, between the phones of a word
@@ -141,7 +141,7 @@ class _Layout:
         word, weight = network.arcs.word[ends], self._weight[self._exits] + leave[ends]
         yield Arcs(home[ends], target[self._exits], segment(ends), closing, word, weight)
         if roles.segments:  # silence outlasts any segment
-            silent = own[network.arcs.word[own] == SILENCE]
+            silent = homes[network.arcs.word[homes] == SILENCE]
             yield Arcs(silent, silent, segment(silent), synchronous)
 
     def _with_frames(self, selected: np.ndarray) -> Arcs:

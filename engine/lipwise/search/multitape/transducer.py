@@ -91,12 +91,14 @@ class Transducer:
 
         self.predicates = [predicate for _, predicate in kinds]
         self.widths = [int(column.max(initial=0)) + 1 for column in models]  # models that each tape needs
-        moved = np.array([[tape in own for tape in tapes] for own, _ in kinds], np.int32)
+        moved = np.array([[tape in moving for tape in tapes] for moving, _ in kinds], np.int32)
         moves = moved[kind_of].any(axis=1)
         order = np.argsort(2 * source + moves, kind="stable")
         bounds = np.searchsorted((2 * source + moves)[order], np.arange(2 * len(final) + 1)).astype(np.int32)
         depth = _depths(len(final), source[~moves], target[~moves])
-        arc_counts = [np.bincount(own, minlength=len(kinds)) for own in (kind_of, kind_of[word != NO_WORD])]
+        arc_counts = [
+            np.bincount(arc_kinds, minlength=len(kinds)) for arc_kinds in (kind_of, kind_of[word != NO_WORD])
+        ]
         limits = [limit for predicate in self.predicates for limit in predicate]
         rows = [(self.tapes.index(one.ahead), self.tapes.index(one.behind), one.reach) for one in limits]
         self.table = Table(

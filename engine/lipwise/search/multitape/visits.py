@@ -119,8 +119,8 @@ def _prune_across(window: Window, agenda: Agenda, lattice: Lattice, beams: Beams
             token = agenda.after[token]
         at -= 1
     agenda.floor[0] = _floor(agenda, count, beams.across, beams.most_across, beams.fewest)
-    for own in range(at + 1, agenda.status[WAITING]):
-        _prune(agenda, own, agenda.floor[0] + _upper_bound(window, agenda.nodes, own), False)
+    for waiting in range(at + 1, agenda.status[WAITING]):
+        _prune(agenda, waiting, agenda.floor[0] + _upper_bound(window, agenda.nodes, waiting), False)
 
 
 @_kernel

@@ -19,7 +19,7 @@ from lipwise.language.lexicon.vocabulary import least_phones, pronounce_grammar
 from lipwise.model.hmm import Model
 from lipwise.search.compiled import CompiledGrammar
 from lipwise.search.decoder import Decoder, DecoderConfig, ScoreBlock, SynchronousDecoder
-from lipwise.search.endpoint import EndpointRule, SentenceState, grammar_rules, sentence_states
+from lipwise.search.endpoint import SentenceState, sentence_states
 from lipwise.search.multitape.decoder import MultitapeDecoder
 from lipwise.search.multitape.graph import MultitapeGraph, multitape_graph
 from lipwise.search.network import SearchNetwork, compacted, couple
@@ -39,7 +39,6 @@ _OBJECT_BYTES, _OBJECTS_A_WORD = 110, 5  # rough means, for `nbytes`
 
 
 class StaticGrammar(CompiledGrammar):
-    rejection = "out_of_grammar"
     _lockstep = False
 
     def __init__(self, model: Model, grammar: Grammar, lexicon: Lexicon) -> None:
@@ -53,9 +52,12 @@ class StaticGrammar(CompiledGrammar):
         self._garbage = _garbage_weights(self._graph)
         self._hmms = build_word_hmms(self._graph, self._pronunciations, model.units, garbage=self._garbage)
         # A stream's last state is scored twice, and `fill_garbage` writes over the copy.
-        states = [np.append(own, own[-1]) for own in couple(self._hmms, model.units, model.streams).states]
+        states = [
+            np.append(reached, reached[-1])
+            for reached in couple(self._hmms, model.units, model.streams).states
+        ]
         super().__init__(model, grammar, model.tuning, states)
-        self.needs_free_text = WILDCARD in self._hmms.words
+        self.has_wildcard = WILDCARD in self._hmms.words
         self._objects = object_count(grammar) + _OBJECTS_A_WORD * len(variants)
 
     @property
@@ -65,8 +67,8 @@ class StaticGrammar(CompiledGrammar):
     @property
     def nbytes(self) -> int:
         tables = (self._hmms.nodes, self._hmms.steps, self._hmms.entries, self._hmms.exits)
-        own = sum(table.columns.nbytes for table in tables) + 8 * len(self._hmms.ci_sequences)
-        return super().nbytes + own + _OBJECT_BYTES * self._objects
+        in_tables = sum(table.columns.nbytes for table in tables) + 8 * len(self._hmms.ci_sequences)
+        return super().nbytes + in_tables + _OBJECT_BYTES * self._objects
 
     def keep_in_step_past(self, size: int) -> None:
         """Give up asynchrony if it has more HMM states than this, which saves over half of the memory."""
@@ -103,15 +105,12 @@ class StaticGrammar(CompiledGrammar):
             pruning = pruning._replace(beam=beam, lattice_beam=beam)
         return SynchronousDecoder(TokenSearch(graph, pruning))
 
-    def endpoint_rules(self, end_silence: int, max_length: int) -> tuple[EndpointRule, ...]:
-        return grammar_rules(end_silence, max_length)
-
     def fill_garbage(self, block: ScoreBlock, best_states: Ints, penalty: float) -> ScoreBlock:
         frames, scores = np.arange(len(block)), {}
         penalties = penalty / np.maximum(block.weights.sum(axis=1), np.float32(1e-6))
         for stream in block.widths.keys() & block.scores.keys():
-            own = scores[stream] = block.scores[stream].copy()
-            own[:, -1] = own[frames, self.ci_columns[stream][best_states]] - penalties
+            filled = scores[stream] = block.scores[stream].copy()
+            filled[:, -1] = filled[frames, self.ci_columns[stream][best_states]] - penalties
         return replace(block, scores=scores)
 
     def sentence(self, words: Sequence[str], streams: StreamIds, asynchrony: int) -> SearchNetwork:
@@ -131,18 +130,18 @@ class StaticGrammar(CompiledGrammar):
         model = self.model
         # Determinising may merge silences that endpoint rules treat alike, so one state stands for them all.
         _, firsts, kinds = np.unique(self._sentence_states, return_index=True, return_inverse=True)
-        own, states = [model.streams[n] for n in streams], [self.states[n] for n in streams]
+        searched, states = [model.streams[n] for n in streams], [self.states[n] for n in streams]
         try:
             parts = Parts(
                 self._graph,
                 firsts[kinds].tolist(),
                 self._pronunciations,
                 model.units,
-                own,
+                searched,
                 asynchrony,
                 self._garbage,
             )
-            return build_network(parts, own, states, self.tuning)
+            return build_network(parts, searched, states, self.tuning)
         except GrammarError as error:
             raise GrammarError(f"{self.grammar.name}: {error}") from error
 

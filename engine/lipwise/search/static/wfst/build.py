@@ -73,7 +73,13 @@ def build_network(
     final = np.full(len(null_states), -np.inf, np.float32)
     final[null_state_of[finals[:, 0].astype(np.int64)]] = -finals[:, 1]
     offsets = np.cumsum([0, *map(len, states)])
-    columns = np.stack([offsets[n] + np.searchsorted(own, pdf_ids[:, n]) for n, own in enumerate(states)], 1)
+    columns = np.stack(
+        [
+            offsets[n] + np.searchsorted(stream_states, pdf_ids[:, n])
+            for n, stream_states in enumerate(states)
+        ],
+        1,
+    )
     columns[garbage > 0] = garbage_columns(states)
     arcs = Arcs(*sorted_arcs(pieces, emitting, len(null_states)), columns.astype(np.int32), word, final)
     # States that differed only in a context that these streams ignore are merged, so CI states stand in

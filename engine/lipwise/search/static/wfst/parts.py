@@ -172,7 +172,7 @@ class Parts:
         lefts = sorted({context(word_unit.unit) for word_unit in spoken if word_unit.after is None})
         rights = sorted({context(word_unit.unit) for word_unit in spoken if word_unit.before is None})
         for word_unit, number in self._word_units.items():
-            own, ci_states = context(word_unit.unit), units.ci_states[word_unit.unit]
+            as_context, ci_states = context(word_unit.unit), units.ci_states[word_unit.unit]
             if word_unit.progress != SPEECH:
                 label = self._hmms[Hmm(ci_states, ci_states, 0, True, word_unit.progress, word_unit.garbage)]
                 yield from (
@@ -183,9 +183,12 @@ class Parts:
             place = ALONE if first and last else FIRST if first else LAST if last else INSIDE
             sources = [
                 (after_silence, units.silence),
-                *((between[left, own], left) for left in lefts if first),
+                *((between[left, as_context], left) for left in lefts if first),
             ]
-            targets = [(before_silence, units.silence), *((between[own, r], r) for r in rights if last)]
+            targets = [
+                (before_silence, units.silence),
+                *((between[as_context, r], r) for r in rights if last),
+            ]
             for (source, left), (target, right) in product(
                 sources if word_unit.before is None else [(inside, word_unit.before)],
                 targets if word_unit.after is None else [(inside, word_unit.after)],

@@ -1,0 +1,1 @@
+"""Noticing input that is not what it was declared to be."""

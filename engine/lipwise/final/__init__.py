@@ -1,0 +1,1 @@
+"""The final pass, from a finished utterance to its result."""

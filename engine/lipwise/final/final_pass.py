@@ -1,0 +1,97 @@
+"""The final pass: its stages, in order."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Protocol
+
+from lipwise.acoustic.scored import ScoredUtterance, score_audio
+from lipwise.acoustic.search import UtteranceSearch
+from lipwise.acoustic.utterance import Utterance
+from lipwise.adaptation.talker import Talker
+from lipwise.diagnostics.wrong_rate import rejected, speed_of
+from lipwise.final.adapting import adapted_scores, learn_from, with_trusted
+from lipwise.final.dropouts import without_dropout
+from lipwise.interpret.interpreter import Context, Interpretation, Interpreter, Turn
+from lipwise.interpret.prompts import find_prompt
+from lipwise.results import Result
+from lipwise.speaker.faces import with_speaking_face
+from lipwise.speaker.labels import with_followed_face, with_speakers
+from lipwise.speaker.second_voice import ChosenVoice, chosen_voice
+from lipwise.speaker.target import VisibleFace
+from lipwise.units import frame_to_seconds
+
+
+@dataclass(frozen=True)
+class Final:
+    interpretation: Interpretation
+    talker: Talker  # as the next utterance should meet it
+    prompt_words: int = 0  # how many were heard
+    speed: float | None = None  # by which the audio must be played to sound right, if that was looked into
+
+    @property
+    def result(self) -> Result:
+        return self.interpretation.result
+
+
+class FinalPass(Protocol):
+    def __call__(
+        self, utterance: Utterance, interpreter: Interpreter, talker: Talker, context: Context
+    ) -> Final:
+        """A pure function: it changes none of its arguments. So it may run on any thread, or be discarded."""
+
+
+def final_pass(utterance: Utterance, interpreter: Interpreter, talker: Talker, context: Context) -> Final:
+    """The default `FinalPass`: the stages, and again without a dropout if the interpreter suspects one."""
+    first = _stages(utterance, interpreter, talker, context)
+    if not interpreter.may_be_interrupted(first.interpretation):
+        return first
+    if (repaired := without_dropout(interpreter.config, utterance)) is None:
+        return first
+    retry = _stages(repaired, interpreter, talker, context)
+    return retry if interpreter.prefers(retry.interpretation, first.interpretation) else first
+
+
+def _stages(utterance: Utterance, interpreter: Interpreter, talker: Talker, context: Context) -> Final:
+    scorer, config = interpreter.scorer, interpreter.config
+    # 1. Score the audio. 2. Find the face that speaks, and read its lips. 3. Take out a second voice.
+    audio = UtteranceSearch(scorer, score_audio(scorer, utterance))
+    phones = interpreter.phone_evidence(audio) if utterance.faces and audio.scored.scores else None
+    scored = with_speaking_face(scorer, utterance, audio.scored, talker, phones)
+    if voice := chosen_voice(scorer, utterance, scored, talker):
+        utterance, scored = voice.utterance, voice.scored
+    result = _without_words(utterance, scored, talker, voice)
+    # 4. The gate: a voice beside a still face is somebody else's.
+    if not scored.scores:
+        return Final(Interpretation(replace(result, no_match="no_speech", audio_weight=0.0), context), talker)
+    if scored.speaker is not None and scored.speaker.still:
+        if config.options.gate:
+            return Final(Interpretation(replace(result, no_match="still_face")), talker)
+        scored = scored.without_video(config)
+    # 5. Adapt to the talker.
+    talker = talker.with_face(scored.speaker.face) if scored.speaker else talker
+    adapted = adapted_scores(config, scored, talker)
+    search = audio.with_scores(with_trusted(scored, adapted, talker))
+    # 6. Find the prompt's echo. 7. Interpret the rest.
+    face_of = partial(VisibleFace, scorer.speaker_detector, frames=utterance.frames)
+    prompt, prompt_words = find_prompt(search, utterance)
+    target = face_of(scored.speaker) if scored.speaker else None
+    found = interpreter.interpret(Turn(utterance, search, result, prompt, target), context)
+    # 8. Check the sample rate.
+    if (speed := speed_of(scorer, utterance, found.result)) not in (None, 1):
+        return Final(Interpretation(rejected(result, interpreter.rejection)), talker, speed=speed)
+    # 9. Say who spoke each word. 10. Learn the talker's lips, and the camera's lag.
+    people = {face.face: face_of(face) for face in scored.faces}
+    result = with_speakers(found.result, utterance, people)
+    if learned := learn_from(config, utterance, scored, adapted, talker, found, separated=bool(voice)):
+        talker, result = learned, replace(result, video_offset=frame_to_seconds(learned.offset.lag))
+    return Final(replace(found, result=result), talker, prompt_words, speed)
+
+
+def _without_words(
+    utterance: Utterance, scored: ScoredUtterance, talker: Talker, voice: ChosenVoice | None
+) -> Result:
+    times = utterance.time(0), utterance.time(utterance.frames)
+    snr, lag = None if scored.snr is None else round(scored.snr, 1), frame_to_seconds(talker.offset.lag)
+    others = (voice.other,) if voice else ()
+    result = Result("", True, *times, confidence=0.0, snr=snr, video_offset=lag, passed_over=others)
+    return with_followed_face(result, scored)

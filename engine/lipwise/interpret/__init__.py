@@ -1,0 +1,1 @@
+"""What an utterance means. Only this folder knows whether it has commands or dictation."""

@@ -1,0 +1,94 @@
+"""The interface that gives a scored utterance its meaning. `kinds.py` lists the implementations."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar, TypeAlias
+
+import numpy as np
+
+from lipwise.acoustic.config import build_networks
+from lipwise.acoustic.scorer import AcousticScorer
+from lipwise.acoustic.search import DecodeResult, UtteranceSearch
+from lipwise.acoustic.utterance import Utterance
+from lipwise.language.grammar.sources import Grammar
+from lipwise.options import Options
+from lipwise.pretrained.model import SpeechModel
+from lipwise.results import NoMatch, Result
+from lipwise.search.compiled import CompiledGrammar
+from lipwise.search.endpoint import EndpointPolicy
+from lipwise.search.grammar_cache import GrammarCache
+from lipwise.speaker.faces import PhoneEvidence, phones_by_frame
+from lipwise.speaker.target import TargetSpeaker
+
+Context: TypeAlias = Any
+"""What an interpreter keeps from one turn for the next. It starts as None, and nothing else looks inside."""
+
+
+@dataclass(frozen=True)
+class Turn:
+    utterance: Utterance
+    search: UtteranceSearch
+    result: Result  # without words: what is known of the utterance already
+    prompt: np.ndarray  # marks the frames that are an echo of the client's prompt
+    target: TargetSpeaker | None = None  # if there is a face to go by
+
+
+@dataclass(frozen=True)
+class Interpretation:
+    result: Result
+    context: Context = None
+    decoded: DecodeResult | None = None  # what the result came from, even if it was then rejected
+    probability: float = 0.0  # that those words were said, and nothing else that matters
+
+
+class Interpreter(ABC):
+    """For one grammar and one set of options. It keeps no state, so threads may share it."""
+
+    rejection: ClassVar[NoMatch]
+    """What it means that no sentence fits."""
+
+    open_vocabulary: ClassVar[bool]
+    """Its grammars are searched without being expanded into a network. So they are slow to load but small,
+    they cost more to search than any other, and their partials are seldom rejected."""
+
+    helper_grammars: ClassVar[tuple[str, ...]] = ()
+    """Built-in ones whose kernels it runs too, in English."""
+
+    def __init__(self, scorer: AcousticScorer, speech_model: SpeechModel | None) -> None:
+        self.scorer, self.config, self.speech_model = scorer, scorer.config, speech_model
+
+    @classmethod
+    @abstractmethod
+    def compile(cls, cache: GrammarCache, grammar: Any) -> CompiledGrammar: ...
+
+    @classmethod
+    def with_options(cls, grammar: Any, options: Options) -> Grammar:
+        """The grammar to compile for a listener that has these options."""
+        return grammar
+
+    @abstractmethod
+    def endpoint_policy(self) -> EndpointPolicy: ...
+
+    @abstractmethod
+    def interpret(self, turn: Turn, context: Context) -> Interpretation: ...
+
+    def partial(self, result: Result) -> Result:
+        """What to show, given the first pass's words."""
+        return result
+
+    def phone_evidence(self, audio: UtteranceSearch) -> PhoneEvidence:
+        """What the audio alone says, to match faces to."""
+        return phones_by_frame(self.scorer, audio.scored)
+
+    def may_be_interrupted(self, first: Interpretation) -> bool:
+        """Whether to try again, with the utterance's longest silence cut out."""
+        return False
+
+    def prefers(self, retry: Interpretation, first: Interpretation) -> bool:
+        return False
+
+    def prepare(self) -> None:
+        """Build and load now what an utterance will need, or raise the error that it would."""
+        if self.speech_model is not None:
+            self.speech_model.load()
+        build_networks(self.config)

@@ -1,1 +1,0 @@
-"""One source, from samples and video frames to partial and final results."""

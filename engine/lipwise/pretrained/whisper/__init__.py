@@ -1,0 +1,1 @@
+"""Whisper (Radford et al., 2023), from the user's disk."""

@@ -1,0 +1,72 @@
+"""The interface that says when the wanted person is speaking: by their face, or by their level."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+from scipy.special import expit
+
+from lipwise.fusion.active_speaker import FaceMatch, SpeakerDetector
+from lipwise.units import FRAME_RATE, Decibels, Floats, frame_centres
+
+# How far below the talker's words other speech is, and what follows. All are set by hand.
+SAME_LEVEL: Decibels = 4.0  # nearer than this, and at the same pitch, it is the talker going on
+NO_LONGER_AWAITED: Decibels = 4.5  # it does not delay an endpoint
+ANOTHER_CUSTOMER: Decibels = 5.0  # a whole sentence of the grammar is not the talker's
+DISTANT: Decibels = 9.0  # below the loudest syllable: it is left out of a second search
+
+SYLLABLE = 16  # frames
+_ANOTHER_VOICE = 0.15  # the highest probability that a voice which is not the face's can have; set by hand
+_SHORTEST_LOOK = 30  # frames that a mouth must be watched for
+
+
+class TargetSpeaker(ABC):
+    """Of one utterance."""
+
+    @abstractmethod
+    def probabilities(self) -> Floats:
+        """For each frame, that its sound is the wanted person's."""
+
+    def is_silent(self, start: int, end: int) -> bool:
+        """Whether they were plainly not speaking in these frames."""
+        return False
+
+
+class LoudestVoice(TargetSpeaker):
+    """The wanted person is the nearest one."""
+
+    def __init__(self, speech_powers: Floats) -> None:
+        self._powers = speech_powers
+
+    def probabilities(self) -> Floats:
+        envelope = np.convolve(self._powers, np.ones(SYLLABLE) / SYLLABLE, "same")[: len(self._powers)]
+        near = maximum_filter1d(envelope, 4 * SYLLABLE) > envelope.max() * 10 ** (-DISTANT / 10)
+        return near.astype(np.float32)
+
+
+class VisibleFace(TargetSpeaker):
+    """The wanted person is this face. One that is out of the picture is not credited."""
+
+    def __init__(self, detector: SpeakerDetector, match: FaceMatch, frames: int) -> None:
+        self._detector, self._match, self._frames = detector, match, frames
+
+    def probabilities(self) -> Floats:
+        match = self._match
+        present = match.lips.presence(frame_centres(0, self._frames))
+        return (
+            present
+            * (not match.still)
+            * (expit(match.log_odds) if match.speaking is None else match.speaking)
+        )
+
+    def is_silent(self, start: int, end: int) -> bool:
+        match, speaking = self._match, self._match.speaking
+        if end - start < _SHORTEST_LOOK or match.lips.trust(frame_centres(start, end - start)).min() < 0.5:
+            return False
+        if (
+            speaking is not None
+            and speaking[start:end].mean() < _ANOTHER_VOICE < 1 - _ANOTHER_VOICE < speaking.max()
+        ):
+            return True
+        lips = match.lips.during(start / FRAME_RATE, end / FRAME_RATE)
+        return len(lips.times) > 4 and self._detector.match(match.face, lips).still

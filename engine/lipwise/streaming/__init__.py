@@ -1,0 +1,1 @@
+"""One source, from samples and video frames to partial results and endpoints."""
