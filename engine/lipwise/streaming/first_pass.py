@@ -52,6 +52,11 @@ class FirstPass:
     def spans(self) -> list[Span]:
         return [span.shifted(self._origin) for span in self._status.spans]
 
+    @property
+    def shown(self) -> list[Span]:
+        """The words of a partial."""
+        return self.spans
+
     def accept(self, block: FeatureBlock, scores: Mapping[int, Scores]) -> int | None:
         """Search the next block. Returns the frame at which the utterance ends, if a rule says so."""
         endpoint = self._accept(block, scores, find_endpoint=True)

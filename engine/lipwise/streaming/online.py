@@ -263,7 +263,7 @@ class OnlineRecognizer:
 
     def _partial(self, block: FeatureBlock) -> Result:
         first = self._first
-        spans = [] if block.still and self.config.options.gate else first.spans
+        spans = [] if block.still and self.config.options.gate else first.shown
         result = Result(
             " ".join(span.word for span in spans),
             is_final=False,
