@@ -60,6 +60,7 @@ class Result:
     face: int | None = None
     face_match: float | None = None
     complete: bool = False
+    stable: int = 0
 
 
 def read_result(message: Mapping[str, Any], warnings: list[str]) -> Result:

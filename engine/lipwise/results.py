@@ -84,6 +84,7 @@ class Result:
     face: int | None = None  # in a final, the number of the face that was followed
     face_match: float | None = None  # and the chance that the voice is that face's
     complete: bool = False  # a partial that is a whole sentence of the grammar, and has its slots
+    stable: int = 0  # how many of `words` will never change; in a final, all of them
 
     @property
     def display(self) -> str:

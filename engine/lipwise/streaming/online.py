@@ -301,7 +301,7 @@ class OnlineRecognizer:
         yield self._with_warnings(result)
 
     def _with_warnings(self, result: Result) -> Result:
-        result = replace(result, warnings=(*self.warnings, *result.warnings))
+        result = replace(result, warnings=(*self.warnings, *result.warnings), stable=len(result.words))
         self.warnings.clear()
         return result
 
