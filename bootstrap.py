@@ -38,7 +38,8 @@ def install(extras: str) -> None:
 
 def test(arguments: list[str]) -> None:
     has_cupy_wheels = sys.platform in ("linux", "win32") and platform.machine() in ("x86_64", "AMD64")
-    install("[test,test-cuda]" if has_cupy_wheels else "[test]")
+    # With CuPy in this environment `serve` would take a GPU unasked, so only the full checks install it.
+    install("[test,test-cuda]" if has_cupy_wheels and os.environ.get("LIPWISE_REQUIRE_DATA") else "[test]")
     if not arguments:
         run(PYTHON, "-m", "ruff", "check")
         run(PYTHON, "-m", "ruff", "format", "--check")

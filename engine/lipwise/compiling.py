@@ -2,33 +2,43 @@
 
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from numba import config, njit
-from numba.core.compiler_lock import global_compiler_lock
 
 from lipwise.cache_folders import can_write, writable_folder
+from lipwise.kernel_cache import KernelCache
 from lipwise.locks import one_process_at_a_time
+from lipwise.numba_internals import global_compiler_lock
 
 _PACKAGE = Path(__file__).parent
 
 
 def cached_kernel(**options: Any) -> Callable[[Any], Any]:
-    """`numba.njit`. Its own `cache=True` is an error where the install and the home are read-only."""
+    """`numba.njit`. Its `cache=True` is an error where the install and the home are read-only."""
 
     def compile_kernel(function: Any) -> Any:
-        given, config.CACHE_DIR = config.CACHE_DIR, _kernel_folder() or ""
-        try:
-            kernel = njit(nogil=True, cache=_kernel_folder() is not None, **options)(function)
-        finally:
-            config.CACHE_DIR = given
+        kernel = njit(nogil=True, **options)(function)
         if hasattr(kernel, "compile"):  # not under NUMBA_DISABLE_JIT
+            _give_cache(kernel)
             kernel.compile = _in_turn(kernel.compile, f"{function.__module__}.{function.__qualname__}")
         return kernel
 
     return compile_kernel
+
+
+def _give_cache(kernel: Any) -> None:
+    if (folder := _kernel_folder()) is None:
+        return
+    given, config.CACHE_DIR = config.CACHE_DIR, folder
+    try:
+        with suppress(RuntimeError):  # numba could not make its subfolder, as on a full disk
+            kernel._cache = KernelCache(kernel.py_func)
+    finally:
+        config.CACHE_DIR = given
 
 
 def _in_turn(compile_for: Callable[[Any], Any], name: str) -> Callable[[Any], Any]:

@@ -11,17 +11,17 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from llvmlite import ir
-from numba import njit, types
-from numba.core import cgutils, codegen, config
+from numba import config, njit, types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from lipwise.numba_internals import cgutils, get_host_cpu_features
 from lipwise.units import Floats
 
 Vector: TypeAlias = Any
 Rows: TypeAlias = Any  # a pointer to vectors, aligned to their size
 Pointer: TypeAlias = Any  # a pointer into an array
 
-_FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
 WIDTH = 32 if "+avx512f" in _FEATURES else 16
 """Lanes in a vector: two AVX-512 or AVX2 registers, or four of NEON's, so that four sums never spill."""
 

@@ -27,7 +27,8 @@ print(_bounds(np.zeros((468, 3), np.float32))[2])
 
 @pytest.mark.parametrize("may_write_temporary", [True, False])
 def test_kernels_run_wherever_they_can_be_cached(tmp_path, may_write_temporary):
-    variables = {"PATH": os.environ["PATH"], "HOME": "/nonexistent", "TMPDIR": str(tmp_path)}
+    variables = {name: os.environ[name] for name in ("PATH", "PYTHONPATH") if name in os.environ}
+    variables |= {"HOME": "/nonexistent", "TMPDIR": str(tmp_path)}
     allowed = str(tmp_path) if may_write_temporary else "/nowhere"
     done = subprocess.run([sys.executable, "-B", "-c", CHILD, allowed], env=variables, capture_output=True)
     assert (done.stdout.strip(), done.stderr) == (b"1.0", b"")

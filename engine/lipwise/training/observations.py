@@ -1,15 +1,17 @@
 """A clip's samples and tracked lips, decoded once and kept on disk."""
 
+import functools
 import hashlib
-import uuid
-import zipfile
+import logging
 from collections import defaultdict
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
+from lipwise.cache_folders import written_whole
 from lipwise.errors import MediaError
 from lipwise.features.video.lip_timeline import LipTimeline
 from lipwise.features.video.lips import LipFrame, LipTracker
@@ -76,14 +78,18 @@ def fingerprint(*parts: object) -> str:
 
 def cached(path: Path, make: Callable[[], Arrays]) -> Arrays:
     """The arrays in `path`. If it is missing or damaged, they are made and put there in one step."""
+    # Damage to an archive's headers raises errors of many kinds.
+    with suppress(Exception), path.open("rb") as file, np.load(file) as stored:
+        return dict(stored)
+    arrays = make()
     try:
-        with path.open("rb") as file, np.load(file) as stored:
-            return dict(stored)
-    except (OSError, ValueError, EOFError, zipfile.BadZipFile):
-        pass
-    arrays, draft = make(), path.with_suffix(f".{uuid.uuid4().hex}.part")
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with draft.open("wb") as output:
-        np.savez(output, allow_pickle=False, **arrays)
-    draft.replace(path)
+        with written_whole(path) as output:
+            np.savez(output, allow_pickle=False, **arrays)
+    except OSError as error:
+        _warn_once(path.parent, error.strerror)
     return arrays
+
+
+@functools.cache
+def _warn_once(folder: Path, cause: str) -> None:
+    logging.getLogger("lipwise").warning("%s cannot be written (%s), so nothing is cached.", folder, cause)

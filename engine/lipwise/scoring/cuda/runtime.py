@@ -3,6 +3,7 @@
 import ctypes
 import importlib
 import importlib.util
+import os
 import sys
 from collections.abc import Sequence
 from importlib import resources
@@ -11,6 +12,7 @@ from typing import Any, NamedTuple, Protocol, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from lipwise.cache_folders import writable_folder
 from lipwise.errors import DeviceError
 from lipwise.scoring.packing import IMPUTED, PLAIN
 from lipwise.scoring.scorer import FLOOR
@@ -39,6 +41,8 @@ def import_cupy() -> tuple[Any, Any]:
         ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
     except OSError:
         raise DeviceError("no NVIDIA driver was found") from None
+    if (folder := writable_folder()) is not None:  # CuPy's default is in a home, which a service may lack
+        os.environ.setdefault("CUPY_CACHE_DIR", str(folder / "cupy"))
     return importlib.import_module("cupy"), importlib.import_module("cupyx")
 
 

@@ -5,7 +5,6 @@ Processes that map one file share its pages. Nothing here is needed: any fault o
 
 import json
 import mmap
-import uuid
 import zlib
 from collections.abc import Sequence
 from contextlib import suppress
@@ -14,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from lipwise.cache_folders import named_folder, writable_folder
+from lipwise.cache_folders import named_folder, writable_folder, written_whole
 
 _MAGIC = b"Lipwise cache 1\n"
 _KINDS = ("<i4", "<f4")
@@ -51,20 +50,14 @@ def fetch(key: str) -> tuple[Any, list[np.ndarray]] | None:
 
 def store(key: str, notes: Any, arrays: Sequence[np.ndarray]) -> None:
     """Write JSON `notes` and flat 32-bit arrays atomically. Raises OSError if it cannot."""
-    folder = cache_folder()
-    folder.mkdir(parents=True, exist_ok=True)
+    folder, checksum = cache_folder(), 0
     header = json.dumps([notes, [(_KINDS.index(array.dtype.str), len(array)) for array in arrays]]).encode()
     header = _MAGIC + header + b" " * (-(len(header) + 1) % 16) + b"\n"
-    draft, checksum = folder / f"{uuid.uuid4().hex}.draft{_SUFFIX}", 0
-    try:
-        with draft.open("wb") as file:
-            for piece in (memoryview(header), *(array.data for array in arrays)):
-                file.write(piece)
-                checksum = zlib.crc32(piece, checksum)
-            file.write(checksum.to_bytes(4))
-        draft.replace(folder / (key + _SUFFIX))
-    finally:
-        draft.unlink(missing_ok=True)
+    with written_whole(folder / (key + _SUFFIX)) as file:
+        for piece in (memoryview(header), *(array.data for array in arrays)):
+            file.write(piece)
+            checksum = zlib.crc32(piece, checksum)
+        file.write(checksum.to_bytes(4))
     with suppress(OSError):
         for old in sorted(folder.glob("*" + _SUFFIX), key=lambda path: path.stat().st_mtime)[:-_KEPT]:
             old.unlink()
