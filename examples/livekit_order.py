@@ -1,6 +1,6 @@
 """Takes an order through LiveKit's speech interface: `python examples/livekit_order.py WAV [URL]`.
 
-In an agent, pass the plugin as `AgentSession(stt=...)`, and call its `watch(participant)` for the camera.
+In an agent, pass the plugin as `AgentSession(stt=...)`, and take the slots from its `match` event.
 """
 
 import asyncio

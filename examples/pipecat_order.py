@@ -1,6 +1,6 @@
 """Takes an order through a Pipecat pipeline: `python examples/pipecat_order.py WAV [URL]`.
 
-In a bot, put the service after `transport.input()`, and set `video_in_enabled=True` on the transport.
+In a bot, put the service after `transport.input()`, and name the camera in its `video_in_sources`.
 """
 
 import asyncio
@@ -18,7 +18,7 @@ from lipwise_client.pipecat import LipwiseSTTService
 async def main(path, url="ws://127.0.0.1:8000"):
     with wave.open(path) as file:
         rate, pcm = file.getframerate(), file.readframes(file.getnframes())
-    stt = LipwiseSTTService(url, grammar="tickets")
+    stt = LipwiseSTTService(url, grammar="tickets", video_source=None)
     params = PipelineParams(audio_in_sample_rate=rate)
     worker = PipelineWorker(Pipeline([stt]), params=params, enable_rtvi=False)
 

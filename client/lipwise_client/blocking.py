@@ -7,13 +7,14 @@ from typing import Any, Self, TypeVar
 
 from lipwise_client.asynchronous import AsyncStream, Bytes
 from lipwise_client.errors import ClientError
+from lipwise_client.link import State
 from lipwise_client.results import Result
 
 T = TypeVar("T")
 
 
 class Stream:
-    """`AsyncStream` on a thread of its own, with the same arguments and methods. `on_result` runs there."""
+    """`AsyncStream` on a thread of its own, with the same arguments and methods. Callbacks run there."""
 
     def __init__(self, url: str = "ws://127.0.0.1:8000", **arguments: Any) -> None:
         self._stream = AsyncStream(url, **arguments)
@@ -31,6 +32,10 @@ class Stream:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    @property
+    def state(self) -> State:
+        return self._stream.state
 
     @property
     def uses_video(self) -> bool:
@@ -77,7 +82,7 @@ class Stream:
         if self._loop.is_closed() or threading.current_thread() is self._thread:
             call.close()
             raise ClientError(
-                "usage", "A stream cannot be used once it is closed, or from its own on_result."
+                "usage", "A stream cannot be used once it is closed, or from its own callbacks."
             )
         future = asyncio.run_coroutine_threadsafe(call, self._loop)
         try:

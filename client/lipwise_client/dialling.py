@@ -1,5 +1,6 @@
 """Opening one connection."""
 
+import asyncio
 import json
 import ssl
 from typing import Any
@@ -27,18 +28,18 @@ def stream_url(url: str) -> str:
 
 
 async def dial(
-    url: str, tls: ssl.SSLContext | None, start: dict[str, Any]
+    url: str, tls: ssl.SSLContext | None, start: dict[str, Any], patience: float
 ) -> tuple[ClientConnection, dict[str, Any]]:
-    """The connection, and the server's `ready`."""
+    """The connection, and the server's `ready`. It may be silent for `patience` seconds at a time."""
     route: dict[str, Any] = {"ssl": tls} if tls and url.startswith("wss") else {}
     if urlsplit(url).hostname in ("localhost", "127.0.0.1", "::1"):
         route["proxy"] = None  # whatever the environment says
     where = urlsplit(url).netloc.rpartition("@")[2]
     try:
-        # A server that is still loading its model answers late, and so does one with a backlog.
-        socket = await connect(
-            url, compression=None, max_size=None, open_timeout=120, ping_timeout=60, close_timeout=2, **route
-        )
+        # A pong may wait behind media, so the heartbeat is what tells that the server is there.
+        timeouts: dict[str, Any] = {"open_timeout": patience, "ping_timeout": 60, "close_timeout": 2}
+        address = url + ("&" if "?" in url else "?") + "heartbeat=1"
+        socket = await connect(address, compression=None, max_size=None, **timeouts, **route)
     except InvalidStatus as error:
         status = error.response.status_code
         code = "connection" if status in (429, 502, 503, 504) else "forbidden"
@@ -55,10 +56,18 @@ async def dial(
             "connection", f"Cannot reach {where}: {cause}. Is `lipwise serve` running?"
         ) from error
     try:
-        return socket, await _greet(socket, start, where)
+        return socket, await _greet(socket, start, where, patience)
     except BaseException:
+        socket.transport.abort()
         await socket.close()
         raise
+
+
+async def hang_up(socket: ClientConnection) -> None:
+    try:
+        await socket.close()
+    finally:  # even if that is cancelled
+        socket.transport.abort()
 
 
 def error_of(message: dict[str, Any]) -> ClientError:
@@ -72,13 +81,18 @@ def error_of_close(closed: ConnectionClosed) -> ClientError:
     return ClientError("connection", f"The connection to the server was lost: {closed}.")
 
 
-async def _greet(socket: ClientConnection, start: dict[str, Any], where: str) -> dict[str, Any]:
+async def _greet(
+    socket: ClientConnection, start: dict[str, Any], where: str, patience: float
+) -> dict[str, Any]:
     try:
         await socket.send(json.dumps(start))
-        answer = json.loads(await socket.recv())
+        while (answer := json.loads(await asyncio.wait_for(socket.recv(), patience)))["type"] == "heartbeat":
+            pass
         if answer["type"] == "ready":
             return answer
         raise error_of(answer)
+    except TimeoutError as error:
+        raise ClientError("connection", f"{where} has not answered for {patience:g} s.") from error
     except ConnectionClosed as closed:
         raise error_of_close(closed) from closed
     except (ValueError, KeyError, TypeError) as error:

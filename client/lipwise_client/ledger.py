@@ -3,8 +3,9 @@
 import json
 import math
 import struct
-from collections import deque
+from collections import Counter, deque
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any, Literal
 
 from lipwise_client.errors import ClientError
@@ -12,7 +13,8 @@ from lipwise_client.errors import ClientError
 _HEADER = struct.Struct("<Bd")
 _WINDOW_BYTES = 2_000_000  # that may be unacknowledged
 _WINDOW_MESSAGES = 200
-_MOST_KEPT = 64_000_000  # bytes; an utterance has at most 20 s, so only video without audio gets here
+_MOST_KEPT = 64_000_000  # bytes; an utterance has at most 20 s, so only video or an outage gets here
+_WHOLE_AFTER = 0.5  # seconds past dropped audio, before which a first word may not be its sentence's first
 
 
 @dataclass(eq=False)
@@ -22,7 +24,7 @@ class Entry:
     start: float = math.nan
     end: float = math.nan
     command: dict[str, Any] = field(default_factory=dict)
-    sent_at: float = 0.0
+    added_at: float = 0.0
     done: bool = False  # acknowledged
     error: ClientError | None = None
     warnings: tuple[str, ...] = ()
@@ -40,29 +42,52 @@ class Ledger:
         self.grammar = grammar  # in force at the oldest entry that is kept
         self.unsent: deque[Entry] = deque()
         self.in_flight: deque[Entry] = deque()
+        self.unsent_bytes: Counter[str] = Counter()  # by kind
+        self.has_ended = False  # whether the server has dealt with the last command
         self._kept: deque[Entry] = deque()
         self._rate, self._sample_bytes = sample_rate, sample_bytes
         self._kept_bytes = self._flying_bytes = 0
         self._acknowledged = 0  # on this connection
-        self._settled = (
-            0.0  # the end of the last final, or the start of a later partial: silence has no final
-        )
+        # The end of the last final, or the start of a later partial, since silence has no final.
+        self._settled = 0.0
+        self._cut = -math.inf  # where the audio that was last dropped ends
+        self._lost_at = math.inf  # when acknowledged media came to need another connection
 
     @property
     def has_room(self) -> bool:
         return self._flying_bytes < _WINDOW_BYTES and len(self.in_flight) < _WINDOW_MESSAGES
 
-    def add(self, entry: Entry) -> None:
+    @property
+    def overflows(self) -> bool:
+        return self._kept_bytes > _MOST_KEPT
+
+    @property
+    def oldest(self) -> Entry | None:
+        """Of the audio and images that no server has acknowledged."""
+        waiting = (entry for entry in chain(self.in_flight, self.unsent) if not entry.done)
+        return next((entry for entry in waiting if entry.kind in ("audio", "image")), None)
+
+    def waited(self, now: float) -> float:
+        """For how long media has been waiting for a server."""
+        return now - min(self._lost_at, oldest.added_at if (oldest := self.oldest) else now)
+
+    def may_lack_its_beginning(self, first_word: float) -> bool:
+        """Whether a sentence that starts at this time may have begun in audio that was dropped."""
+        return first_word < self._cut + _WHOLE_AFTER
+
+    def add(self, entry: Entry, now: float) -> None:
+        entry.added_at = now
         self.unsent.append(entry)
+        self.unsent_bytes[entry.kind] += len(entry.payload)
         if entry.kind != "container":
             self._kept.append(entry)
             self._kept_bytes += len(entry.payload)
         while self._kept_bytes > _MOST_KEPT and self._kept[0].done:
             self._forget_oldest()
 
-    def launch(self, now: float) -> Entry:
+    def launch(self) -> Entry:
         entry = self.unsent.popleft()
-        entry.sent_at = now
+        self.unsent_bytes[entry.kind] -= len(entry.payload)
         self.in_flight.append(entry)
         self._flying_bytes += len(entry.payload)
         return entry
@@ -74,7 +99,8 @@ class Ledger:
     def acknowledge(self, count: int) -> None:
         while self._acknowledged < count:
             entry = self.in_flight.popleft()
-            entry.done = True
+            entry.done, self._lost_at = True, math.inf
+            self.has_ended = entry.command.get("type") == "end"
             self._flying_bytes -= len(entry.payload)
             self._acknowledged += 1
             if entry.command.get("type") == "flush" and entry in self._kept:  # it settles all before it
@@ -86,8 +112,8 @@ class Ledger:
         self._settled = max(self._settled, time)
         self._forget_settled()
 
-    def rewind(self) -> None:
-        """For a new connection: everything that is not settled is unsent again."""
+    def rewind(self, now: float) -> None:
+        """After a lost connection: everything that is not settled is unsent again."""
         self.in_flight.clear()
         self._acknowledged = self._flying_bytes = 0
         self.unsent = deque(entry for entry in self._kept if not entry.error and not self._is_settled(entry))
@@ -97,6 +123,19 @@ class Ledger:
                 rest = entry.payload[samples * self._sample_bytes :]
                 self._kept_bytes -= len(entry.payload) - len(rest)
                 entry.payload, entry.start = rest, entry.start + samples / self._rate
+        self.unsent_bytes.clear()
+        for entry in self.unsent:
+            self.unsent_bytes[entry.kind] += len(entry.payload)
+        if self.unsent_bytes["audio"] or self.unsent_bytes["image"]:
+            self._lost_at = min(self._lost_at, now)
+
+    def drop_media(self) -> None:
+        """Between two connections. Commands stay, so that the grammar does and their callers are answered."""
+        self._cut = max([self._cut, *(entry.end for entry in self._kept if entry.kind == "audio")])
+        self._kept = deque(entry for entry in self._kept if entry.kind == "command")
+        self.unsent = deque(entry for entry in self.unsent if entry.kind == "command")
+        self._kept_bytes, self._lost_at = 0, math.inf
+        self.unsent_bytes.clear()
 
     def _is_settled(self, entry: Entry) -> bool:
         return entry.end <= self._settled if entry.kind == "audio" else entry.start < self._settled

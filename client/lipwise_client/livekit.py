@@ -3,8 +3,8 @@
 import asyncio
 import logging
 import ssl
-from collections.abc import Mapping, Sequence
-from contextlib import aclosing
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import aclosing, suppress
 from functools import partial
 from typing import Any, cast
 from weakref import WeakSet
@@ -18,12 +18,14 @@ from PIL import Image
 from lipwise_client.asynchronous import AsyncStream
 from lipwise_client.dialling import stream_url
 from lipwise_client.errors import ClientError
-from lipwise_client.relay import Flushed, Relay
+from lipwise_client.relay import MAX_AGE, Relay
 from lipwise_client.results import Result
 
 __all__ = ["STT"]
 
 _RATE = 16_000
+_CLOSING = 0.5  # seconds for a video stream to end. One of a participant never says that it has
+_ROUNDING = 0.1  # seconds by which a final may end before its audio
 _Kind = stt.SpeechEventType
 
 _log = logging.getLogger("lipwise")
@@ -32,8 +34,8 @@ _log = logging.getLogger("lipwise")
 class STT(stt.STT[Any]):
     """For one talker. LiveKit gives a plugin only audio, so call `watch` to have the lips read too.
 
-    A transcript's `metadata` has its `slots`, and the whole `lipwise_client.Result` as `result`. The event
-    `no_match` gets that of speech that was rejected. The arguments are those of `AsyncStream`.
+    An `AgentSession` passes on only the text, so the events `partial`, `match` and `no_match` get the whole
+    `lipwise_client.Result`, with its slots. The arguments are those of `AsyncStream`.
     """
 
     def __init__(
@@ -44,24 +46,35 @@ class STT(stt.STT[Any]):
         grammar: str | Sequence[str] | None = None,
         options: Mapping[str, Any] | None = None,
         retry_for: float = 30.0,
+        max_age: float | None = MAX_AGE,
         tls: ssl.SSLContext | None = None,
     ) -> None:
         super().__init__(
-            capabilities=stt.STTCapabilities(streaming=True, interim_results=True, aligned_transcript="word")
+            capabilities=stt.STTCapabilities(
+                streaming=True, interim_results=True, aligned_transcript="word", manual_flush=True
+            )
         )
         self._url = stream_url(url)
         self._arguments: dict[str, Any] = {"key": key, "grammar": grammar, "options": options}
-        self._arguments |= {"retry_for": retry_for, "tls": tls}
+        self._arguments |= {"retry_for": retry_for, "max_age": max_age, "tls": tls}
         self._streams: WeakSet[_Stream] = WeakSet()
         self._watching: asyncio.Task[None] | None = None
+        self._stop_following: Callable[[], None] = lambda: None
 
     @property
     def provider(self) -> str:
         return "Lipwise"
 
-    def watch(self, source: rtc.Participant | rtc.Track) -> None:
-        """Read lips from a participant's camera, or from a video track, in place of any before."""
+    def watch(self, source: rtc.Participant | rtc.Track, *, room: rtc.Room | None = None) -> None:
+        """Read lips from a participant's camera, or from a video track, in place of any before.
+
+        Given their `room`, a participant who leaves and joins again is watched again.
+        """
+        self._stop_following()
+        self._stop_following = lambda: None
         if isinstance(source, rtc.Participant):
+            if room is not None:
+                self._follow(source.identity, room)
             camera = rtc.TrackSource.SOURCE_CAMERA
             frames = rtc.VideoStream.from_participant(participant=source, track_source=camera, capacity=5)
         else:
@@ -82,23 +95,41 @@ class STT(stt.STT[Any]):
         language: NotGivenOr[str] = NOT_GIVEN,
         conn_options: APIConnectOptions = DEFAULT_API_CONNECT_OPTIONS,
     ) -> stt.RecognizeStream:
+        _check_language(language)
         self._streams.add(stream := _Stream(self, conn_options))
         return stream
 
     async def aclose(self) -> None:
+        self._stop_following()
         if self._watching is not None:
             await aio.cancel_and_wait(self._watching)
+
+    def _follow(self, identity: str, room: rtc.Room) -> None:
+        def on_join(participant: rtc.Participant) -> None:
+            if participant.identity == identity:
+                self.watch(participant, room=room)
+
+        room.on("participant_connected", on_join)
+        self._stop_following = partial(room.off, "participant_connected", on_join)
 
     async def _pass_on(self, frames: rtc.VideoStream) -> None:
         try:
             async for event in frames:
                 self.push_video(event)
         finally:
-            await frames.aclose()
+            with suppress(TimeoutError):
+                await asyncio.wait_for(frames.aclose(), _CLOSING)
+
+    def _announce(self, final: Result) -> None:
+        for warning in final.warnings:
+            _log.warning("%s", warning)
+        if final.no_match != "no_speech":
+            self.emit("match" if final.text else "no_match", final)
 
     async def _recognize_impl(
         self, buffer: AudioBuffer, *, language: NotGivenOr[str] = NOT_GIVEN, conn_options: APIConnectOptions
     ) -> stt.SpeechEvent:
+        _check_language(language)
         audio = rtc.combine_audio_frames(buffer)
         form: dict[str, Any] = {
             "sample_rate": audio.sample_rate,
@@ -111,27 +142,43 @@ class STT(stt.STT[Any]):
         except ClientError as error:
             raise _api_error(error) from error
         finals = [result for result in results if result.is_final]
+        for final in finals:
+            self._announce(final)
         spoken = [final for final in finals if final.text] or finals[-1:]
         return stt.SpeechEvent(_Kind.FINAL_TRANSCRIPT, alternatives=[_speech(spoken, 0.0)])
 
 
 class _Stream(stt.RecognizeStream):
+    """An `AgentSession` ignores an empty final, and takes the last interim for a final that it misses.
+
+    Under a grammar that may be a sentence which nobody said. So an interim is taken back whenever no final
+    may replace it: at a rejection, a flush or a lost connection.
+    """
+
     def __init__(self, owner: STT, conn_options: APIConnectOptions) -> None:
         super().__init__(stt=owner, conn_options=conn_options, sample_rate=_RATE)
         self._owner = owner
         self.relay: Relay | None = None
-        self._partial, self._speaking, self._reported = "", False, 0.0
+        self._interim: tuple[str, int] = "", 0  # its text, and its number of stable words
+        self._speaking, self._reported = False, 0.0
+        self._flushed: float | None = None  # the time of a flush that has had no final yet
 
     async def _run(self) -> None:
-        owner, self._reported = self._owner, 0.0
+        owner, self._reported, self._flushed = self._owner, 0.0, None
         video = owner._watching is not None
         relay = self.relay = Relay(owner._url, _RATE, 1, video=video, **owner._arguments)
         feeding = asyncio.create_task(self._feed(relay))
         try:
             async with aclosing(relay.results()) as results:
                 async for output in results:
-                    self._report(output.result if isinstance(output, Flushed) else output)
+                    if isinstance(output, Result):
+                        self._report_final(output) if output.is_final else self._report_partial(output)
+                    elif output == "reconnecting":
+                        _log.warning("The connection to Lipwise was lost. It is being made again.")
+                        self._take_back_interim()
         except ClientError as error:
+            self._take_back_interim()
+            self._end_speech()
             raise _api_error(error) from error
         finally:
             self.relay = None
@@ -141,32 +188,55 @@ class _Stream(stt.RecognizeStream):
         async for item in self._input_ch:
             if isinstance(item, rtc.AudioFrame):
                 relay.add_audio(item.data[:: item.num_channels].tobytes())  # the first channel
-            else:
+            elif not (self._input_ch.closed and self._input_ch.empty()):  # `finish` flushes too
+                self._take_back_interim()
+                self._flushed = relay.time
                 relay.flush()
         relay.finish()
 
-    def _report(self, result: Result) -> None:
-        def send(kind: stt.SpeechEventType, **fields: Any) -> None:
-            self._event_ch.send_nowait(stt.SpeechEvent(kind, **fields))
+    def _report_partial(self, result: Result) -> None:
+        if self._flushed is None and (interim := (result.display, result.stable)) != self._interim:
+            self._interim = interim
+            self._owner.emit("partial", result)
+            self._send_transcript(_Kind.INTERIM_TRANSCRIPT, result)
 
+    def _report_final(self, result: Result) -> None:
+        answers_flush = self._flushed is not None and result.end >= self._flushed - _ROUNDING
+        self._owner._announce(result)
+        if not result.text:
+            self._take_back_interim()
+        if result.text or self._speaking or answers_flush:
+            self._send_transcript(_Kind.FINAL_TRANSCRIPT, result)
+        self._end_speech()
+        usage = stt.RecognitionUsage(result.end - self._reported)
+        self._send(_Kind.RECOGNITION_USAGE, recognition_usage=usage)
+        self._interim, self._reported = ("", 0), result.end
+        self._flushed = None if answers_flush else self._flushed
+
+    def _take_back_interim(self) -> None:
+        if self._interim[0]:
+            self._interim = "", 0
+            empty = stt.SpeechData(language=LanguageCode("en"), text="", metadata={"slots": {}})
+            self._send(_Kind.INTERIM_TRANSCRIPT, alternatives=[empty])
+
+    def _send_transcript(self, kind: stt.SpeechEventType, result: Result) -> None:
         if result.text and not self._speaking:
             self._speaking = True
-            send(_Kind.START_OF_SPEECH)
-        speech = [_speech([result], self.start_time_offset)]
-        if not result.is_final:
-            if result.text != self._partial:
-                send(_Kind.INTERIM_TRANSCRIPT, alternatives=speech)
-            self._partial = result.text
-            return
-        for warning in result.warnings:
-            _log.warning("%s", warning)
-        if self._speaking:  # an empty final takes back the partials of speech that was rejected
-            send(_Kind.FINAL_TRANSCRIPT, alternatives=speech)
-            send(_Kind.END_OF_SPEECH)
-        if result.no_match not in (None, "no_speech"):
-            self._owner.emit("no_match", result)
-        send(_Kind.RECOGNITION_USAGE, recognition_usage=stt.RecognitionUsage(result.end - self._reported))
-        self._partial, self._speaking, self._reported = "", False, result.end
+            self._send(_Kind.START_OF_SPEECH)
+        self._send(kind, alternatives=[_speech([result], self.start_time_offset)])
+
+    def _end_speech(self) -> None:
+        if self._speaking:
+            self._speaking = False
+            self._send(_Kind.END_OF_SPEECH)
+
+    def _send(self, kind: stt.SpeechEventType, **fields: Any) -> None:
+        self._event_ch.send_nowait(stt.SpeechEvent(kind, **fields))
+
+
+def _check_language(language: NotGivenOr[str]) -> None:
+    if language:
+        _log.warning("The language %r is ignored: the server's model decides.", language)
 
 
 def _speech(results: Sequence[Result], offset: float) -> stt.SpeechData:

@@ -9,9 +9,12 @@ from typing import Any, Literal, NamedTuple
 from PIL import Image
 
 from lipwise_client.asynchronous import AsyncStream
+from lipwise_client.errors import ClientError
+from lipwise_client.link import State
 from lipwise_client.results import Result
 
 # All set by hand.
+MAX_AGE = 5.0  # seconds that speech may wait for a server; by then a conversation has moved on
 _LONGEST_SIDE = 960  # pixels; the server needs no more
 _QUALITY = 85
 _MOST_FRAMES = 15  # waiting, past which a new one is skipped
@@ -24,26 +27,25 @@ class _Frame(NamedTuple):
     time: float
 
 
-class Flushed(NamedTuple):
-    """The final that answers a `flush`."""
-
-    result: Result
-
-
 class Relay:
     """Tracks have unrelated clocks, so the audio is the clock, and a frame is placed by when it comes."""
 
     def __init__(self, url: str, sample_rate: int, channels: int, **arguments: Any) -> None:
         self._inputs: asyncio.Queue[bytes | _Frame | Literal["flush", "finish"]] = asyncio.Queue()
-        self._outputs: asyncio.Queue[Result | Flushed | None] = asyncio.Queue()
+        self._outputs: asyncio.Queue[Result | State | None] = asyncio.Queue()
+        put = self._outputs.put_nowait
         self._stream = AsyncStream(
-            url, sample_rate=sample_rate, channels=channels, on_result=self._on_result, **arguments
+            url, sample_rate=sample_rate, channels=channels, on_result=put, on_state=put, **arguments
         )
         self._bytes_a_second = 2 * sample_rate * channels
         self._frames, self._last_frame = 0, -1.0
-        self._held: list[Result] | None = None  # while a flush is under way
         self._has_warned = False
         self.time = 0.0
+
+    @property
+    def lacks_video(self) -> bool:
+        """Whether the server would read lips, and no frame has come."""
+        return self._stream.uses_video and self._last_frame < 0
 
     def add_audio(self, pcm: bytes) -> None:
         self.time += len(pcm) / self._bytes_a_second
@@ -62,8 +64,8 @@ class Relay:
     def finish(self) -> None:
         self._inputs.put_nowait("finish")
 
-    async def results(self) -> AsyncGenerator[Result | Flushed]:
-        """Connects, and ends after `finish`. Raises `ClientError` once the stream has given up."""
+    async def results(self) -> AsyncGenerator[Result | State]:
+        """And each new state. It connects, ends after `finish`, and raises `ClientError` on giving up."""
         sending = asyncio.create_task(self._send())
         sending.add_done_callback(lambda _: self._outputs.put_nowait(None))
         try:
@@ -74,24 +76,31 @@ class Relay:
             sending.cancel()
             await asyncio.gather(sending, return_exceptions=True)
 
-    def _on_result(self, result: Result) -> None:
-        if self._held is None:
-            self._outputs.put_nowait(result)
-        else:
-            self._held.append(result)
-
     async def _send(self) -> None:
-        async with self._stream as stream:
-            while (item := await self._inputs.get()) != "finish":
-                if isinstance(item, bytes):
-                    await stream.add_audio(item)
-                elif isinstance(item, _Frame):
-                    if stream.uses_video:
-                        await self._send_frame(item)
-                    self._frames -= 1
-                else:
-                    await self._flush()
+        """Audio waits for neither the connection nor a flush, so the stream knows how old it is."""
+        stream = self._stream
+        try:
+            async with asyncio.TaskGroup() as group:
+                group.create_task(stream.__aenter__())
+                await asyncio.sleep(0)
+                while (item := await self._inputs.get()) != "finish":
+                    if isinstance(item, bytes):
+                        await stream.add_audio(item)
+                    elif isinstance(item, _Frame):
+                        if stream.uses_video or stream.state == "connecting":
+                            await self._send_frame(item)
+                        self._frames -= 1
+                    else:
+                        group.create_task(stream.flush())
+                        await asyncio.sleep(0)  # so that it is sent before the next audio
             await stream.finish()
+        except* ClientError as errors:
+            failure = errors.exceptions[0]
+        else:
+            return
+        finally:
+            await stream.close()
+        raise failure
 
     async def _send_frame(self, frame: _Frame) -> None:
         try:
@@ -102,18 +111,6 @@ class Relay:
             self._has_warned = True
         else:
             await self._stream.add_video(jpeg, frame.time)
-
-    async def _flush(self) -> None:
-        """If an endpoint came first, the flush's own final is empty, and the one with words answers it."""
-        held = self._held = list[Result]()
-        try:
-            await self._stream.flush()
-        finally:
-            self._held = None
-            finals = [result for result in held if result.is_final]
-            answer = next((final for final in reversed(finals) if final.text), finals[-1] if finals else None)
-            for result in held:
-                self._outputs.put_nowait(Flushed(result) if result is answer else result)
 
 
 def _jpeg(picture: Callable[[], Image.Image]) -> bytes:

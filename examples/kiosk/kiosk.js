@@ -10,6 +10,8 @@ const GONE = 5000; // without the face that was there, after which the customer 
 const THANKS = 6000; // for which the last screen stays
 const RETRY = 5000; // after a fault
 
+const STALE = 3; // seconds that speech may wait for the server; by then the screen may ask something else
+
 const $ = (id) => document.getElementById(id);
 const make = (tag, textContent) => Object.assign(document.createElement(tag), { textContent });
 
@@ -71,7 +73,7 @@ async function listen() {
     else showVoice(stream.state === "open" && !stalled, stalled ? "The microphone is not working." : "");
   };
   grammar = question(order).grammar ?? "tickets";
-  stream = new Stream({ grammar, sampleRate: devices.sampleRate, video: devices.hasVideo });
+  stream = new Stream({ grammar, sampleRate: devices.sampleRate, video: devices.hasVideo, maxAge: STALE });
   const closed = new Promise((resolve) => on("state", (state) => (state === "closed" ? resolve() : update())));
   on("partial", ({ text }) => text && !order.paid && ($("heard").textContent = `${text}…`));
   on("final", onFinal);

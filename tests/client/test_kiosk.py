@@ -87,7 +87,7 @@ def test_an_outage_shows_and_touch_still_sells(visit, serve, tmp_path):
     page = visit(serve(site=EXAMPLES / "kiosk"), "/site/", [*DEVICES, microphone(tmp_path, hush(2))])
     sockets, reachable = [], [True]
     page.route_web_socket(
-        "**/v1/stream",
+        "**/v1/stream*",
         lambda route: sockets.append((route, route.connect_to_server())) if reachable[0] else route.close(),
     )
     page.reload()

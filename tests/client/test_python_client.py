@@ -148,7 +148,7 @@ def test_it_gives_up_on_a_server_that_is_gone_and_on_a_container(serve):
 def test_it_keeps_to_the_servers_pace(serve, recognizer):
     release, sent = threading.Event(), []
     server = serve(with_online(recognizer, accept_waveform=lambda *_: release.wait(WAIT) and []))
-    with Stream(server.url) as stream:
+    with Stream(server.url, live=False) as stream:
         sender = threading.Thread(
             target=lambda: sent.extend(stream.add_audio(bytes(640)) for _ in range(500))
         )
@@ -207,10 +207,10 @@ def test_addresses(url):
 def test_what_is_sent_again_starts_at_the_sample_after_the_last_final():
     ledger = Ledger(None, sample_rate=10, sample_bytes=1)
     for second in range(3):
-        ledger.add(Entry("image", b"frame", second))
-        ledger.add(Entry("audio", bytes(range(10 * second, 10 * second + 10)), second, second + 1))
+        ledger.add(Entry("image", b"frame", second), now=0)
+        ledger.add(Entry("audio", bytes(range(10 * second, 10 * second + 10)), second, second + 1), now=0)
     ledger.settle(1.4)
-    ledger.rewind()
+    ledger.rewind(now=0)
     assert [(entry.kind, entry.start) for entry in ledger.unsent] == [
         ("audio", 1.4),
         ("image", 2),

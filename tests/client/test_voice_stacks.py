@@ -4,6 +4,7 @@ import asyncio
 import subprocess
 import sys
 import warnings
+from unittest import mock
 
 import cv2
 import numpy as np
@@ -102,8 +103,9 @@ def test_pipecat_is_told_of_a_rejection_and_of_an_error(server):
     service.add_event_handler("on_no_match", lambda _, result: rejected.append(result.no_match))
     down, _ = through_pipecat(service, [sound(pcm_of(SENTENCE))])
     assert (of_kind(down, frames.TranscriptionFrame), rejected) == ([], ["out_of_grammar"])
-    _, up = through_pipecat(LipwiseSTTService(server.url, grammar="nosuch"), [sound(PCM)])
+    _, up = through_pipecat(service := LipwiseSTTService(server.url, grammar="nosuch"), [sound(PCM)])
     assert ["no built-in grammar" in frame.error for frame in of_kind(up, frames.ErrorFrame)] == [True]
+    assert not service.is_usable
 
 
 def audio_frame(pcm, rate=16_000):
@@ -159,6 +161,40 @@ def test_livekits_frames_are_turned_upright(filming):
     asyncio.run(talk())
     ((image, _),) = filming.seen
     assert (image.shape[:2], image[:8].min() > 200, image[-8:].max() < 50) == ((64, 48), True, True)
+
+
+def test_livekit_watches_a_participant_who_joins_again_and_closes_without_their_end_of_stream(monkeypatch):
+    """A room needs LiveKit's server, so the frames are imitated: a participant's never end."""
+    watched = []
+
+    class Endless:
+        def __aiter__(self):
+            return self
+
+        async def aclose(self):
+            await asyncio.Event().wait()
+
+        __anext__ = aclose
+
+    def from_participant(participant, **_):
+        watched.append(participant)
+        return Endless()
+
+    monkeypatch.setattr(rtc.VideoStream, "from_participant", from_participant)
+    first, other, again = (mock.Mock(rtc.RemoteParticipant, identity=name) for name in ("ann", "bob", "ann"))
+
+    async def visit():
+        room = rtc.EventEmitter()
+        async with STT() as stt:
+            stt.watch(first, room=room)
+            for participant in (other, again):
+                await asyncio.sleep(0)
+                room.emit("participant_connected", participant)
+            await asyncio.sleep(0)
+        room.emit("participant_connected", first)
+
+    asyncio.run(asyncio.wait_for(visit(), WAIT))
+    assert watched == [first, again]
 
 
 def test_livekit_recognises_a_buffer_and_raises_its_own_kind_of_error(server):

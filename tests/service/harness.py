@@ -185,6 +185,17 @@ class Threaded(Address):
         for connection in list(self.worker.server_state.connections):
             self._loop.call_soon_threadsafe(connection.transport.abort)
 
+    @contextmanager
+    def frozen(self):
+        """Its connections stay open, and nothing answers."""
+        began, thaw = threading.Event(), threading.Event()
+        self._loop.call_soon_threadsafe(lambda: began.set() or thaw.wait(WAIT))
+        assert began.wait(WAIT)
+        try:
+            yield
+        finally:
+            thaw.set()
+
     def stop(self):
         self.worker.should_exit = True
         self._thread.join(WAIT)

@@ -3,7 +3,7 @@
 const WINDOW_BYTES = 2_000_000; // that may be unacknowledged
 const WINDOW_MESSAGES = 200;
 const MOST_KEPT = 64_000_000; // bytes
-const LONGEST_BACKLOG = 30; // seconds of live audio that wait for a server; older words are of no use
+const WHOLE_AFTER = 0.5; // seconds past dropped audio, before which a first word may not be its sentence's first
 
 /** Media is kept until a final covers it, so a new connection can take up the utterance from its start. */
 export class Ledger {
@@ -15,12 +15,13 @@ export class Ledger {
   #flyingBytes = 0;
   #acknowledged = 0; // on this connection
   #settled = 0; // the end of the last final, or the start of a later partial: silence has no final
-  #rate; #live;
+  #cut = -Infinity; // where the audio that was last dropped ends
+  #lostAt = Infinity; // when acknowledged media came to need another connection
+  #rate;
 
-  constructor(grammar, sampleRate, live) {
+  constructor(grammar, sampleRate) {
     this.grammar = grammar; // in force at the oldest entry that is kept
     this.#rate = sampleRate;
-    this.#live = live;
   }
 
   get canSend() {
@@ -32,23 +33,29 @@ export class Ledger {
     return this.unsent.length > 0 || this.#inFlight[0]?.sentAt < moment;
   }
 
-  /** False if the backlog had grown too long, and was given up. */
-  add(entry) {
-    const oldest = this.unsent.find((other) => other.kind === "audio");
-    const overflow = this.#live && entry.kind === "audio" && entry.start - oldest?.start > LONGEST_BACKLOG;
-    if (overflow) {
-      this.unsent = this.unsent.filter((other) => other.kind === "command");
-      this.settle(entry.start);
-      this.#kept = this.#kept.filter((other) => other.kind === "command");
-      this.#keptBytes = 0;
-    }
+  get overflows() {
+    return this.#keptBytes > MOST_KEPT;
+  }
+
+  /** For how many ms media has been waiting for a server. */
+  waited(now) {
+    const waits = (entry) => !entry.done && (entry.kind === "audio" || entry.kind === "image");
+    return now - Math.min(this.#lostAt, (this.#inFlight.find(waits) ?? this.unsent.find(waits))?.addedAt ?? now);
+  }
+
+  /** Whether a sentence that starts at this time may have begun in audio that was dropped. */
+  mayLackItsBeginning(firstWord) {
+    return firstWord < this.#cut + WHOLE_AFTER;
+  }
+
+  add(entry, now) {
+    entry.addedAt = now;
     this.unsent.push(entry);
     if (entry.kind !== "container") {
       this.#kept.push(entry);
       this.#keptBytes += sizeOf(entry);
     }
     while (this.#keptBytes > MOST_KEPT && this.#kept[0].done) this.#forgetOldest();
-    return !overflow;
   }
 
   /** The next message for the socket. */
@@ -74,9 +81,9 @@ export class Ledger {
     for (; this.#acknowledged < count; this.#acknowledged++) {
       const entry = this.#inFlight.shift();
       entry.done = true;
+      this.#lostAt = Infinity;
       this.#flyingBytes -= sizeOf(entry);
-      if (entry.error) entry.answer?.reject(entry.error);
-      else entry.answer?.resolve(entry);
+      entry.answer?.resolve(entry);
       if (entry.command?.type === "flush" && this.#kept.includes(entry)) {
         while (this.#forgetOldest() !== entry); // it settles all before it
       }
@@ -89,8 +96,8 @@ export class Ledger {
     this.#forgetSettled();
   }
 
-  /** For a new connection: everything that is not settled is unsent again. */
-  rewind() {
+  /** After a lost connection: everything that is not settled is unsent again. */
+  rewind(now) {
     const again = this.#kept.filter((entry) => "sentAt" in entry && !this.unsent.includes(entry));
     this.unsent = [...again, ...this.unsent].filter((entry) => !entry.error && !this.#isSettled(entry));
     this.#inFlight = [];
@@ -103,6 +110,16 @@ export class Ledger {
         entry.start += samples / this.#rate;
       }
     }
+    if (this.unsent.some(sizeOf)) this.#lostAt = Math.min(this.#lostAt, now);
+  }
+
+  /** Between two connections. Commands stay, so that the grammar does and their promises are kept. */
+  dropMedia() {
+    this.#cut = this.#kept.findLast((entry) => entry.kind === "audio")?.end ?? this.#cut;
+    this.#kept = this.#kept.filter((entry) => entry.kind === "command");
+    this.unsent = this.unsent.filter((entry) => entry.kind === "command");
+    this.#keptBytes = 0;
+    this.#lostAt = Infinity;
   }
 
   abandon(error) {

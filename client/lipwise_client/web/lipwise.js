@@ -7,6 +7,9 @@ export { capture, CaptureError } from "./capture.js";
 const TEMPORARY = new Set(["connection", "busy", "restarting", "idle"]);
 const BEHIND = 1000; // ms without an acknowledgement, after which a live stream skips frames
 const STABLE = 10_000; // ms that a connection must last for the next outage to count as a new one
+const SILENCE = { live: 4000, bulk: 30_000 }; // ms from a server with a heartbeat, after which the link is dead
+const LOADING = 120_000; // ms for an answer from a server that may still be loading its model
+const TICK = 250; // ms
 const SERVER = new URL("..", import.meta.url); // the one that this module came from
 
 export class LipwiseError extends Error {
@@ -36,14 +39,17 @@ export async function describe({ url = SERVER, key } = {}) {
 
 /**
  * One live source. Its events are "partial", "final", "mouth", "warning", "state" and "error", each with
- * a `detail`. A lost connection is made again, and the unfinished utterance is sent again.
+ * a `detail`. A connection that is lost or silent is made again, and the unfinished utterance is sent again,
+ * unless it has waited for over `maxAge` seconds.
  */
 export class Stream extends EventTarget {
   state = "new"; // then "connecting", "open", "reconnecting" or "closed"
   usesVideo = false;
 
-  #url; #start; #ledger; #live; #retryFor;
+  #url; #start; #ledger; #live; #retryFor; #maxAge;
   #socket = null;
+  #watch = null;
+  #silence = Infinity; // ms that are put up with, until a server has promised a heartbeat
   #timer = null;
   #opening = null;
   #nextTime = 0;
@@ -54,14 +60,16 @@ export class Stream extends EventTarget {
 
   constructor({
     url = SERVER, key, grammar = null, options = {}, sampleRate = 16000, video = false, live = true,
-    retryFor = Infinity,
+    retryFor = Infinity, maxAge = 30,
   } = {}) {
     super();
-    this.#url = route(url, "v1/stream", "ws");
+    if (!(maxAge > 0)) throw new LipwiseError("usage", `maxAge is ${maxAge}. Give seconds above 0, or Infinity.`);
+    this.#url = route(url, "v1/stream?heartbeat=1", "ws");
     this.#start = { type: "start", version: 1, key, options, sample_rate: sampleRate, video, live };
-    this.#ledger = new Ledger(grammar, sampleRate, live);
+    this.#ledger = new Ledger(grammar, sampleRate);
     this.#live = live;
     this.#retryFor = retryFor * 1000;
+    this.#maxAge = maxAge * 1000;
   }
 
   /** Resolves to the server's `ready` message. Media may be added before that. */
@@ -135,7 +143,8 @@ export class Stream extends EventTarget {
 
   #add(entry) {
     if (this.state === "closed") return;
-    if (!this.#ledger.add(entry)) this.#emit("warning", "The server was out of reach for long; audio was lost.");
+    if (this.state !== "open") this.#dropIfStale();
+    this.#ledger.add(entry, performance.now());
     if (this.state === "reconnecting" && !this.#socket && !this.#timer) this.#connect();
     this.#pump();
   }
@@ -159,27 +168,62 @@ export class Stream extends EventTarget {
   #connect() {
     const socket = (this.#socket = new WebSocket(this.#url));
     const began = performance.now();
-    let failure = new LipwiseError("connection", "The server cannot be reached, or refuses this page's origin.");
+    const lose = (error) => {
+      if (this.state === "open" && performance.now() - began > STABLE) this.#recover();
+      this.#hangUp();
+      this.#lose(error);
+    };
+    const giveUp = (message) => {
+      this.#emit("warning", message);
+      if (this.#socket === socket) lose(new LipwiseError("connection", message));
+    };
+    const tooLate = "The server has fallen too far behind.";
+    let quiet = 0; // counted in ticks, since a page that is frozen reads nothing
     this.#timer = null;
+    this.#watch = setInterval(() => {
+      const patience = this.state === "open" ? this.#silence : Math.min(this.#silence, LOADING);
+      if ((quiet += TICK) >= patience) giveUp("The server has stopped answering.");
+      else if (this.state === "open" && this.#isStale()) giveUp(tooLate);
+    }, TICK);
     socket.onopen = () => socket.send(JSON.stringify({ ...this.#start, grammar: this.#ledger.grammar }));
     socket.onmessage = ({ data }) => {
       const message = JSON.parse(data);
-      if (message.type === "error" && message.fatal) failure = errorOf(message);
+      quiet = 0;
+      if (message.type === "error" && message.fatal) lose(errorOf(message));
+      else if (this.state === "open" && this.#isStale()) giveUp(tooLate);
       else this.#take(message);
     };
     socket.onclose = ({ code }) => {
-      if (code === 1009) failure = new LipwiseError("too_large", "A message was too large for the server.");
-      if (this.state === "open" && performance.now() - began > STABLE) this.#recover();
-      this.#socket = null;
-      this.#lose(failure);
+      if (code === 1009) lose(new LipwiseError("too_large", "A message was too large for the server."));
+      else lose(new LipwiseError("connection", "The server cannot be reached, or refuses this page's origin."));
     };
   }
 
+  #hangUp() {
+    clearInterval(this.#watch);
+    if (!this.#socket) return;
+    Object.assign(this.#socket, { onopen: null, onmessage: null, onclose: null });
+    this.#socket.close();
+    this.#socket = null;
+  }
+
+  #isStale() {
+    return this.#live && this.#resumable && this.#ledger.waited(performance.now()) > this.#maxAge;
+  }
+
+  #dropIfStale() {
+    if (!this.#isStale() && !(this.#live && this.#ledger.overflows)) return;
+    this.#ledger.dropMedia();
+    this.#emit("warning", "The server was out of reach for too long, so the audio of that time was dropped.");
+  }
+
   #take(message) {
+    if (message.words?.length && this.#ledger.mayLackItsBeginning(message.words[0].start)) message = withheld(message);
     switch (message.type) {
       case "ready":
         this.usesVideo = message.video;
-        this.#ledger.rewind();
+        this.#silence = message.heartbeat ? SILENCE[this.#live ? "live" : "bulk"] : Infinity;
+        this.#dropIfStale();
         this.#setState("open");
         this.#opening.resolve(message);
         break;
@@ -201,7 +245,8 @@ export class Stream extends EventTarget {
         break;
       case "error": {
         const entry = this.#ledger.numbered(message.number);
-        entry.error = errorOf(message);
+        Object.assign(entry, { error: errorOf(message), done: true });
+        entry.answer?.reject(entry.error);
         if (entry.kind !== "command") this.#emit("warning", message.message);
       }
     }
@@ -225,18 +270,16 @@ export class Stream extends EventTarget {
       if (!first) this.#emit("error", error);
       return;
     }
+    if (this.state === "open") this.#ledger.rewind(error.code === "idle" ? Infinity : performance.now());
+    if (error.code !== "idle") this.#timer = setTimeout(() => this.#connect(), wait); // else at the next media
     if (!first) this.#setState("reconnecting");
     if (error.code === "busy") this.#emit("warning", "The server is full. Trying again shortly.");
-    if (error.code !== "idle") this.#timer = setTimeout(() => this.#connect(), wait); // else at the next media
   }
 
   #end(error) {
     if (this.state === "closed") return;
     clearTimeout(this.#timer);
-    if (this.#socket) {
-      Object.assign(this.#socket, { onopen: null, onmessage: null, onclose: null });
-      this.#socket.close();
-    }
+    this.#hangUp();
     this.#setState("closed");
     this.#opening?.reject(error);
     this.#ledger.abandon(error);
@@ -270,6 +313,17 @@ async function request(path, { url, key, ...init }) {
   if (response.ok && body) return body;
   const { code = "connection", message = `The server answered ${response.status}.` } = body?.error ?? {};
   throw new LipwiseError(code, message, Number(response.headers.get("Retry-After")) || null);
+}
+
+/** Without its words. What is left of "don't cancel" must not be obeyed. */
+function withheld(message) {
+  const emptied = (value) => {
+    if (value instanceof Object) return Array.isArray(value) ? [] : {};
+    return typeof value === "string" ? "" : value;
+  };
+  const empty = Object.fromEntries(Object.entries(message).map(([name, value]) => [name, emptied(value)]));
+  const reason = message.type === "final" ? { no_match: "stale", confidence: 0 } : {};
+  return { ...empty, type: message.type, warnings: message.warnings, stable: 0, complete: false, ...reason };
 }
 
 function errorOf(message) {

@@ -1,11 +1,14 @@
 """WS /v1/stream: audio and video frames in, partials and finals out."""
 
+import asyncio
+from contextlib import suppress
 from functools import partial
 
 from fastapi import APIRouter, WebSocket
 
 from lipwise import LipwiseError, MediaError, Result
-from lipwise_service.errors import ApiError
+from lipwise.units import Seconds
+from lipwise_service.errors import ApiError, ClientDisconnected
 from lipwise_service.routes.connection import Connection, Message, Replies
 from lipwise_service.routes.inbox import Media
 from lipwise_service.routes.messages import (
@@ -25,6 +28,7 @@ from lipwise_service.routes.session import PcmFormat, Session, Steps
 router = APIRouter()
 
 _ACK_EVERY = 25  # messages of one batch, so that a fast client can refill while the rest is recognised
+_HEARTBEAT: Seconds = 1.0
 
 
 @router.websocket("/v1/stream")
@@ -40,6 +44,11 @@ class _Stream(Connection):
         super().__init__(socket)
         self._count = 0  # messages dealt with, after the start
         self._options = self.service.recognizer.options
+        self._beats = socket.query_params.get("heartbeat") == "1"
+
+    async def on_open(self) -> None:
+        if self._beats:
+            self._held.callback(asyncio.create_task(self._beat()).cancel)
 
     async def on_text(self, text: str, arrived: float) -> None:
         if self.session is None:
@@ -80,6 +89,13 @@ class _Stream(Connection):
     def describe(self, api_error: ApiError) -> Message:
         return _error(api_error, fatal=True, retry_after=api_error.retry_after)
 
+    async def _beat(self) -> None:
+        """A page cannot send a ping, and an ack may rightly wait for a long final pass or a grammar."""
+        with suppress(ClientDisconnected):
+            while True:
+                await asyncio.sleep(_HEARTBEAT)
+                await self.send({"type": "heartbeat"})
+
     def _parse(self, text: str) -> Command:
         self.check_size(text)
         return parse_text(text)
@@ -102,6 +118,7 @@ class _Stream(Connection):
                 "video": video,
                 "warnings": prepared.warnings,
             }
+            | ({"heartbeat": _HEARTBEAT} if self._beats else {})
         )
         return session
 
