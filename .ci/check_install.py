@@ -1,4 +1,7 @@
-"""Install Lipwise outside the checkout, from a built wheel and from a git URL, and use it there."""
+"""Install Lipwise outside the checkout, from a built wheel and from a git URL, and use it there.
+
+The client is also installed alone, with its own dependencies, and talks to those servers.
+"""
 
 import os
 import re
@@ -9,15 +12,32 @@ import sysconfig
 import tempfile
 import venv
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 SENTENCE = "place green by s four soon"
 ORDER = ROOT / "examples" / "synthetic-order.wav"
 PIP = [sys.executable, "-m", "pip", "--quiet"]
+ALONE = """
+import importlib.util, pathlib, sys, lipwise_client
+with lipwise_client.Stream(sys.argv[1]) as stream:
+    results = stream.add_container(pathlib.Path(sys.argv[2]).read_bytes()) + stream.finish()
+print(*(result.text for result in results if result.is_final and result.text), end=", without ")
+print(*(name for name in ("lipwise", "numpy", "uvicorn") if not importlib.util.find_spec(name)))
+"""
 
 
-def check(source: str, folder: Path) -> None:
+def install_client(folder: Path) -> Path:
+    venv.create(folder)
+    python = folder / "bin" / "python"
+    subprocess.run(
+        [*PIP, "--python", python, "install", f"git+{ROOT.as_uri()}#subdirectory=client"], check=True
+    )
+    return python
+
+
+def check(client: Path, source: str, folder: Path) -> None:
     """The new environment borrows this one's dependencies, but not its link to the checkout."""
     venv.create(folder)
     python, lipwise = folder / "bin" / "python", folder / "bin" / "lipwise"
@@ -44,6 +64,7 @@ def check(source: str, folder: Path) -> None:
         try:
             address = next(m[0] for line in server.stdout if (m := re.search(r"127\.0\.0\.1:\d+", line)))
             expect(SENTENCE, lipwise, "stream", clip, "--url", f"ws://{address}")
+            expect(f"{SENTENCE}, without lipwise numpy uvicorn", client, "-c", ALONE, f"ws://{address}", clip)
         finally:
             server.terminate()
     print(f"transcribe and serve work from {source}")
@@ -53,4 +74,8 @@ with tempfile.TemporaryDirectory() as name, ThreadPoolExecutor() as pool:
     scratch = Path(name)
     subprocess.run([*PIP, "wheel", "--no-deps", "--wheel-dir", scratch, ROOT], check=True)
     sources = str(next(scratch.glob("*.whl"))), f"git+{ROOT.as_uri()}"
-    list(pool.map(check, sources, (scratch / "wheel", scratch / "git")))
+    list(
+        pool.map(
+            partial(check, install_client(scratch / "client")), sources, (scratch / "wheel", scratch / "git")
+        )
+    )
