@@ -6,6 +6,7 @@ name: kiosk
 services:
   lipwise:
     image: lipwise
+    pull_policy: build # or `up` would go on using the image of an older checkout
     build:
       context: ..
       target: cpu

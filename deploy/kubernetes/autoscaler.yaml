@@ -10,12 +10,20 @@ spec:
   minReplicas: 2
   maxReplicas: 20
   metrics:
+    # It needs a Prometheus adapter. Without one, pods are added by the CPU figure below, and never removed.
+    - type: Pods
+      pods:
+        metric:
+          name: lipwise_budget_used
+        target:
+          type: AverageValue
+          averageValue: 600m # a pod refuses callers as it nears 1
     - type: Resource
       resource:
         name: cpu
         target:
           type: Utilization
-          averageUtilization: 55 # well under LIPWISE_MAX_LOAD, where a replica starts to refuse callers
+          averageUtilization: 25 # a pod keeps room for bursts, so one that is full may use under 40%
   behavior:
     scaleUp:
       stabilizationWindowSeconds: 0

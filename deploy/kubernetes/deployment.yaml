@@ -60,6 +60,7 @@ spec:
             requests:
               cpu: "2"
               memory: 2Gi
+              ephemeral-storage: 9Gi # the temporary folder's, or the node may evict the pod for using it
             limits:
               memory: 2Gi
           startupProbe:

@@ -17,7 +17,7 @@ from types import MappingProxyType
 from typing import IO, Any, Self, TypeAlias
 
 from lipwise.acoustic.config import DecodeConfig, build_networks
-from lipwise.errors import GrammarError, LipwiseError
+from lipwise.errors import LipwiseError
 from lipwise.language import allowance
 from lipwise.language.grammar.rules import NULL, Tagged
 from lipwise.language.grammar.sources import Grammar
@@ -32,6 +32,10 @@ Reader: TypeAlias = Callable[[Model, Lexicon], Grammar]
 
 _ASYNCHRONY_COST = 3  # times the memory, roughly
 _NICENESS = 5  # live speech goes first, but a busy machine still gives it a quarter of a core
+
+
+class CompileInterrupted(LipwiseError):
+    """It is no fault of the grammar's, so another try may succeed."""
 
 
 def read_text(text: str | bytes, model: Model, lexicon: Lexicon) -> Grammar:
@@ -95,8 +99,8 @@ class CompileProcess:
         try:
             return _Unpickler(self._process.stdout, self._job.model).load()
         except (EOFError, pickle.UnpicklingError) as error:
-            raise GrammarError(
-                "The grammar could not be compiled: its process was stopped, most likely for its memory."
+            raise CompileInterrupted(
+                "The grammar could not be compiled: its process was stopped, most likely for want of memory."
             ) from error
 
 

@@ -1,6 +1,8 @@
 """What goes wrong for a caller, and how each protocol says so."""
 
+import errno
 import logging
+import os
 import random
 from typing import Literal, TypeAlias
 
@@ -45,6 +47,7 @@ _ENGINE_ERRORS: tuple[tuple[type[LipwiseError], Code, str], ...] = (
     (ModelError, "bad_option", "options"),
 )
 _LONGEST_QUOTE = 200
+_SHORTAGES = errno.ENOSPC, errno.EDQUOT, errno.ENOMEM, errno.EMFILE, errno.ENFILE, errno.EAGAIN
 
 _log = logging.getLogger("lipwise")
 
@@ -71,6 +74,9 @@ class ApiError(LipwiseError):
         for kind, code, param in _ENGINE_ERRORS:
             if isinstance(error, kind):
                 return ApiError(code, str(error), param)
+        if isinstance(error, OSError) and error.errno in _SHORTAGES:  # as when uploads fill the disk
+            _log.error("out_of_resources", exc_info=error)
+            return ApiError("busy", f"The server is short of resources: {os.strerror(error.errno)}.")
         _log.error("internal_error", exc_info=error)
         return ApiError("internal", "The server failed. Its log has the details.")
 

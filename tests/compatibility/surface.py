@@ -23,7 +23,7 @@ from lipwise_service.routes import formats, messages, upload
 REQUIRED = "required"
 _MADE_BY_LIPWISE = {"lipwise.Listener.__init__", "lipwise.Grammar.__init__"}
 _PROTOCOLS = {"__init__", "__enter__", "__exit__", "__aenter__", "__aexit__", "__iter__", "__aiter__"}
-_ROUTERS = ("pages", "status", "stream", "transcriptions", "vosk", "realtime")
+_ROUTERS = ("pages", "status", "stream", "transcriptions", "vosk", "realtime", "realtime_secrets")
 
 
 def _signature(name, function):

@@ -9,8 +9,10 @@ from pathlib import Path
 import pytest
 import typer
 import yaml
+from tests.service.harness import eventually
 
 from lipwise import Options
+from lipwise_service.admission.core_share import usable_share
 from lipwise_service.cli import build_app
 from lipwise_service.settings import Settings
 
@@ -98,8 +100,17 @@ def test_a_pod_has_time_to_drain_room_for_uploads_and_company_before_it_is_full(
     room = int(TEMPLATE["spec"]["volumes"][0]["emptyDir"]["sizeLimit"].removesuffix("Gi")) * 2**30
     assert settings.workers * settings.max_uploads * settings.max_upload_mb * 1e6 < room
     assert settings.workers == int(CONTAINER["resources"]["requests"]["cpu"])
-    (metric,) = OBJECTS["HorizontalPodAutoscaler"]["spec"]["metrics"]
-    assert metric["resource"]["target"]["averageUtilization"] / 100 < settings.max_load
+    assert CONTAINER["resources"]["requests"]["ephemeral-storage"] == f"{room >> 30}Gi"
+
+
+def test_a_pod_that_refuses_callers_is_past_the_autoscalers_aims(serve):
+    load, cpu = OBJECTS["HorizontalPodAutoscaler"]["spec"]["metrics"]
+    least_budget = settings_from(POD_VARIABLES).max_load * usable_share(1.0, final_cpu=10.0)
+    assert cpu["resource"]["target"]["averageUtilization"] / 100 < 0.6 * least_budget
+    aim, server = int(load["pods"]["target"]["averageValue"].removesuffix("m")) / 1000, serve(max_load=0.06)
+    with server.wire() as served, server.wire() as refused:
+        assert (served.start()["type"], refused.start()["code"]) == ("ready", "busy")
+        eventually(lambda: server.metric(load["pods"]["metric"]["name"]) > aim)
 
 
 @pytest.mark.parametrize("probe", ["startupProbe", "readinessProbe", "livenessProbe"])

@@ -180,4 +180,6 @@ def test_prose_becomes_sentences():
 
 def test_a_prompt_gives_terms():
     terms = terms_of_prompt("Glossary: New York, Node.js\x00. We talk of Kreuzberg a lot " + "x" * 200)
-    assert terms == ("Glossary", "New York", "Node.js", "We", "talk", "of", "Kreuzberg", "a", "lot")
+    assert terms == ("Glossary", "New York", "Node.js", "talk", "of", "Kreuzberg", "a", "lot")
+    meeting = "Ann: Thank you. Yesterday Bo rang?\nZyntriq is down. IBM too!"
+    assert terms_of_prompt(meeting) == ("you", "Bo", "rang", "Zyntriq", "is", "down", "IBM", "too")

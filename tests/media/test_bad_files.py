@@ -201,3 +201,30 @@ def test_tags_that_are_not_utf8_do_no_harm():
     at = data.index(b"data")
     tagged = data[:at] + b"LIST" + len(tag).to_bytes(4, "little") + tag + data[at:]
     assert len(read_audio(io.BytesIO(tagged))) == 16_000
+
+
+def test_an_mp3_whose_bit_rate_falls_is_refused_before_any_decoding():
+    def frames(bit_rate, seconds):
+        codec = av.CodecContext.create("libmp3lame", "w")
+        codec.sample_rate, codec.layout, codec.format, codec.bit_rate = 44_100, "mono", "fltp", bit_rate
+        frame = av.AudioFrame.from_ndarray(chirp(seconds, 44_100)[None], "fltp", "mono")
+        frame.sample_rate = 44_100
+        return b"".join(map(bytes, codec.encode(frame)))
+
+    data = frames(320_000, 3) + frames(32_000, 20)
+    with av.open(io.BytesIO(data)) as container:
+        assert container.duration < 10e6
+    with pytest.raises(MediaError, match="longer than the limit"):
+        Recording(io.BytesIO(data), max_duration=22)
+    assert len(read(data, max_duration=23)[0]) > 22 * 16_000
+
+
+def test_audio_tracks_that_are_not_used_are_mentioned():
+    with av.open(file := io.BytesIO(), "w", format="matroska") as container:
+        tracks = [container.add_stream("flac", 16_000, layout="mono") for _ in range(2)]
+        for track, level in zip(tracks, (0, 30_000), strict=True):
+            frame = av.AudioFrame.from_ndarray((level * chirp()).astype("i2")[None], "s16", "mono")
+            frame.sample_rate, frame.pts = 16_000, 0
+            container.mux([*track.encode(frame), *track.encode(None)])
+    samples, _, (warning,) = read(file.getvalue())
+    assert (samples.any(), "2 audio tracks, only number 1" in warning) == (False, True)

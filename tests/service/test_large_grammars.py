@@ -94,7 +94,8 @@ def test_a_fault_or_a_death_in_the_process_is_reported(serve, processes):
         eventually(lambda: processes.started[1:])
         processes.started[1].kill()
         processes.go.set()
-    assert "its process was stopped" in killed.result().json()["error"]["message"]
+    error = killed.result().json()["error"]
+    assert (error["code"], "its process was stopped" in error["message"]) == ("busy", True)
 
 
 def test_grammars_in_use_are_counted_and_idle_ones_make_way(serve):

@@ -1,5 +1,6 @@
 """The transcription route, through the stock `openai` package where it can say what is needed."""
 
+import math
 import re
 import socket
 
@@ -28,8 +29,21 @@ def transcribe(sdk, file=SENTENCE, **arguments):
 
 
 def test_json_with_the_fields_that_clients_send(sdk):
-    answer = transcribe(sdk, language="en", prompt="Hello.", temperature=0.2)
+    answer = transcribe(sdk, language="en-GB", prompt="", temperature=0, include=["logprobs"])
     assert (answer.text, answer.slots["digit"], answer.warnings) == (SAID, "four", [])
+    assert "".join(entry.token for entry in answer.logprobs) == SAID
+    confidences = [word["confidence"] for word in answer.words]
+    assert [math.exp(entry.logprob) for entry in answer.logprobs] == pytest.approx(confidences, abs=1e-3)
+    assert answer.usage.seconds == pytest.approx(len(pcm_of(SENTENCE)) / 32_000, abs=0.01)
+
+
+def test_each_field_that_has_no_effect_says_so(sdk):
+    fields = {"language": "de", "prompt": "Ada", "temperature": 0.2, "include": ["logprobs"]}
+    answer = transcribe(sdk, **fields, response_format="verbose_json", extra_body={"speakers": True})
+    assert answer.text == SAID
+    assert all(any(name in warning for warning in answer.warnings) for name in [*fields, "speakers"])
+    with pytest.raises(openai.BadRequestError, match="not told apart"):
+        transcribe(sdk, response_format="diarized_json")
 
 
 def test_text(sdk):
@@ -172,12 +186,13 @@ def test_keywords_are_boosted(server, monkeypatch, fields, boost):
     service, seen = server.worker.service, []
     real = service.prepare
     monkeypatch.setattr(service, "prepare", lambda *given: seen.append(given[1].boost) or real(*given))
-    assert (server.upload(**fields).json()["warnings"], seen) == ([], [boost])
+    (warning,) = server.upload(**fields).json()["warnings"]
+    assert ("for dictation" in warning, seen) == (True, [boost])
 
 
 def test_an_unknown_field_gets_a_warning_in_any_format(server):
-    warning = 'Unknown fields were ignored: "gramar", "include".'
-    fields = {"gramar": "yesno", "include[]": "logprobs"}
+    warning = 'Unknown fields were ignored: "gramar", "languages".'
+    fields = {"gramar": "yesno", "languages[]": "en"}
     assert server.upload(**fields).json()["warnings"] == [warning]
     assert server.upload(**fields, response_format="srt").headers["lipwise-warning"] == warning
 

@@ -3,7 +3,7 @@
 import asyncio
 import threading
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
 import numpy as np
 import pytest
@@ -139,6 +139,7 @@ def test_a_burst_is_taken_gradually_and_by_the_measured_cost(clock):
         assert len(admitted) == 4  # at twice the calibration's 0.1
         for _ in range(10):
             for reservation in admitted * 100:
+                room.let_speak(reservation)
                 reservation.spend(cpu=0.004, media=0.1)
             admitted += admit_all(stack, room, "video")
         assert len(admitted) in (19, 20)  # of the 21 that fit at 0.04
@@ -148,10 +149,53 @@ def test_a_burst_is_taken_gradually_and_by_the_measured_cost(clock):
     assert len(room) == 0
 
 
+@pytest.mark.parametrize("silence", [None, 0.001])
+def test_callers_who_start_muted_must_find_room_when_they_speak(clock, silence):
+    room, muted, served = room_of(Calibration(audio=0.1, video=0.4), max_load=0.85), [], []
+    with ExitStack() as stack:
+        for second in range(200):
+            if second < 140 and len(muted) < 20 and room.has_room("audio"):
+                muted.append(stack.enter_context(room.admit("audio")))
+            clock.now += 1
+            for reservation in muted if silence else ():
+                reservation.spend(cpu=silence, media=1)
+        assert (len(muted), room.load < 0.03) == (20, True)
+        for reservation in muted:
+            clock.now += 1
+            with suppress(ApiError):
+                room.let_speak(reservation)
+                served.append(reservation)
+            for talker in served:
+                talker.spend(cpu=0.1, media=1)
+                room.let_speak(talker)
+        assert len(served) == 8
+        for _ in range(20):  # a pause in a conversation loses no place
+            clock.now += 1
+            for talker in served:
+                talker.spend(cpu=0.001, media=1)
+        assert not room.has_room("audio")
+
+
+def test_a_caller_who_unmutes_on_a_full_server_is_told_so_and_can_say_it_all_again(serve, monkeypatch):
+    server = serve(max_load=0.03)
+    with server.wire() as muted, server.wire() as talker:
+        muted.start()
+        (reservation,) = server.worker.service.capacity._reservations
+        reservation._active_at -= 60
+        monkeypatch.setattr(capacity, "_DORMANT", 59)
+        assert talker.start()["type"] == "ready"
+        muted.send(audio(PCM[: 2 * SECOND]))
+        replies = muted.rest()
+        assert (replies[-1]["code"], muted.code, of_type(replies, "final")) == ("busy", 1013, [])
+        talker.send(audio(PCM), {"type": "end"})
+        assert text_of(talker.rest()) == SAID
+
+
 def test_sentences_that_have_had_no_final_pass_yet_make_no_room(clock):
     room = room_of(max_load=0.81)
     with ExitStack() as stack:
         for reservation in admit_all(stack, room, "audio") * 20:
+            room.let_speak(reservation)
             reservation.spend(cpu=0.0005, media=0.1)
         assert room.load == pytest.approx(16 * 0.025 * 1.75)  # only the newcomers' margin has shrunk
     assert burst(room) > 16  # they left, and were as cheap as they looked
@@ -171,6 +215,7 @@ def test_each_grammar_has_its_own_cost():
     assert burst(room, grammar="dictation") == 8
     with room.admit("audio", "dictation") as reservation:
         for _ in range(1000):
+            room.let_speak(reservation)
             reservation.spend(cpu=0.13, media=1)
     assert (burst(room, grammar="dictation"), burst(room)) == (3, 16)
 

@@ -2,6 +2,7 @@
 
 import base64
 import math
+import time
 
 import cv2
 import numpy as np
@@ -17,6 +18,7 @@ from tests.service.harness import (
     SAID,
     SENTENCE,
     YES,
+    Altered,
     chunks,
     hush,
     of_type,
@@ -25,6 +27,7 @@ from tests.service.harness import (
 
 from lipwise.media.images import encode_jpeg
 from lipwise.media.pcm import _expansion
+from lipwise_service.admission import client_secrets
 
 ROUTE = "/v1/realtime?intent=transcription&model=gpt-4o-transcribe"
 TRANSCRIPTION = "conversation.item.input_audio_transcription"
@@ -180,5 +183,65 @@ def test_words_that_were_never_committed_are_delivered_when_the_server_stops(ser
         wire.send(update(turn_detection=None), *appends(at_rate(pcm_of(SENTENCE) + hush(1.5))))
         wire.until(lambda event: event["type"].endswith("delta"))
         server.worker.should_exit = True
-        *_, done, error = wire.rest()
-    assert (done["transcript"], error["error"]["code"], wire.code) == (SAID, "restarting", 1012)
+        done = wire.rest()[-1]
+    assert (done["transcript"], wire.code) == (SAID, 1012)
+
+
+def test_one_muted_person_or_one_too_many_gets_no_error_that_would_end_a_meeting(serve):
+    server = serve(max_connections=1, idle_timeout=2)
+    with server.wire(ROUTE) as muted:
+        assert muted.receive()["type"] == "session.created"
+        with server.wire(ROUTE) as extra:
+            assert (extra.rest(), extra.code, "Retry in" in extra.reason) == ([], 1013, True)
+        assert (muted.rest(), muted.code) == ([], 1001)
+
+
+def test_jitsis_settings_cut_no_sentence_and_what_is_ignored_is_named(server):
+    detection = {"type": "server_vad", "threshold": 0.5, "silence_duration_ms": 300}
+    given = update(noise_reduction={}, transcription={"language": "fr"}, turn_detection=detection)
+    given["session"]["include"] = ["item.input_audio_transcription.logprobs"]
+    with server.wire(ROUTE) as wire:
+        wire.send(given)
+        session = [wire.receive() for _ in range(2)][1]["session"]
+    assert session["audio"]["input"]["turn_detection"]["silence_duration_ms"] == 500
+    fields, language, silence = session["lipwise"]["warnings"]
+    assert fields.endswith('"audio.input.noise_reduction", "audio.input.turn_detection.threshold".')
+    assert ('"fr" was ignored' in language, "silence_duration_ms is 500" in silence) == (True, True)
+
+
+def test_only_media_may_be_long(server):
+    long = "x" * 2_000_000
+    fields = [{"keywords": [long]}, {"prompt": long}, {"model": long}, {"model": long[:1000]}]
+    with server.wire(ROUTE) as wire:
+        wire.send(
+            *(update(transcription=given) for given in fields), *appends(bytes(1_500_000), 10**7), COMMIT
+        )
+        events = wire.until(lambda event: event["type"].endswith("completed"))
+    assert [event["error"]["code"] for event in of_type(events, "error")] == ["too_large"] * 3 + [
+        "bad_message"
+    ]
+    assert len(repr(events)) < 5000
+
+
+def test_a_client_secret_opens_only_realtime_with_its_settings_and_only_for_a_while(serve, monkeypatch):
+    server, replica, stranger = (serve(api_key=keys) for keys in (["sesame"], ["old", "sesame"], ["old"]))
+    with openai.OpenAI(base_url=f"{server.url}/v1", api_key="sesame") as client:
+        made = client.realtime.client_secrets.create(session=update({"grammar": "yesno"})["session"])
+    assert (made.session.type, made.expires_at) == ("transcription", pytest.approx(time.time() + 600, abs=90))
+
+    def greeting(address, secret=made.value):
+        with address.wire(ROUTE, subprotocols=["realtime", f"openai-insecure-api-key.{secret}"]) as wire:
+            first = wire.receive()
+        return first["error"]["message"] if "error" in first else first["session"]["lipwise"]["grammar"]
+
+    assert greeting(replica) == "yesno"
+    assert (
+        greeting(stranger)
+        == greeting(server, made.value.replace("ek_", "ek_9", 1))
+        == "The API key is wrong."
+    )
+    for path in ("realtime/client_secrets", "audio/transcriptions"):
+        headers = {"authorization": f"Bearer {made.value}"}
+        assert server.request("POST", f"/v1/{path}", headers=headers).status_code == 401
+    monkeypatch.setattr(client_secrets, "time", Altered(time, time=lambda: made.expires_at + 1))
+    assert "expired" in greeting(server)

@@ -1,5 +1,8 @@
 import asyncio
+import os
+import sys
 import threading
+import time
 from unittest import mock
 
 import pytest
@@ -112,3 +115,23 @@ def test_with_a_gpu_turns_run_together_so_that_it_can_batch_them(recognizer):
         assert sorted(asyncio.run(scene())) == [0, 1, 2, 3]
     finally:
         service.close()
+
+
+def test_recordings_take_turns_at_a_lower_priority_than_live_speech(monkeypatch):
+    monkeypatch.setattr("lipwise_service.server.scheduler._RECORDING_HEAD_START", 60)
+    running, seen = [], []
+
+    def final_pass():
+        running.append(None)
+        time.sleep(0.01)
+        seen.append(len(running))
+        running.pop()
+        return os.nice(0) if sys.platform == "linux" else None
+
+    async def scene(scheduler):
+        turns = await asyncio.gather(*(scheduler.advance_recording(connection(final_pass)) for _ in range(6)))
+        return turns[0].items[1], (await scheduler.advance(connection(final_pass), urgent=True)).items[1]
+
+    recording, live = on_one_core(scene)
+    assert seen == [1] * 7
+    assert live is None or recording == min(live + 10, 19)

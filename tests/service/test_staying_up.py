@@ -1,5 +1,6 @@
 """What ends early: an upload, a client, a worker."""
 
+import errno
 import json
 import logging
 import socket
@@ -9,6 +10,8 @@ import pytest
 from starlette.websockets import WebSocket, WebSocketDisconnect
 from tests.service.harness import SAID, SENTENCE, WAIT, Served, audio, complaints, eventually, hush
 from websockets.exceptions import InvalidStatus
+
+from lipwise_service.server.logs import Formatter
 
 
 def test_stopping_during_an_uploads_body_says_restarting(serve, caplog):
@@ -60,3 +63,16 @@ def test_the_only_worker_is_replaced():
         psutil.Process(worker).kill()
         assert server.event("worker_died")["worker"] == worker
         assert server.upload(SENTENCE).json()["text"] == SAID
+
+
+def test_a_full_temporary_folder_invites_a_retry_and_is_named_in_the_log(server, monkeypatch, caplog):
+    def full(*_, **__):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    with monkeypatch.context() as patch:
+        patch.setattr("tempfile.TemporaryFile", full)
+        refused = server.upload(bytes(2_000_000))
+    assert (refused.status_code, "retry-after" in refused.headers) == (503, True)
+    (record,) = (record for record in caplog.records if record.exc_info)
+    assert "No space left" in Formatter(as_text=True).format(record)
+    assert server.upload().status_code == 200

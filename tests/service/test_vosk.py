@@ -63,6 +63,7 @@ def test_a_whole_recording_in_one_message_gets_one_reply(server):
 
 def test_reset_gives_a_final_and_stays_open(server):
     replies = lockstep(server, [PCM, '{"reset" : 1}', PCM], {"words": 0, "model": "/some/where"})
+    assert replies[1].pop("warnings") == ['These fields of config were ignored: "model".']
     assert [replies[1], replies[3]] == [{"text": SAID}] * 2
 
 

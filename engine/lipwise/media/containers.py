@@ -101,6 +101,10 @@ class Demuxer:
     def _adopt(self, container: InputContainer, warnings: list[str]) -> None:
         self.container, self._warnings, streams = container, warnings, container.streams
         self.audio = _choose(streams.audio)
+        if len(streams.audio) > 1:
+            number, count = streams.audio.index(self.audio) + 1, len(streams.audio)
+            way_out = "If the speech is in another, extract that one."
+            warn_once(warnings, f"Of its {count} audio tracks, only number {number} was used. {way_out}")
         self.video = _choose([s for s in streams.video if not s.disposition & Disposition.attached_pic])
         # Noted now: FFmpeg revises them as it reads on, which would make them depend on how far it is.
         self.starts = [

@@ -3,10 +3,12 @@
 import os
 import tempfile
 from collections.abc import Generator, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from itertools import islice
 from pathlib import Path
 from typing import BinaryIO, Self
 
+import av
 import numpy as np
 
 from lipwise.errors import MediaError, TooLongError
@@ -25,6 +27,8 @@ _HEAD = 512
 _MAX_SPOOL = 2 << 30
 _PIPE_VIDEO_WAIT: Seconds = 10.0  # how long audio from a pipe waits for video; set by hand
 _PADDING: Seconds = 0.25  # codecs round a recording up to whole packets; that does not break a limit
+_COUNT_SAMPLES = "mp3", "flac"  # their timestamps cannot jump, so it is enough to look at the limit
+_GUESS_DURATION = "mp3", "aac", "ac3", "eac3", "amr"  # from the size, at the first frames' bit rate
 
 
 class Recording:
@@ -128,11 +132,15 @@ class Recording:
         return demuxer
 
     def _refuse_if_long(self) -> None:
-        """Enforce `max_duration`. A header may lack or overstate the duration, so the packets decide."""
-        declared = self._demuxer.container.duration
+        """Enforce `max_duration`. A header may lack or misstate the duration, so the packets decide."""
+        declared, kind = self._demuxer.container.duration, self._demuxer.container.format.name
         if self._max_duration is None or self._size is None:
             return
-        if declared is None or declared / 1e6 > self._max_duration:
+        if kind in _COUNT_SAMPLES:
+            with ExitStack() as stack:
+                if (end := _end_near(self._open_demuxer(stack), self._max_duration + _PADDING)) is not None:
+                    return self._check_duration(end)
+        if declared is None or declared / 1e6 > self._max_duration or kind in _GUESS_DURATION:
             with ExitStack() as stack:
                 demuxer = self._open_demuxer(stack)
                 timeline = Timeline(demuxer, [])
@@ -217,13 +225,33 @@ def _spool(head: bytes, pipe: BinaryIO, stack: ExitStack) -> BinaryIO:
     file = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
     data = head
     while data:
-        file.write(data)
+        try:
+            file.write(data)
+            file.flush()
+        except OSError as error:
+            with suppress(OSError):  # it would try to write again
+                file.close()
+            cause = f"it must be copied to the temporary folder, which failed: {error.strerror}"
+            raise MediaError(f"From a pipe {cause}. Give it as a file.") from error
         if file.tell() > _MAX_SPOOL:
             raise MediaError(
                 f"From a pipe, this recording may have at most {_MAX_SPOOL >> 30} GB. Give it as a file."
             )
         data = pipe.read(1 << 20)
     return file
+
+
+def _end_near(demuxer: Demuxer, time: Seconds) -> Seconds | None:
+    """How far the audio goes, but only to just past `time`. None if the file cannot be sought in."""
+    stream = demuxer.audio
+    with suppress(av.FFmpegError, ValueError):
+        start = stream.start_time or 0
+        demuxer.container.seek(start + round(time / stream.time_base), stream=stream)
+        packets = islice(demuxer.container.demux(stream), 8)
+        return float(
+            max(p.pts + p.duration - start for p in packets if p.pts and p.duration) * stream.time_base
+        )
+    return None
 
 
 def _of_type(kind: str, demuxer: Demuxer, timeline: Timeline) -> Iterator["Packet | None"]:

@@ -6,6 +6,7 @@ from urllib.parse import urlsplit
 
 from starlette.requests import HTTPConnection
 
+from lipwise_service.admission import client_secrets
 from lipwise_service.errors import ApiError
 from lipwise_service.settings import Settings
 
@@ -20,13 +21,24 @@ class Access:
         """`other` is a key that came some other way than in the Authorization header."""
         if not self._keys:
             return
-        scheme, _, bearer = connection.headers.get("authorization", "").partition(" ")
-        given = other or (bearer.strip() if scheme.lower() == "bearer" else "")
-        if not given:
+        if not (given := other or _bearer(connection)):
             raise ApiError("unauthorized", "This server needs an API key.")
         offered = given.encode(errors="replace")
         if not sum(hmac.compare_digest(offered, key) for key in self._keys):
             raise ApiError("unauthorized", "The API key is wrong.")
+
+    def issue_secret(self, connection: HTTPConnection, expires_at: int, settings: str) -> str:
+        """Signed with the caller's key, so that withdrawing a key withdraws its secrets."""
+        self.check_key(connection)
+        key = _bearer(connection).encode() if self._keys else b""
+        return client_secrets.issue(key, expires_at, settings.encode())
+
+    def check_key_or_secret(self, connection: HTTPConnection, other: str | None) -> bytes | None:
+        """Returns a secret's settings."""
+        settings = client_secrets.settings_in(other or _bearer(connection), self._keys or [b""])
+        if settings is None:
+            self.check_key(connection, other)
+        return settings
 
     def check_origin(self, connection: HTTPConnection) -> None:
         """Browsers let any page open a websocket or post a form, and say only where it came from."""
@@ -43,6 +55,11 @@ class Access:
             return False
         # Anybody can point a name of theirs at 127.0.0.1, and so pass for our own page.
         return bool(host) and url.netloc == host and (not self._only_local or is_loopback(url.hostname or ""))
+
+
+def _bearer(connection: HTTPConnection) -> str:
+    scheme, _, bearer = connection.headers.get("authorization", "").partition(" ")
+    return bearer.strip() if scheme.lower() == "bearer" else ""
 
 
 def is_loopback(host: str) -> bool:

@@ -19,6 +19,8 @@ Kind: TypeAlias = Literal["audio", "video", "upload"]
 # All set by hand. docs/measurements/load.md has the measured loads.
 _MOST = 0.5  # of a core: one connection runs on one thread of at least two
 _DORMANT: Seconds = 5.0  # without media, after which a connection is promised nothing
+_SILENT: Seconds = 30.0  # without words, after which it is promised only what its silence costs
+_PAUSE: Seconds = 3.0  # of media without words, that still count towards the cost of talking
 _LONGEST_WAIT: Seconds = 0.25  # in the queue; beyond it the core is slower than its CPU time says
 _NEWCOMER = 2.0  # times its expected cost, at first. So a burst is admitted to half the capacity
 _PROBATION: Seconds = 8.0  # of media, over which that margin goes. It takes a sentence or two to show a cost
@@ -68,20 +70,38 @@ class UsualCosts:
 
 
 class Reservation:
-    """One admitted connection. It counts as its own cost or as the usual one, whichever is more."""
+    """One admitted connection. It counts as its own cost or as the usual one, whichever is more.
+
+    One that is muted or silent gives up that place, and must ask for another when it speaks.
+    """
 
     def __init__(self, kind: Kind, grammar: Hashable, usual: UsualCosts) -> None:
         self._costs, self._active_at = usual, time.monotonic()
+        self._holds_until = self._active_at + _DORMANT
         self._media: Seconds = 0.0
+        self._spoke_at: Seconds = -math.inf  # in its media
+        self._silence = Cost(0.0, memory=_GUESS_WEIGHT)
         self._unrecorded: tuple[Seconds, Seconds] = 0.0, 0.0  # CPU time, and media
         self.become(kind, grammar)
 
     @property
+    def has_place(self) -> bool:
+        return time.monotonic() < min(self._holds_until, self._active_at + _DORMANT)
+
+    @property
+    def talking_load(self) -> float:
+        return max(self._measured.rate, self._usual.rate)
+
+    @property
     def load(self) -> float:
-        if time.monotonic() - self._active_at >= _DORMANT:
-            return 0.0
+        if not self.has_place:
+            return self._silence.rate if time.monotonic() - self._active_at < _DORMANT else 0.0
         margin = 1 + (_NEWCOMER - 1) * max(1 - self._media / _PROBATION, 0)
-        return min(margin * max(self._measured.rate, self._usual.rate), _MOST)
+        return min(margin * self.talking_load, _MOST)
+
+    def hold_place(self) -> None:
+        self._active_at, self._spoke_at = time.monotonic(), self._media
+        self._holds_until = self._active_at + _SILENT
 
     def become(self, kind: Kind, grammar: Hashable) -> None:
         self.settle()
@@ -90,9 +110,13 @@ class Reservation:
 
     def spend(self, cpu: Seconds, media: Seconds, *, typical: bool = True) -> None:
         """Record CPU time. Bulk media and dropped frames are not `typical`: they cost less than live."""
+        if not self.has_place:
+            self._holds_until = -math.inf
         self._active_at = time.monotonic()
         self._media += media
-        if typical:
+        if typical and self._media - self._spoke_at > _PAUSE:  # or silent callers would make talk look cheap
+            self._silence.spend(cpu, media)
+        elif typical:
             self._unrecorded = cpu, media = self._unrecorded[0] + cpu, self._unrecorded[1] + media
             # A sentence looks cheap until its final pass, so only a high cost is believed at once.
             if cpu > self._usual.rate * media or media >= _WHOLE_SENTENCE:
@@ -136,6 +160,11 @@ class Capacity:
         return sum(reservation.load for reservation in self._reservations)
 
     @property
+    def budget(self) -> float:
+        """The share of a core that may be promised."""
+        return self._settings.max_load * self._core()
+
+    @property
     def is_overdue(self) -> bool:
         return self.deadline is not None and time.monotonic() >= self.deadline
 
@@ -149,14 +178,28 @@ class Capacity:
             return (
                 sum(reservation.kind == "upload" for reservation in self._reservations) < settings.max_uploads
             )
-        load = self.load
-        newcomer = Reservation(kind, grammar, self._usual).load
-        budget = settings.max_load * self._core()
-        return not load or (load + self.overhead + newcomer <= budget and self._backlog() <= _BURST * budget)
+        return self._fits(Reservation(kind, grammar, self._usual).load)
+
+    def _fits(self, added: float) -> bool:
+        if not any(reservation.has_place and reservation.load for reservation in self._reservations):
+            return self.load <= self.budget  # one talker is served however slow the machine
+        budget = self.budget
+        return self.load + self.overhead + added <= budget and self._backlog() <= _BURST * budget
+
+    def let_speak(self, reservation: Reservation) -> None:
+        """Called while a connection has words. Raises if it has given up its place, and there is no other."""
+        if not reservation.has_place:
+            if not self._fits(reservation.talking_load - reservation.load):
+                raise ApiError("busy", "The server has filled up while this connection was silent.")
+            self._pace(reservation.grammar)
+        reservation.hold_place()
+
+    def _pace(self, grammar: Hashable) -> None:
+        self._bucket = self._backlog() + _SENTENCE * self._usual.of("audio", grammar).rate, time.monotonic()
 
     def _backlog(self) -> Seconds:
         held, since = self._bucket
-        return max(held - (time.monotonic() - since) * self._settings.max_load * self._core(), 0.0)
+        return max(held - (time.monotonic() - since) * self.budget, 0.0)
 
     @contextmanager
     def admit(self, kind: Kind, grammar: Hashable = None) -> Iterator[Reservation]:
@@ -166,8 +209,7 @@ class Capacity:
             raise ApiError("busy", "The server is full.")
         reservation = Reservation(kind, grammar, self._usual)
         if kind != "upload":
-            work = _SENTENCE * self._usual.of("audio", grammar).rate
-            self._bucket = self._backlog() + work, time.monotonic()
+            self._pace(grammar)
         self._reservations.add(reservation)
         self._loads.post_admitted(len(self))
         try:

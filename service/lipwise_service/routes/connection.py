@@ -106,10 +106,10 @@ class Connection(ABC):
         self._held.push_async_callback(service.scheduler.run, self.session.close)
         return self.session
 
-    def check_size(self, text: str) -> None:
-        """Refuse a long text message. Text is parsed on the event loop, so its limit is tighter."""
+    def check_size(self, text: str, media: int = 0) -> None:
+        """Refuse text that is long even without its characters of `media`. It is read on the event loop."""
         limit = 3000 * self.service.settings.max_grammar_kb + _SPARE_TEXT
-        if len(text) > limit:
+        if len(text) - media > limit:
             raise ApiError("too_large", f"A text message may have at most {limit:,} characters.")
 
     async def work(self, replies: Replies, *, interruptible: bool = True) -> None:
@@ -117,8 +117,11 @@ class Connection(ABC):
         assert self.session is not None and self._reservation is not None
         session, reservation, lag_tracker = self.session, self._reservation, self.session.lag_tracker
         while True:
-            before = lag_tracker.media
-            turn = await self.service.scheduler.advance(replies, urgent=lag_tracker.is_urgent)
+            before, scheduler = lag_tracker.media, self.service.scheduler
+            if lag_tracker.live:
+                turn = await scheduler.advance(replies, urgent=lag_tracker.is_urgent)
+            else:
+                turn = await scheduler.advance_recording(replies)
             if session.filmed and reservation.kind != "video":
                 reservation.become("video", reservation.grammar)
             typical = lag_tracker.is_urgent and not (session.filmed and lag_tracker.is_behind)
@@ -127,6 +130,10 @@ class Connection(ABC):
                 await self.send(message)
             if turn.error is not None:
                 raise turn.error
+            if not lag_tracker.live:
+                reservation.hold_place()
+            elif session.speaking and interruptible:
+                self.service.capacity.let_speak(reservation)
             if turn.done:
                 return
             if self._inbox.closed:
@@ -184,7 +191,8 @@ class Connection(ABC):
         except Exception as error:
             api_error = ApiError.of(error)
             if self.session is not None and api_error.code != "internal":
-                await self.work(self.parting(_with_words(self.session.salvage())), interruptible=False)
+                if api_error.code != "busy":  # that sentence has only begun, and can be sent again whole
+                    await self.work(self.parting(_with_words(self.session.salvage())), interruptible=False)
                 for message in self.last_words():
                     await self.send(message)
             return api_error

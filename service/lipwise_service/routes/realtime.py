@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from fastapi import APIRouter, WebSocket
+from pydantic import ValidationError
 from pydantic_core import from_json
 
 from lipwise import LipwiseError, MediaError, Options, Result
@@ -13,7 +14,7 @@ from lipwise_service.routes import realtime_events as events
 from lipwise_service.routes.connection import Connection, Message, Replies
 from lipwise_service.routes.inbox import Media
 from lipwise_service.routes.realtime_items import Items, event, new_id
-from lipwise_service.routes.request_options import boosts_of
+from lipwise_service.routes.request_options import boosts_of, language_warnings
 from lipwise_service.routes.responses import error_body
 from lipwise_service.routes.session import Session, Steps
 
@@ -21,7 +22,10 @@ router = APIRouter()
 
 _KEY = "openai-insecure-api-key."  # a browser cannot set a header, so its key comes as a subprotocol
 _FEW_VALUES = 100  # a message with no more is quick to parse, however long its base64
-_END_SILENCE = 0.1, 5.0  # seconds: the range of the option
+_LONGEST_SILENCE = 5.0  # seconds: the most that `end_silence` may be
+# These end one connection, and no `error` says so. At one, Jitsi ends the whole meeting's captions and
+# LiveKit's plugin gives up, while after a bare close both dial again.
+_ONLY_CLOSED = "idle", "busy", "restarting", "internal"
 
 
 @router.websocket("/v1/realtime")
@@ -47,9 +51,13 @@ class _Realtime(Connection):
 
     async def on_open(self) -> None:
         offered = (name for name in self.socket.scope["subprotocols"] if name.startswith(_KEY))
-        self.service.access.check_key(self.socket, next(offered, "").removeprefix(_KEY))
-        self.admit("audio", self._config.lipwise.grammar)
-        await self.choose(self._config.lipwise.grammar, self._options)
+        settings = self.service.access.check_key_or_secret(self.socket, next(offered, "").removeprefix(_KEY))
+        try:
+            config = self._config.updated(events.SessionConfig.model_validate_json(settings or "{}"))
+        except ValidationError as error:
+            raise ApiError.invalid(error, "Client secret") from None
+        self.admit("audio", config.lipwise.grammar)
+        await self._update(config)
         await self.send(event("session.created", session=self._describe_session()))
 
     async def on_text(self, text: str, arrived: float) -> None:
@@ -62,7 +70,7 @@ class _Realtime(Connection):
         except LipwiseError as error:
             if self.service.capacity.is_overdue:
                 raise
-            await self.send(self.describe(ApiError.of(error), fields))
+            await self.send(_error(ApiError.of(error), fields))
 
     async def on_media(self, batch: list[Media]) -> None:
         raise ApiError("bad_message", "This route takes only JSON events, with audio in base64.")
@@ -74,38 +82,41 @@ class _Realtime(Connection):
     def last_words(self) -> list[Message]:
         return self._items.commit(self.session.online.time) if self.session and self._items.is_open else []
 
-    def describe(self, api_error: ApiError, cause: Any = None) -> Message:
-        error = error_body(api_error.status, api_error.code, str(api_error), api_error.param)["error"]
-        if isinstance(api_error, _EmptyBuffer):
-            error["code"] = "input_audio_buffer_commit_empty"
-        given = cause.get("event_id") if isinstance(cause, dict) else None
-        return event("error", error=error | {"event_id": given[:512] if isinstance(given, str) else None})
+    def describe(self, api_error: ApiError) -> Message | None:
+        return None if api_error.code in _ONLY_CLOSED else _error(api_error)
 
     def _parse(self, text: str) -> Any:
         if text.count(",") > _FEW_VALUES:
             self.check_size(text)
         try:
-            return from_json(text)
+            fields = from_json(text, cache_strings="keys")
         except ValueError as error:
             raise ApiError("bad_message", f"The event is not JSON: {error}.") from None
+        media = fields.get("audio", fields.get("image")) if isinstance(fields, dict) else None
+        # An encoder may write two characters for one of base64's slashes.
+        self.check_size(text, media=len(media) + media.count("/") if isinstance(media, str) else 0)
+        return fields
 
     async def _handle(self, given: events.Event, arrived: float) -> None:
         if isinstance(given, events.Update):
             await self._update(self._config.updated(given.session))
-            await self.send(event(f"{given.type}d", session=self._describe_session()))
+            await self.send(event(f"{given.type}d", session=self._describe_session(*given.session.warnings)))
         elif isinstance(given, events.Append):
             audio, session = events.decode(given.audio, "audio"), await self._session()
             self._has_audio |= bool(audio)
             try:
                 await self.work(self.parting(session.add_bytes(audio, None, arrived)))
-            except MediaError as error:
+            except (MediaError, ApiError) as error:
                 raise _Fatal(error) from None
         elif isinstance(given, events.Frame):
             image, session = events.decode(given.image, "image"), await self._session()
             time = session.audio_end if given.time_ms is None else given.time_ms / 1000
             if given.time_ms is not None or time > self._last_frame:
                 self._last_frame = time
-                await self.work(self.parting(session.add_image(image, time, arrived)))
+                try:
+                    await self.work(self.parting(session.add_image(image, time, arrived)))
+                except ApiError as error:
+                    raise _Fatal(error) from None
         elif isinstance(given, events.Commit):
             if self.session is None or not self._has_audio:
                 raise _EmptyBuffer("bad_message", "There is no audio to commit.")
@@ -133,7 +144,8 @@ class _Realtime(Connection):
         options = self._options_of(config)
         if self.session is not None and options.streams != self._options.streams:
             raise ApiError("bad_option", "streams can be set only before the first audio.", "options")
-        if (config.lipwise.grammar, options) != (self._config.lipwise.grammar, self._options):
+        is_new = (config.lipwise.grammar, options) != (self._config.lipwise.grammar, self._options)
+        if is_new or self.prepared is None:
             await self.choose(config.lipwise.grammar, options)
         self._config, self._options = config, options
         self._items.detects_turns = config.audio.input.turn_detection is not None
@@ -148,23 +160,38 @@ class _Realtime(Connection):
             options = replace(options, boost=boosts_of(extension.boost, keywords, terms.prompt or ""))
         silence = given.turn_detection.silence_duration_ms if given.turn_detection else None
         if silence is not None and extension.end_silence is None:
-            options = replace(options, end_silence=min(max(silence / 1000, _END_SILENCE[0]), _END_SILENCE[1]))
+            # Clients ask for less because OpenAI's VAD is slow. Ours would cut their sentences in two.
+            seconds = min(max(silence / 1000, options.end_silence), _LONGEST_SILENCE)
+            options = replace(options, end_silence=seconds)
         return options
 
-    def _describe_session(self) -> Message:
+    def _describe_session(self, *warnings: str) -> Message:
         assert self.prepared is not None
+        terms, english = self._config.audio.input.transcription, self.service.engine.model.english
+        ignored = [*warnings, *language_warnings(terms.language if terms else None, english=english)]
         audio = self._config.audio.model_dump()
         audio["input"]["format"]["rate"] = self._config.audio.input.format.pcm.rate
         if detection := audio["input"]["turn_detection"]:
-            detection["silence_duration_ms"] = round(1000 * self._options.end_silence)
+            asked, used = detection["silence_duration_ms"], round(1000 * self._options.end_silence)
+            detection["silence_duration_ms"] = used
+            if asked is not None and round(asked) != used:
+                ignored.append(f"silence_duration_ms is {used}. Use lipwise.options.end_silence for another.")
         implied = {
             "model": self.service.recognizer.model_name,
             "grammar": self.prepared.grammar.name,
             "video": self.service.uses_video(self._options),
-            "warnings": self.prepared.warnings,
+            "warnings": [*self.prepared.warnings, *ignored],
         }
         kind = {"object": "realtime.transcription_session", "type": "transcription"}
         return {"id": self._id, **kind, "audio": audio, "lipwise": implied}
+
+
+def _error(api_error: ApiError, cause: Any = None) -> Message:
+    error = error_body(api_error.status, api_error.code, str(api_error), api_error.param)["error"]
+    if isinstance(api_error, _EmptyBuffer):
+        error["code"] = "input_audio_buffer_commit_empty"
+    given = cause.get("event_id") if isinstance(cause, dict) else None
+    return event("error", error=error | {"event_id": given[:512] if isinstance(given, str) else None})
 
 
 class _EmptyBuffer(ApiError):
@@ -172,4 +199,4 @@ class _EmptyBuffer(ApiError):
 
 
 class _Fatal(Exception):
-    """A fault in the audio, after which the stream has lost its place."""
+    """A fault in the audio, or a refusal to go on, after which the stream has lost its place."""

@@ -1,17 +1,21 @@
-"""What a client may send to /v1/realtime. Fields that are not known here are ignored, as OpenAI has many."""
+"""What a client may send to /v1/realtime. Fields that are not known here are ignored, with a warning."""
 
 import base64
 import binascii
-from typing import Annotated, Any, Literal
+from collections.abc import Iterator
+from itertools import islice
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, TypeAdapter, ValidationError, model_validator
 
+from lipwise.language.text import quote
 from lipwise_service.errors import ApiError
-from lipwise_service.routes.request_options import RequestOptions
+from lipwise_service.routes.request_options import LONGEST_NAME, RequestOptions
 from lipwise_service.routes.session import PcmFormat
 
 FRAME = "lipwise.input_video_frame.append"
 
+_NAMED = 10  # unknown fields in the warning
 _LAWS = {"audio/pcmu": "mulaw", "audio/pcma": "alaw"}
 _BETA_FORMATS = {"pcm16": "audio/pcm", "g711_ulaw": "audio/pcmu", "g711_alaw": "audio/pcma"}
 
@@ -30,8 +34,8 @@ class Format(_Fields):
 
 
 class Transcription(_Fields):
-    model: str | None = None
-    language: str | None = None
+    model: str | None = Field(default=None, max_length=LONGEST_NAME)
+    language: str | None = Field(default=None, max_length=LONGEST_NAME)
     prompt: str | None = None
     keywords: list[str] | None = None
 
@@ -62,18 +66,22 @@ class SessionConfig(_Fields):
     type: Literal["transcription"] = "transcription"
     audio: Audio = Audio()
     lipwise: Extension = Extension()
+    _unknown: list[str] = PrivateAttr(default=[])
 
-    @model_validator(mode="before")
+    @model_validator(mode="wrap")
     @classmethod
-    def _from_beta(cls, fields: Any) -> Any:
-        """The beta protocol had the same settings at the top, under other names."""
-        if not isinstance(fields, dict) or "audio" in fields:
-            return fields
-        names = {"input_audio_transcription": "transcription", "turn_detection": "turn_detection"}
-        given = {new: fields[old] for old, new in names.items() if old in fields}
-        if isinstance(name := fields.get("input_audio_format"), str):
-            given["format"] = {"type": _BETA_FORMATS.get(name, name)}
-        return fields | {"audio": {"input": given}}
+    def _note_unknown(cls, fields: Any, validate: Any) -> Self:
+        config = validate(fields := _from_beta(fields))
+        if isinstance(fields, dict):
+            # `include` asks for logprobs, which are always given.
+            config._unknown = list(islice(_unknown(config, fields | {"include": None}), _NAMED))
+        return config
+
+    @property
+    def warnings(self) -> list[str]:
+        return (
+            [f"These fields were ignored: {', '.join(map(quote, self._unknown))}."] if self._unknown else []
+        )
 
     def updated(self, update: "SessionConfig") -> "SessionConfig":
         """What `update` leaves out keeps its value."""
@@ -126,6 +134,29 @@ def decode(text: str, param: str) -> bytes:
         return base64.b64decode(text.partition(",")[2] if text.startswith("data:") else text, validate=True)
     except (binascii.Error, ValueError):
         raise ApiError("bad_message", f"{param} is not base64.", param) from None
+
+
+def _from_beta(fields: Any) -> Any:
+    """The beta protocol had the same settings at the top, under other names."""
+    if not isinstance(fields, dict) or "audio" in fields:
+        return fields
+    fields, names = (
+        dict(fields),
+        {"input_audio_transcription": "transcription", "turn_detection": "turn_detection"},
+    )
+    given = {new: fields.pop(old) for old, new in names.items() if old in fields}
+    if isinstance(fields.get("input_audio_format"), str):
+        name = fields.pop("input_audio_format")
+        given["format"] = {"type": _BETA_FORMATS.get(name, name)}
+    return fields | {"audio": {"input": given}}
+
+
+def _unknown(parsed: BaseModel, fields: dict[str, Any]) -> Iterator[str]:
+    for name, value in fields.items():
+        if name not in type(parsed).model_fields:
+            yield from [name] if value is not None else []
+        elif isinstance(inner := getattr(parsed, name), BaseModel) and isinstance(value, dict):
+            yield from (f"{name}.{rest}" for rest in _unknown(inner, value))
 
 
 def _merged(old: Any, new: Any) -> Any:

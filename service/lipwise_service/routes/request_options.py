@@ -1,5 +1,6 @@
 """What a caller may choose: a grammar, which is never a path, and the options that cannot harm others."""
 
+import re
 from dataclasses import replace
 from typing import Annotated, TypeAlias
 
@@ -7,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from lipwise import Options
 from lipwise.language.terms import distinct, terms_of_prompt
+from lipwise.language.text import quote
 from lipwise.options import MAX_BOOSTS, Streams
 from lipwise.units import Robust
 from lipwise_service.errors import ApiError
@@ -15,6 +17,7 @@ GrammarChoice: TypeAlias = str | bytes | list[str] | None
 """A built-in name, JSGF or a phrase list as text, a list of phrases, or the server's own grammar."""
 
 MAX_ALTERNATIVES = 20
+LONGEST_NAME = 200  # characters, of a model or a language
 
 
 class RequestOptions(BaseModel):
@@ -46,6 +49,13 @@ class RequestOptions(BaseModel):
                 "bad_option", f"max_utterance is at most {server.max_utterance:g} here.", "options"
             )
         return options
+
+
+def language_warnings(language: str | None, *, english: bool) -> list[str]:
+    """Of a model, it is known only whether it is `english`."""
+    if not language or (re.split("[-_]", language.lower())[0] in ("en", "eng", "english")) == english:
+        return []
+    return [f"language {quote(language)} was ignored: the model is {'' if english else 'not '}English."]
 
 
 def boosts_of(boost: list[str] | None, keywords: list[str], prompt: str) -> list[str]:

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import math
 from collections.abc import AsyncGenerator, Generator
 from contextlib import aclosing, closing, suppress
 from dataclasses import replace
@@ -21,6 +22,7 @@ from lipwise_service import captions
 from lipwise_service.admission.capacity import restarting
 from lipwise_service.errors import ApiError, ClientDisconnected
 from lipwise_service.routes import formats
+from lipwise_service.routes.request_options import language_warnings
 from lipwise_service.routes.responses import AsciiJson, ErrorBody, error_body, error_response
 from lipwise_service.routes.upload import Form, Upload, read_upload, request_schema
 from lipwise_service.server.scheduler import Pause
@@ -110,20 +112,23 @@ class _Exchange(Response):
             async with read_upload(self._request, service) as upload:
                 options = upload.options.over(service.recognizer.options)
                 prepared = await service.prepare(upload.grammar, options)
+                language = language_warnings(upload.form.language, english=service.engine.model.english)
+                ignored = *upload.warnings, *language, *prepared.ignored
                 async with aclosing(self._run(self._steps(upload, prepared.grammar, options))) as items:
                     async for item in items:
                         if isinstance(item, Transcript):
-                            transcript = replace(item, warnings=(*upload.warnings, *item.warnings))
+                            transcript = replace(item, warnings=(*ignored, *item.warnings))
                         elif upload.form.stream:
                             delta = f" {item.display}" if self._streaming else item.display
                             channel = {} if item.channel is None else {"channel": item.channel}
                             await self._emit({"type": "transcript.text.delta", "delta": delta, **channel})
         if not upload.form.stream:
             response = await service.scheduler.run(lambda: self._render(transcript, upload.form))
-            if upload.warnings:  # also here, since only JSON has a place for them
-                response.headers["Lipwise-Warning"] = quote(" ".join(upload.warnings), safe=' ",:[]')
+            if ignored:  # also here, since only JSON has a place for them
+                response.headers["Lipwise-Warning"] = quote(" ".join(ignored), safe=' ",:[]')
             return response
-        await self._emit({"type": "transcript.text.done", **formats.as_json(transcript)})
+        fields = formats.as_json(transcript) | _logprobs(transcript, upload.form)
+        await self._emit({"type": "transcript.text.done", **fields})
         return None
 
     async def _run(
@@ -133,7 +138,7 @@ class _Exchange(Response):
         scheduler = self._service.scheduler
         try:
             while True:
-                turn = await scheduler.advance(steps, urgent=False)
+                turn = await scheduler.advance_recording(steps)
                 for item in turn.items:
                     yield item
                 if turn.error is not None:
@@ -171,13 +176,14 @@ class _Exchange(Response):
                     yield step
 
     def _render(self, transcript: Transcript, form: Form) -> Response:
+        usage = {"usage": {"type": "duration", "seconds": round(transcript.duration, 3)}}
         match form.response_format:
             case "json":
-                return AsciiJson(formats.as_json(transcript))
+                return AsciiJson(formats.as_json(transcript) | _logprobs(transcript, form) | usage)
             case "verbose_json":
                 built_in = (BUNDLES / self._service.recognizer.model_name).is_dir()
                 language = "english" if built_in else form.language or "unknown"
-                return AsciiJson(formats.as_verbose_json(transcript, language))
+                return AsciiJson(formats.as_verbose_json(transcript, language) | usage)
             case "text":
                 return PlainTextResponse("\n".join(captions.labelled_lines(transcript, display=True)) + "\n")
             case "srt":
@@ -199,3 +205,15 @@ class _Exchange(Response):
                 await self._send(message)
         except (TimeoutError, OSError) as error:
             raise ClientDisconnected from error
+
+
+def _logprobs(transcript: Transcript, form: Form) -> dict[str, Any]:
+    """If they were asked for. A token is a word as displayed, with the logarithm of its confidence."""
+    if not form.include:
+        return {}
+    words = [word for final in transcript.utterances for word in final.display_words or final.words]
+    entries = []
+    for number, word in enumerate(words):
+        token, logprob = " " * bool(number) + word.word, math.log(max(word.confidence or 0.0, 1e-6))
+        entries.append({"token": token, "logprob": logprob, "bytes": list(token.encode(errors="replace"))})
+    return {"logprobs": entries}

@@ -12,11 +12,11 @@ from starlette.formparsers import MultiPartException, MultiPartParser
 from starlette.requests import Request
 
 from lipwise.language.text import quote
+from lipwise.units import Seconds
 from lipwise_service.errors import ApiError, ClientDisconnected
 from lipwise_service.routes.form_fields import as_list, gather, options_of
-from lipwise_service.routes.request_options import GrammarChoice, RequestOptions, boosts_of
+from lipwise_service.routes.request_options import LONGEST_NAME, GrammarChoice, RequestOptions, boosts_of
 from lipwise_service.server.service import Service
-from lipwise_service.settings import Settings
 
 _MOST_FIELDS = 25_000  # each entry of a list is one
 _MOST_TEXT = 4_000_000  # bytes in them all, since they are held in memory
@@ -29,10 +29,11 @@ class Form(BaseModel):
     """Any other field is ignored, with a warning."""
 
     model: str = Field("", description="Ignored: the server has one model.")
-    language: str = Field("", description="Ignored: the model decides.")
+    language: str = Field("", max_length=LONGEST_NAME, description="If the model's is another, a warning.")
+    include: list[Literal["logprobs"]] = Field([], alias="include[]", description="One for each word.")
     prompt: str = Field("", description="Names and jargon for dictation to favour: a list, or prose.")
     keywords: list[str] = Field([], alias="keywords[]", description="Terms for dictation to favour.")
-    temperature: float = Field(0, description="Ignored.")
+    temperature: float = Field(0, description="Ignored, with a warning unless it is 0.")
     response_format: Literal["json", "text", "srt", "vtt", "verbose_json"] = "json"
     stream: bool = Field(False, description="Answer with server-sent events, one an utterance.")
     granularities: list[Literal["word", "segment"]] = Field(
@@ -42,6 +43,17 @@ class Form(BaseModel):
     speakers: bool = Field(False, description="Label captions with the face that speaks.")
     grammar: str = Field("", description="A built-in name, JSGF, ARPA or phrases; as text, a list or a file.")
     options: str = Field("", description="As for /v1/stream, in JSON or as options[alternatives]=3.")
+
+    def ignored(self) -> list[str]:
+        """A warning for each field that was given and has no effect."""
+        is_json, is_captions = self.response_format == "json", self.response_format in ("srt", "vtt")
+        cases = {
+            "temperature was ignored: nothing is sampled.": self.temperature,
+            "response_format was ignored: a stream's events are JSON.": self.stream and not is_json,
+            "include was ignored: only json has logprobs.": self.include and not (is_json or self.stream),
+            "speakers was ignored: it labels only srt and vtt.": self.speakers and not is_captions,
+        }
+        return [warning for warning, applies in cases.items() if applies]
 
 
 @dataclass(frozen=True)
@@ -99,8 +111,9 @@ def request_schema() -> dict[str, Any]:
 async def read_upload(request: Request, service: Service) -> AsyncIterator[Upload]:
     if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
         raise ApiError("bad_message", "Send multipart/form-data, with the recording as the field file.")
+    limited = limited_body(request, service.settings.max_upload_mb, service.settings.patience)
     try:
-        async with service.capacity.until_overdue(), aclosing(_limited(request, service.settings)) as body:
+        async with service.capacity.until_overdue(), aclosing(limited) as body:
             data = await _Parser(request.headers, body).parse()
     except (MultiPartException, ValueError) as error:
         cause = str(getattr(error, "message", error))
@@ -114,21 +127,19 @@ async def read_upload(request: Request, service: Service) -> AsyncIterator[Uploa
         await data.close()
 
 
-async def _limited(request: Request, settings: Settings) -> AsyncGenerator[bytes, None]:
-    limit = round(settings.max_upload_mb * 1e6)
-    too_large = ApiError(
-        "too_large", f"The upload is past the limit of {settings.max_upload_mb:g} MB.", "file"
-    )
+async def limited_body(request: Request, megabytes: float, patience: Seconds) -> AsyncGenerator[bytes, None]:
+    limit = round(megabytes * 1e6)
+    too_large = ApiError("too_large", f"The upload is past the limit of {megabytes:g} MB.", "file")
     declared = request.headers.get("content-length", "")
     if declared.isdecimal() and int(declared) > limit:
         raise too_large
     size, more = 0, True
     while more:
         try:
-            async with asyncio.timeout(settings.patience):
+            async with asyncio.timeout(patience):
                 event = await request.receive()
         except TimeoutError:
-            raise ApiError("idle", f"The upload stood still for {settings.patience:g} s.") from None
+            raise ApiError("idle", f"The upload stood still for {patience:g} s.") from None
         if event["type"] == "http.disconnect":
             raise ClientDisconnected
         chunk, more = event.get("body", b""), event.get("more_body", False)
@@ -147,8 +158,15 @@ async def _interpret(data: FormData) -> Upload:
     elif not all(isinstance(part, str) for part in as_list(grammar)):
         raise ApiError("bad_grammar", "grammar is a name, a text, a file or a list of phrases.", "grammar")
     options = options_of(fields.pop("options", None))
-    for name in ("keywords", "timestamp_granularities"):
+    for name in ("keywords", "timestamp_granularities", "include"):
         fields[f"{name}[]"] = as_list(fields.pop(name, None))
+    if fields.get("response_format") == "diarized_json":
+        way_out = "Use by_channel for the sides of a call, or speakers with srt or vtt for faces."
+        raise ApiError(
+            "bad_message",
+            f"Voices are not told apart, so there is no diarized_json. {way_out}",
+            "response_format",
+        )
     try:
         form = Form.model_validate(fields)
     except ValidationError as error:
@@ -157,6 +175,6 @@ async def _interpret(data: FormData) -> Upload:
         options.boost = boosts_of(options.boost, form.keywords, form.prompt)
     known = {field.alias or name for name, field in Form.model_fields.items()}
     unknown = [quote(name) for name in fields if name not in known][:_NAMED]
-    warnings = (f"Unknown fields were ignored: {', '.join(unknown)}.",) if unknown else ()
+    warnings = [f"Unknown fields were ignored: {', '.join(unknown)}."] if unknown else []
     name = "".join(filter(str.isprintable, file.filename or ""))[-100:]
-    return Upload(file.file, name or "upload", form, grammar, options, warnings)
+    return Upload(file.file, name or "upload", form, grammar, options, (*warnings, *form.ignored()))

@@ -10,6 +10,7 @@ from pydantic import BaseModel, Field, ValidationError
 from pydantic_core import from_json
 
 from lipwise import Alternative, Result, Word
+from lipwise.language.text import quote
 from lipwise_service.errors import ApiError
 from lipwise_service.routes.connection import Connection, Message, Replies
 from lipwise_service.routes.inbox import Media
@@ -20,11 +21,12 @@ router = APIRouter()
 
 _UNKNOWN = re.compile(r"\[unk\]|<unk>", re.IGNORECASE)
 _WHOLE_CLIP, _LAST_BLOCK = 1.0, 0.35  # seconds; set by hand
+_NAMED = 10  # ignored fields in the warning
 _SURELY_SPEECH = 3  # words of a dictation's partial, past which it is seldom rejected; set by hand
 
 
 class _Config(BaseModel):
-    """Lax, as Vosk is. Other fields, `model` among them, are ignored."""
+    """Lax, as Vosk is. Other fields, `model` among them, are ignored with a warning."""
 
     sample_rate: float = Field(gt=0, lt=2**31)
     words: bool = True
@@ -47,6 +49,7 @@ class _Vosk(Connection):
         self._partial = ""
         self._stranded = False  # an empty final would leave the last partial standing
         self._finals: list[Result] = []  # not yet sent
+        self._ignored: list[str] = []  # fields of the config, for the next final's warning
 
     async def on_open(self) -> None:
         self.service.access.check_key(self.socket, self.socket.query_params.get("key"))
@@ -86,6 +89,12 @@ class _Vosk(Connection):
             self._config = _Config.model_validate(dict(self._config) | given)
         except ValidationError as error:
             raise ApiError.invalid(error, "config") from None
+        effective = set(_Config.model_fields)
+        if self.session and self._config.max_alternatives > max(
+            self.session.online.config.options.alternatives, 1
+        ):
+            effective.remove("max_alternatives")  # the search has been set up for fewer
+        self._ignored = [*self._ignored, *(quote(name) for name in given if name not in effective)][:_NAMED]
         if "phrase_list" in given:
             phrases = [_UNKNOWN.sub(" ", phrase) for phrase in self._config.phrase_list]
             choice = [phrase for phrase in phrases if phrase.strip()] or None
@@ -151,7 +160,13 @@ class _Vosk(Connection):
         else:
             text = _join(earlier, last.text) or " " * self._stranded
             message = self._entry(text, [*before, *last.words])
-        if warnings := list(dict.fromkeys(warning for final in finals for warning in final.warnings)):
+        warnings = list(dict.fromkeys(warning for final in finals for warning in final.warnings))
+        if self._ignored:
+            warnings.append(
+                f"These fields of config were ignored: {', '.join(dict.fromkeys(self._ignored))}."
+            )
+            self._ignored = []
+        if warnings:
             message["warnings"] = warnings
         return message
 

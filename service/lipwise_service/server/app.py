@@ -7,7 +7,7 @@ from starlette.exceptions import HTTPException
 from starlette.middleware.cors import CORSMiddleware
 
 from lipwise_service.errors import ApiError
-from lipwise_service.routes import pages, realtime, status, stream, transcriptions, vosk
+from lipwise_service.routes import pages, realtime, realtime_secrets, status, stream, transcriptions, vosk
 from lipwise_service.routes.connection import refuse
 from lipwise_service.routes.responses import AsciiJson, error_body, error_response
 from lipwise_service.server.service import Service
@@ -23,7 +23,7 @@ def create_app(service: Service) -> FastAPI:
         title="Lipwise", version=version("lipwise"), description=_DESCRIPTION, docs_url=None, redoc_url=None
     )
     app.state.service = service
-    for module in (stream, realtime, vosk, transcriptions, status, pages):
+    for module in (stream, realtime, realtime_secrets, vosk, transcriptions, status, pages):
         app.include_router(module.router)
 
     @app.websocket("/{path:path}")

@@ -1,6 +1,7 @@
 """Compiling callers' grammars, within bounds of time and memory, so that no recognition waits for one."""
 
 import asyncio
+import logging
 import re
 import weakref
 from collections.abc import Callable
@@ -10,7 +11,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from lipwise import Grammar, Options
-from lipwise.compile_process import CompileProcess, Job, Reader, read_phrases, read_text
+from lipwise.compile_process import CompileInterrupted, CompileProcess, Job, Reader, read_phrases, read_text
 from lipwise.engine import Engine
 from lipwise.interpret.kinds import interpreter_type
 from lipwise.language import allowance
@@ -19,6 +20,7 @@ from lipwise.search.compiled import CompiledGrammar
 from lipwise.units import Seconds
 from lipwise_service.errors import ApiError
 from lipwise_service.routes.request_options import GrammarChoice
+from lipwise_service.server.logs import log_event
 from lipwise_service.server.memory import release_freed
 from lipwise_service.settings import Settings
 
@@ -40,10 +42,11 @@ class Prepared:
 
     grammar: Grammar
     compiled: CompiledGrammar
+    ignored: tuple[str, ...] = ()  # a warning for each option that means nothing with this grammar
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return self.compiled.warnings
+        return (*self.compiled.warnings, *self.ignored)
 
 
 @dataclass(frozen=True)
@@ -148,6 +151,9 @@ class Compiler:
             limit = {"memory": f"{largest / 1e6:.0f} MB", "time": f"{_LONGEST_CPU:g} s"}[excess.resource]
             way_out = "Make it smaller, or start the server with it as --grammar."
             raise ApiError("too_large", f"The grammar needs over {limit}. {way_out}", "grammar") from None
+        except CompileInterrupted as error:
+            log_event("compile_interrupted", logging.WARNING)
+            raise ApiError("busy", str(error)) from None
         finally:
             self._process = None
             release_freed()

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import os
 import sys
 import traceback
 from datetime import UTC, datetime
@@ -38,6 +39,8 @@ class Formatter(logging.Formatter):
         if record.exc_info and (error := record.exc_info[1]):  # without its text, which may quote a word
             frames = traceback.extract_tb(error.__traceback__)
             fields["error"] = type(error).__name__
+            if isinstance(error, OSError) and error.errno:
+                fields["cause"] = os.strerror(error.errno)
             fields["traceback"] = [f"{frame.filename}:{frame.lineno} {frame.name}" for frame in frames]
         if self._as_text:
             return " ".join([time, event, *(f"{name}={value}" for name, value in fields.items())])

@@ -27,6 +27,10 @@ class Metrics:
 
         self.workers = gauge("workers", "Worker processes that are serving.")
         self.load = gauge("load_cores", "Cores promised to live connections.")
+        meaning = "Of what the fullest worker may promise, the share that it has. Near 1 it refuses callers."
+        self.budget_used = Gauge(
+            "lipwise_budget_used", meaning, registry=registry, multiprocess_mode="livemax"
+        )
         self.open = gauge("open_connections", "Websockets and uploads under way.", "route")
         self.connections = counter("connections", "Websockets and uploads that ended.", "route", "outcome")
         self.audio = counter("audio_seconds", "Audio recognised.", "route")

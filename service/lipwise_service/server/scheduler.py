@@ -3,6 +3,8 @@
 import asyncio
 import itertools
 import math
+import os
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -32,6 +34,10 @@ _FINAL_WEIGHT = 0.2  # of each final pass in their mean
 # A final pass cannot be cut into turns, so each gets a thread, and the system shares the core out. There are
 # enough that a short one does not queue behind a few long ones, and few enough to bound their memory.
 _LIVE_FINALS, _BULK_FINALS = 6, 2
+_RECORDING_HEAD_START: Seconds = 1.0  # so that one slow file does not stop the others
+# Live speech then gets nine tenths of a core that it shares. With less, a recording that holds the GIL
+# would wait too long for other programs.
+_RECORDING_NICENESS = 10
 # For turns. With two, one long step holds nobody up. The GIL leaves no use for many.
 _FEWEST_THREADS, MOST_THREADS = 2, 4
 
@@ -64,6 +70,8 @@ class Scheduler:
             True: ThreadPoolExecutor(_LIVE_FINALS, "lipwise-final"),
             False: ThreadPoolExecutor(_BULK_FINALS, "lipwise-bulk-final"),
         }
+        self._recordings = JobQueue(min(at_once, MOST_THREADS))
+        self._background = ThreadPoolExecutor(min(at_once, MOST_THREADS) + 1, "lipwise-recording", _give_way)
         self._threads = [
             threading.Thread(target=self._work, name="lipwise-recognition", daemon=True)
             for _ in range(min(max(at_once, _FEWEST_THREADS), MOST_THREADS))
@@ -91,13 +99,18 @@ class Scheduler:
                 turn = replace(rest, items=turn.items + rest.items, cpu=turn.cpu + cpu + rest.cpu)
             return turn
 
+    async def advance_recording(self, steps: Iterator[T | Pause]) -> Turn[T]:
+        """As `advance`. However many recordings there are, one runs on each core, and at a low priority."""
+        async with self._recordings.started(time.monotonic(), _RECORDING_HEAD_START):
+            return await asyncio.wrap_future(self._background.submit(_take_whole_turn, steps))
+
     def refresh_core_share(self) -> None:
         """Measure it in the background, unless recent work has."""
         if self.core_share.is_stale and (self._probe is None or self._probe.done()):
             self._probe = self._finals[False].submit(self.core_share.probe)
 
     def close(self) -> None:
-        for pool in self._finals.values():
+        for pool in (*self._finals.values(), self._background):
             pool.shutdown(wait=False, cancel_futures=True)
         for _ in self._threads:
             self._queue.put((math.inf, next(self._order), None))
@@ -145,6 +158,21 @@ class Scheduler:
 
 def _due(urgent: bool) -> float:
     return time.monotonic() + (0 if urgent else _DEFERRAL)
+
+
+def _give_way() -> None:
+    if sys.platform == "linux":  # elsewhere the whole process has one priority
+        with suppress(OSError):
+            os.nice(_RECORDING_NICENESS)
+
+
+def _take_whole_turn(steps: Iterator[T | Pause]) -> Turn[T]:
+    """A final pass that nobody has run is run by the step after it."""
+    turn: Turn[T] = _take_turn(steps, _SLICE)
+    while turn.final is not None:
+        rest: Turn[T] = _take_turn(steps, 0.0)
+        turn = replace(rest, items=turn.items + rest.items, cpu=turn.cpu + rest.cpu)
+    return turn
 
 
 def _take_turn(steps: Iterator[T | Pause], budget: Seconds) -> Turn[T]:

@@ -1,9 +1,12 @@
 """What the routes of one worker share."""
 
+from dataclasses import replace
+
 from starlette.requests import HTTPConnection
 
 from lipwise import Options, Recognizer
 from lipwise.cores import core_budget, usable_cores
+from lipwise.interpret.kinds import interpreter_type
 from lipwise.recognizer import engine_of
 from lipwise_service.admission.access import Access
 from lipwise_service.admission.calibration import Calibration
@@ -15,6 +18,8 @@ from lipwise_service.server.compiler import Compiler, Prepared
 from lipwise_service.server.metrics import ConnectionMetrics, Metrics
 from lipwise_service.server.scheduler import MOST_THREADS, Scheduler
 from lipwise_service.settings import Settings
+
+_NO_BOOSTS = "The prompt, keywords or boost were ignored: they are for dictation, and this is a grammar."
 
 
 class Service:
@@ -41,7 +46,11 @@ class Service:
 
     async def prepare(self, choice: GrammarChoice, options: Options, *, any_order: bool = False) -> Prepared:
         async with self.capacity.until_overdue():
-            return await self.compiler.prepare(choice, options, any_order=any_order)
+            prepared = await self.compiler.prepare(choice, options, any_order=any_order)
+        is_asked = options.boost and options.boost != self.recognizer.options.boost
+        if is_asked and not interpreter_type(prepared.grammar).open_vocabulary:
+            return replace(prepared, ignored=(_NO_BOOSTS,))
+        return prepared
 
     def uses_video(self, options: Options) -> bool:
         return self.recognizer.reads_lips and options.streams != "audio"

@@ -4,6 +4,7 @@ import gc
 import logging
 import multiprocessing
 import os
+import select
 import signal
 import socket
 import sys
@@ -14,8 +15,10 @@ from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from lipwise.cache_folders import can_write
 from lipwise.cores import usable_cores
 from lipwise.errors import LipwiseError
 from lipwise.units import Seconds
@@ -39,6 +42,7 @@ _RESTART_PAUSE: Seconds = 1.0
 _SWITCH_INTERVAL: Seconds = 0.0002
 # Between two garbage collections. Importing and compiling make millions of objects that live on.
 _OBJECTS_WHILE_STARTING = 100_000
+_CONSOLE_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGBREAK") if hasattr(signal, name)]
 
 
 def serve(load: Load, settings: Settings) -> None:
@@ -58,10 +62,15 @@ def serve(load: Load, settings: Settings) -> None:
 
         with ExitStack() as stack:
             if workers > 1:
-                folder = tempfile.TemporaryDirectory(prefix="lipwise-metrics-")
+                folder = tempfile.TemporaryDirectory(prefix="lipwise-metrics-", dir=_folder_in_memory())
                 os.environ["PROMETHEUS_MULTIPROC_DIR"] = stack.enter_context(folder)
             _Supervisor(load, settings, listening, WorkerLoads.of(workers)).run(announce)
     log_event("stopped")
+
+
+def _folder_in_memory() -> Path | None:
+    """For mapped files. In a temporary folder that uploads have filled, writing one would kill its worker."""
+    return folder if (folder := Path("/dev/shm")).is_dir() and can_write(folder) else None
 
 
 def _work(load: Load, settings: Settings, listening: socket.socket, loads: WorkerLoads, **hooks: Any) -> None:
@@ -101,21 +110,28 @@ def _child(
 ) -> None:
     """A worker process. It sends one message: empty once it serves, or else why it cannot.
 
-    It may then be sent the connections of those who called meanwhile.
+    It may then be sent the connections of those who called meanwhile. None tells it to drain and stop.
     """
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # while loading; the supervisor passes it on
+    for number in _CONSOLE_SIGNALS:
+        signal.signal(number, signal.SIG_IGN)  # while loading; the supervisor passes it on
     start_logging(settings)
     parent = multiprocessing.parent_process()
     assert parent is not None
 
+    is_dismissed = False
+
     def handed_over() -> Iterator[socket.socket]:
+        nonlocal is_dismissed
         with suppress(EOFError, OSError):
             while pipe.poll():
-                yield pipe.recv()
+                if (caller := pipe.recv()) is None:
+                    is_dismissed = True
+                else:
+                    yield caller
 
     hooks = {
         "on_ready": lambda: pipe.send_bytes(b""),
-        "is_wanted": parent.is_alive,
+        "is_wanted": lambda: parent.is_alive() and not is_dismissed,
         "handed_over": handed_over,
     }
     try:
@@ -139,7 +155,7 @@ class _Supervisor:
         self._early = None if settings.tls_cert else EarlyCallers(listening)  # TLS cannot be peeked at
 
     def run(self, announce: Callable[[], None]) -> None:
-        for number in (signal.SIGINT, signal.SIGTERM):
+        for number in (*_CONSOLE_SIGNALS, signal.SIGTERM):
             signal.signal(number, self._on_signal)
         try:
             for row in range(self._loads.workers):
@@ -163,9 +179,12 @@ class _Supervisor:
                 with caller, suppress(OSError):
                     serving[number % len(serving)].pipe.send(caller)
             self._early = None
-        for ready in wait([*events, *(self._early.awaited if self._early else ())], 0.1):
-            if self._early is not None and isinstance(ready, socket.socket):
-                self._early.attend(ready)
+        if self._early is None or not self._early.awaited:
+            wait(events, 0.1)
+            return
+        # On Windows `wait` takes no listening socket, and `select` no pipe.
+        for ready in select.select(self._early.awaited, [], [], 0.02)[0]:
+            self._early.attend(ready)
 
     def _on_signal(self, *_: object) -> None:
         self._stopping = True
@@ -204,8 +223,12 @@ class _Supervisor:
 
     def _stop(self) -> None:
         processes = [child.process for child in self._children.values()]
-        for process in processes:
-            process.terminate()
+        for child in self._children.values():
+            if child.serving:  # by a message, since `terminate` kills outright on Windows
+                with suppress(OSError):
+                    child.pipe.send(None)
+            else:
+                child.process.terminate()
         end = time.monotonic() + self._settings.drain_timeout + _GRACE
         for process in processes:
             process.join(max(0.0, end - time.monotonic()))

@@ -18,12 +18,14 @@ from lipwise.units import Seconds
 from lipwise_service.admission.calibration import Calibration
 from lipwise_service.admission.worker_loads import WorkerLoads
 from lipwise_service.server.app import create_app
+from lipwise_service.server.memory import release_freed
 from lipwise_service.server.service import Service
 from lipwise_service.settings import Settings
 
-# Both set by hand.
+# All set by hand.
 _ACCEPT_DELAY: Seconds = 0.25  # for a less busy worker to take a connection, before we take it after all
 _FINALS_GRACE: Seconds = 3.0  # after the drain timeout, for the last finals to be made and sent
+_RELEASE_EVERY: Seconds = 2.0  # of CPU time
 
 
 class Worker(uvicorn.Server):
@@ -48,6 +50,7 @@ class Worker(uvicorn.Server):
         self._handshakes: set[asyncio.Task[None]] = set()
         self._stalled_since: dict[Any, float] = {}
         self._interrupted, self._admitted = False, 0
+        self._released_at = time.process_time()
         self._clocks: tuple[float, float] | None = None
         config = uvicorn.Config(
             create_app(self.service),
@@ -85,7 +88,10 @@ class Worker(uvicorn.Server):
         self._post_load()
         self._watch_for_a_burst()
         if counter % 10 == 0:
-            self.service.metrics.load.set(self.service.capacity.load)
+            capacity, metrics = self.service.capacity, self.service.metrics
+            metrics.load.set(capacity.load)
+            metrics.budget_used.set((capacity.load + capacity.overhead) / capacity.budget)
+            self._release_memory()
             self._measure_overhead()
             self._abort_stalled()
         return await super().on_tick(counter) or not self._is_wanted()
@@ -113,6 +119,12 @@ class Worker(uvicorn.Server):
             getattr(connection, "close_sent", False) for connection in self.server_state.connections
         )
         return closing or bool(self.server_state.tasks)
+
+    def _release_memory(self) -> None:
+        """Or the worker would keep, for ever, all that its largest utterances have touched."""
+        if time.process_time() - self._released_at > _RELEASE_EVERY:
+            self._released_at = time.process_time()
+            asyncio.get_running_loop().run_in_executor(None, release_freed)
 
     def _measure_overhead(self) -> None:
         before, self._clocks = self._clocks, (time.thread_time(), time.monotonic())
