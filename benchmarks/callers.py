@@ -74,7 +74,10 @@ class Call:
     refusal: ClientError | None = None
 
 
-async def call(url: str, pieces: Iterator[tuple[Seconds, bytes, bool]], video: bool, live: bool) -> Call:
+async def call(
+    url: str, pieces: Iterator[tuple[Seconds, bytes, bool]], video: bool, live: bool, muted: Seconds = 0.0
+) -> Call:
+    """The caller sends nothing for the first `muted` seconds."""
     outcome, began, sent, covered = Call(), 0.0, 0.0, 0.0
 
     def note(result: Result) -> None:
@@ -90,6 +93,7 @@ async def call(url: str, pieces: Iterator[tuple[Seconds, bytes, bool]], video: b
 
     try:
         async with AsyncStream(url, video=video, live=live, retry_for=0, on_result=note) as stream:
+            await asyncio.sleep(muted)
             began = time.monotonic()
             for at, data, is_frame in pieces:
                 if live:

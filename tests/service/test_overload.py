@@ -176,6 +176,15 @@ def test_callers_who_start_muted_must_find_room_when_they_speak(clock, silence):
         assert not room.has_room("audio")
 
 
+def test_the_only_caller_may_speak_whatever_its_silence_has_cost(clock):
+    room = room_of(core=0.1)
+    with room.admit("audio") as reservation:
+        clock.now += 60
+        reservation.spend(cpu=20, media=1)  # as when kernels are compiled
+        room.let_speak(reservation)
+        assert reservation.has_place
+
+
 def test_a_caller_who_unmutes_on_a_full_server_is_told_so_and_can_say_it_all_again(serve, monkeypatch):
     server = serve(max_load=0.03)
     with server.wire() as muted, server.wire() as talker:

@@ -178,18 +178,20 @@ class Capacity:
             return (
                 sum(reservation.kind == "upload" for reservation in self._reservations) < settings.max_uploads
             )
-        return self._fits(Reservation(kind, grammar, self._usual).load)
+        newcomer = Reservation(kind, grammar, self._usual)
+        return self._fits(newcomer, newcomer.load)
 
-    def _fits(self, added: float) -> bool:
-        if not any(reservation.has_place and reservation.load for reservation in self._reservations):
-            return self.load <= self.budget  # one talker is served however slow the machine
-        budget = self.budget
-        return self.load + self.overhead + added <= budget and self._backlog() <= _BURST * budget
+    def _fits(self, talker: Reservation, cost: float) -> bool:
+        others, budget = self._reservations - {talker}, self.budget
+        load = sum(other.load for other in others)
+        if not any(other.has_place and other.load for other in others):
+            return load <= budget  # one talker is served however slow the machine
+        return load + self.overhead + cost <= budget and self._backlog() <= _BURST * budget
 
     def let_speak(self, reservation: Reservation) -> None:
         """Called while a connection has words. Raises if it has given up its place, and there is no other."""
         if not reservation.has_place:
-            if not self._fits(reservation.talking_load - reservation.load):
+            if not self._fits(reservation, reservation.talking_load):
                 raise ApiError("busy", "The server has filled up while this connection was silent.")
             self._pace(reservation.grammar)
         reservation.hold_place()
