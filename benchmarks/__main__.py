@@ -25,6 +25,7 @@ def main() -> int:
         "latency",
         "start",
         "capacity",
+        "stress",
     )
     commands = [
         ("benchmarks.kernels",),

@@ -9,7 +9,7 @@ import asyncio
 import random
 import time
 import wave
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -22,7 +22,6 @@ from benchmarks.callers import (
     Call,
     Clip,
     call,
-    cpu_of,
     milliseconds,
     playlist,
     server,
@@ -52,7 +51,7 @@ def _sentences(data: Path, manifest: str = "dictation/voices-dev") -> list[Clip]
 
 def muted(data: Path) -> Table:
     """A muted microphone sends either nothing or zeros."""
-    header = "While muted they send", "Served", "Told `busy`", "Finals, ms: median", "95%", "Server cores"
+    header = "While muted they send", "Served", "Told `busy`", "Finals, ms: median", "95%"
     table, clips = Table(f"{_MUTED_CALLERS} dictation callers who start muted", header), _sentences(data)
 
     async def caller(url: str, number: int, zeros: bool) -> Call:
@@ -69,15 +68,13 @@ def muted(data: Path) -> Table:
             return await asyncio.gather(*(caller(url, n, zeros) for n in range(_MUTED_CALLERS)))
 
     for label, zeros in (("Nothing", False), ("Zeros", True)):
-        with server(_DICTATION) as (url, process):
-            cpu = cpu_of(process)
+        with server(_DICTATION) as (url, _):
             calls = asyncio.run(everybody(url, zeros))
-            cores = (cpu_of(process) - cpu) / _TALK
         served = [one for one in calls if one.refusal is None]
         lags = [lag for one in calls for lag in one.final_lags]  # also of those who were later turned away
         median, slow = milliseconds(lags, 50), milliseconds(lags, 95)
         counts = len(served), len(calls) - len(served)
-        table.rows.append((label, *counts, f"{median:.0f}", f"{slow:.0f}", f"{cores:.2f}"))
+        table.rows.append((label, *counts, f"{median:.0f}", f"{slow:.0f}"))
         table.expect(bool(served) and slow <= 1000 * ON_TIME, f"95% of finals within 1 s: {label}")
     return table
 
@@ -126,7 +123,7 @@ def dead_link(data: Path) -> Table:
     table = Table("A link that goes dead", ("Noticed after, s", "Longest `add_audio`, ms"))
     clips = _sentences(data)
 
-    async def talk(url: str, suspend: object) -> tuple[Seconds, Seconds]:
+    async def talk(url: str, suspend: Callable[[], None]) -> tuple[Seconds, Seconds]:
         died = noticed = float("inf")
         longest = 0.0
         async with AsyncStream(url) as stream:
@@ -134,7 +131,8 @@ def dead_link(data: Path) -> Table:
             for at, pcm, _ in playlist(clips, 20, video=False):
                 await asyncio.sleep(began + at - time.monotonic())
                 if at > 3 and died == float("inf"):
-                    died = suspend() or time.monotonic()
+                    suspend()
+                    died = time.monotonic()
                 before = time.monotonic()
                 await stream.add_audio(pcm)
                 longest = max(longest, time.monotonic() - before)

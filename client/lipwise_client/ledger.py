@@ -50,6 +50,7 @@ class Ledger:
         self._acknowledged = 0  # on this connection
         # The end of the last final, or the start of a later partial, since silence has no final.
         self._settled = 0.0
+        self._playing = False  # whether the caller's own prompt was, at the oldest entry that is kept
         self._cut = -math.inf  # where the audio that was last dropped ends
         self._lost_at = math.inf  # when acknowledged media came to need another connection
 
@@ -123,6 +124,8 @@ class Ledger:
                 rest = entry.payload[samples * self._sample_bytes :]
                 self._kept_bytes -= len(entry.payload) - len(rest)
                 entry.payload, entry.start = rest, entry.start + samples / self._rate
+        if self._playing:
+            self.unsent.appendleft(Entry("command", command={"type": "prompt", "playing": True}, done=True))
         self.unsent_bytes.clear()
         for entry in self.unsent:
             self.unsent_bytes[entry.kind] += len(entry.payload)
@@ -150,4 +153,6 @@ class Ledger:
         self._kept_bytes -= len(entry.payload)
         if entry.command.get("type") == "grammar" and not entry.error:
             self.grammar = entry.command["grammar"]
+        if entry.command.get("type") == "prompt" and not entry.error:
+            self._playing = entry.command["playing"]
         return entry

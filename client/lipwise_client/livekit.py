@@ -235,7 +235,7 @@ class _Stream(stt.RecognizeStream):
 
 
 def _check_language(language: NotGivenOr[str]) -> None:
-    if language:
+    if language and not language.lower().startswith("en"):
         _log.warning("The language %r is ignored: the server's model decides.", language)
 
 

@@ -132,11 +132,13 @@ class LipwiseSTTService(STTService):
                     elif output in _EVENTS:
                         await self._call_event_handler(_EVENTS[output])
             self._relay, self._retry_at = None, math.inf
-        except ClientError as error:
+        except Exception as error:
             self._relay, self._retry_at, self._partial = None, monotonic() + _RETRY, None
             await self._call_event_handler("on_connection_error", str(error))
             # A fault in the server ends one stream. A wrong key or grammar would end them all.
-            is_permanent = not error.is_temporary and error.code != "internal"
+            is_permanent = isinstance(error, ClientError) and not (
+                error.is_temporary or error.code == "internal"
+            )
             await self.push_error(f"Lipwise: {error}", exception=error, force_treat_as_permanent=is_permanent)
 
     def _check_video(self, relay: Relay, result: Result) -> None:

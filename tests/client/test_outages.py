@@ -64,6 +64,18 @@ def test_a_server_that_is_only_slow_is_not_taken_for_dead(serve, recognizer, mon
         assert states == ["connecting", "open"]
 
 
+def test_a_prompt_that_is_playing_still_is_after_a_lost_connection(serve):
+    server = serve()
+    with Stream(server.url, grammar=GRAMMAR) as stream:
+        stream.set_prompt(playing=True)
+        server.cut()
+        eventually(lambda: stream.state == "reconnecting")
+        results = stream.add_audio(pcm_of(YES)) + stream.flush()
+        stream.set_prompt(playing=False)
+        results += stream.add_audio(PCM) + stream.finish()
+    assert [result.text for result in results if result.is_final and result.text] == [ORDERED]
+
+
 def test_a_file_that_is_called_live_still_waits_for_the_server(serve, monkeypatch):
     monkeypatch.setattr(link, "_LIVE_SILENCE", 1.0)
     server = serve()

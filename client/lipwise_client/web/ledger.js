@@ -15,6 +15,7 @@ export class Ledger {
   #flyingBytes = 0;
   #acknowledged = 0; // on this connection
   #settled = 0; // the end of the last final, or the start of a later partial: silence has no final
+  #playing = false; // whether the caller's own prompt was, at the oldest entry that is kept
   #cut = -Infinity; // where the audio that was last dropped ends
   #lostAt = Infinity; // when acknowledged media came to need another connection
   #rate;
@@ -110,6 +111,7 @@ export class Ledger {
         entry.start += samples / this.#rate;
       }
     }
+    if (this.#playing) this.unsent.unshift({ kind: "command", command: { type: "prompt", playing: true } });
     if (this.unsent.some(sizeOf)) this.#lostAt = Math.min(this.#lostAt, now);
   }
 
@@ -140,6 +142,7 @@ export class Ledger {
     const entry = this.#kept.shift();
     this.#keptBytes -= sizeOf(entry);
     if (entry.command?.type === "grammar" && !entry.error) this.grammar = entry.command.grammar;
+    if (entry.command?.type === "prompt" && !entry.error) this.#playing = entry.command.playing;
     return entry;
   }
 }

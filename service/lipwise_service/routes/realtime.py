@@ -68,9 +68,9 @@ class _Realtime(Connection):
         except _Fatal as fatal:
             raise ApiError.of(fatal.args[0]) from None
         except LipwiseError as error:
-            if self.service.capacity.is_overdue:
-                raise
-            await self.send(_error(ApiError.of(error), fields))
+            if (api_error := ApiError.of(error)).code in _ONLY_CLOSED:
+                raise api_error from None
+            await self.send(_error(api_error, fields))
 
     async def on_media(self, batch: list[Media]) -> None:
         raise ApiError("bad_message", "This route takes only JSON events, with audio in base64.")
@@ -106,17 +106,14 @@ class _Realtime(Connection):
             self._has_audio |= bool(audio)
             try:
                 await self.work(self.parting(session.add_bytes(audio, None, arrived)))
-            except (MediaError, ApiError) as error:
+            except MediaError as error:
                 raise _Fatal(error) from None
         elif isinstance(given, events.Frame):
             image, session = events.decode(given.image, "image"), await self._session()
             time = session.audio_end if given.time_ms is None else given.time_ms / 1000
             if given.time_ms is not None or time > self._last_frame:
                 self._last_frame = time
-                try:
-                    await self.work(self.parting(session.add_image(image, time, arrived)))
-                except ApiError as error:
-                    raise _Fatal(error) from None
+                await self.work(self.parting(session.add_image(image, time, arrived)))
         elif isinstance(given, events.Commit):
             if self.session is None or not self._has_audio:
                 raise _EmptyBuffer("bad_message", "There is no audio to commit.")
@@ -199,4 +196,4 @@ class _EmptyBuffer(ApiError):
 
 
 class _Fatal(Exception):
-    """A fault in the audio, or a refusal to go on, after which the stream has lost its place."""
+    """A fault in the audio, after which the stream has lost its place."""
