@@ -8,7 +8,19 @@ import socket
 import psutil
 import pytest
 from starlette.websockets import WebSocket, WebSocketDisconnect
-from tests.service.harness import SAID, SENTENCE, WAIT, Served, audio, complaints, eventually, hush
+from tests.service.harness import (
+    SAID,
+    SENTENCE,
+    WAIT,
+    Served,
+    audio,
+    complaints,
+    eventually,
+    hush,
+    of_type,
+    pcm_of,
+    text_of,
+)
 from websockets.exceptions import InvalidStatus
 
 from lipwise_service.server.logs import Formatter
@@ -76,3 +88,18 @@ def test_a_full_temporary_folder_invites_a_retry_and_is_named_in_the_log(server,
     (record,) = (record for record in caplog.records if record.exc_info)
     assert "No space left" in Formatter(as_text=True).format(record)
     assert server.upload().status_code == 200
+
+
+@pytest.mark.parametrize(
+    ("prompt", "heard", "warned"),
+    [
+        ({"text": "Thanks! 👍", "playing": True}, "", False),
+        ({"text": f"{SAID} 👍 谢谢"}, "", True),
+        ({"text": "谢谢 再见 欢迎 place"}, SAID, True),
+    ],
+)
+def test_a_word_that_cannot_be_said_costs_a_prompt_only_that_word(server, recognizer, prompt, heard, warned):
+    replies = server.talk({"type": "prompt", **prompt}, audio(pcm_of(SENTENCE)))
+    warnings = [warning for final in of_type(replies, "final") for warning in final["warnings"]]
+    assert (of_type(replies, "error"), text_of(replies), bool(warnings)) == ([], heard, warned)
+    recognizer.listen().set_prompt(**prompt)

@@ -6,11 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lipwise.acoustic.scored import excerpt
+from lipwise.acoustic.scorer import AcousticScorer
 from lipwise.acoustic.search import UtteranceSearch, fits
 from lipwise.acoustic.utterance import Utterance
-from lipwise.errors import OptionError
+from lipwise.errors import GrammarError, OptionError
 from lipwise.language.grammar.sources import Grammar
-from lipwise.language.text import split_words
+from lipwise.language.text import quote, split_words
+from lipwise.media.pieces import warn_once
 from lipwise.units import FRAME_RATE, Seconds
 
 MAX_PROMPT_LENGTH = 500  # characters
@@ -50,6 +52,34 @@ def prompt_grammar(words: Sequence[str]) -> Grammar:
     """The text's beginnings, since an utterance may end before the prompt does."""
     lengths = range(min(_FEWEST_WORDS, len(words)), len(words) + 1)
     return Grammar.from_phrases([" ".join(words[:length]) for length in lengths], name="prompt")
+
+
+def sayable(text: str | None, scorer: AcousticScorer, warnings: list[str]) -> str | None:
+    """The text without words that the model cannot say. A text that `Prompt` will refuse is left as it is."""
+    if not isinstance(text, str) or len(text) > MAX_PROMPT_LENGTH:
+        return text
+    words = split_words(text)
+    if len(kept := _sayable_words(words, scorer)) == len(words):
+        return text
+    skipped = [word for word in words if word not in kept and any(map(str.isalnum, word))]
+    if len(skipped) > len(kept):  # the few that are left would as likely be the customer's
+        warn_once(warnings, "A prompt's text was ignored, since the model cannot say most of it.")
+        return ""
+    if skipped:  # a symbol is not spoken either
+        warn_once(
+            warnings, f"In a prompt, words that the model cannot say were skipped: {quote(skipped[0])}."
+        )
+    return " ".join(kept)
+
+
+def _sayable_words(words: list[str], scorer: AcousticScorer) -> list[str]:
+    try:
+        if words:
+            scorer.for_grammar(prompt_grammar(words))
+    except GrammarError:
+        half = len(words) // 2
+        return _sayable_words(words[:half], scorer) + _sayable_words(words[half:], scorer) if half else []
+    return words
 
 
 def find_prompt(search: UtteranceSearch, utterance: Utterance) -> tuple[np.ndarray, int]:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from lipwise.errors import LipwiseError
 from lipwise.interpret.interpreter import Interpreter
+from lipwise.interpret.prompts import sayable
 from lipwise.language.grammar.sources import Grammar
 from lipwise.media.images import as_image
 from lipwise.media.samples import AudioConverter
@@ -96,7 +97,8 @@ class Listener:
         customer may interrupt.
         """
         self._check_open()
-        self._online.set_prompt(text, playing)
+        online = self._online
+        online.set_prompt(sayable(text, online.interpreter.scorer, online.warnings), playing)
 
     def profile(self) -> Profile:
         """What has been learned of the present talker. It is biometric data, and nothing else stores it."""

@@ -59,6 +59,7 @@ class Sender:
             "tls": ca_file and _trusting(ca_file),
             "grammar": _portable(grammar),
             "options": flags.chosen(),
+            "on_state": _report_outage,
             "encoding": "f32le",  # the decoder's own samples, so the result is that of `transcribe`
         }
 
@@ -135,6 +136,11 @@ class Sender:
                 say(final.text)
             elif final.no_match != "no_speech":
                 complain("note", f"Not understood ({final.no_match}).")
+
+
+def _report_outage(state: str) -> None:
+    if state == "reconnecting":
+        complain("warning", "The server has stopped answering. Trying again.")
 
 
 def _in_short_chunks(pieces: Iterator[Piece]) -> Iterator[Piece]:

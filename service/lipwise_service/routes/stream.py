@@ -7,6 +7,8 @@ from functools import partial
 from fastapi import APIRouter, WebSocket
 
 from lipwise import LipwiseError, MediaError, Result
+from lipwise.interpret.prompts import sayable
+from lipwise.streaming.online import OnlineRecognizer
 from lipwise.units import Seconds
 from lipwise_service.errors import ApiError, ClientDisconnected
 from lipwise_service.routes.connection import Connection, Message, Replies
@@ -65,9 +67,7 @@ class _Stream(Connection):
             if isinstance(command, SetGrammar):
                 await self._set_grammar(command)
             if isinstance(command, SetPrompt):
-                await self.service.scheduler.run(
-                    partial(session.online.set_prompt, command.text, command.playing)
-                )
+                await self.service.scheduler.run(partial(_set_prompt, session.online, command))
         except LipwiseError as error:
             if self.service.capacity.is_overdue:
                 raise
@@ -159,6 +159,10 @@ class _Stream(Connection):
             "time": round(session.online.time, 3),
             "mouth": mouth and [round(float(side), 4) for side in mouth],
         }
+
+
+def _set_prompt(online: OnlineRecognizer, prompt: SetPrompt) -> None:
+    online.set_prompt(sayable(prompt.text, online.interpreter.scorer, online.warnings), prompt.playing)
 
 
 def _replies(steps: Steps) -> Replies:
