@@ -1,7 +1,7 @@
 """What a `Recognizer` is made of. The server, training and the recipes use it directly; it is not public."""
 
 import os
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO, TypeAlias
@@ -106,11 +106,11 @@ class Engine:
             options = replace(self._checked(options or self.options), streams="audio")
         config, finals = self.interpreter(grammar, options).config, list[Result]()
 
-        def without_partials(steps: Steps) -> Steps:
+        def collecting(steps: Steps) -> Iterator[PendingFinal | Result]:
             for step in steps:
                 if isinstance(step, PendingFinal):
                     yield step
-                elif step.is_final:
+                elif isinstance(step, Result):
                     finals.append(replace(step, channel=recording.channel))
                     yield finals[-1]
 
@@ -120,13 +120,14 @@ class Engine:
         ) as recording:
             while not finals or recording.next_channel():
                 online = self.online(grammar, options)
+                online.shows_partials = False
                 for piece in recording:
                     if isinstance(piece, AudioChunk):
-                        yield from without_partials(online.accept_waveform(piece.samples))
+                        yield from collecting(online.accept_waveform(piece.samples))
                     else:
-                        yield from without_partials(online.accept_image(piece.image, piece.time))
+                        yield from collecting(online.accept_image(piece.image, piece.time))
                     yield piece
-                yield from without_partials(online.flush())
+                yield from collecting(online.flush())
         yield assemble(finals, recording, config.options)
 
     def _checked(self, options: Options) -> Options:

@@ -1,12 +1,15 @@
 """A transcript as SubRip or WebVTT captions that can be read at a glance."""
 
 import html
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
-from lipwise.results import Transcript, Word
+import lipwise_client
+from lipwise.language.display import ends_sentence
+from lipwise.results import Result, Transcript, Word
 from lipwise.units import Seconds
 
 LINE = 42  # characters; a cue has one line or two
@@ -15,6 +18,9 @@ LONGEST: Seconds = 7.0
 _SHORTEST: Seconds = 1.0
 _READING_SPEED = 17  # characters a second
 _LONG_PAUSE: Seconds = 1.5  # no cue spans one
+_SCRAP = 14  # characters: too few for a cue, if they could stay with their sentence
+_IN_A_NAME = -12  # as `_phrasing` counts: worse than any other fault
+_TITLES = frozenset({"mr.", "mrs.", "ms.", "dr.", "st.", "mt.", "prof."})
 _LEAD_ON = frozenset({"a", "an", "the", "of", "to", "in", "my", "your", "his", "our", "their", "and", "i"})
 _OPENERS = frozenset({"and", "but", "or", "because", "that", "which", "who", "when", "if", "so", "with"})
 
@@ -48,6 +54,13 @@ def labelled_lines(transcript: Transcript, *, display: bool) -> list[str]:
     return lines or [transcript.display if display else transcript.text]
 
 
+def stable_display(result: Result | lipwise_client.Result) -> str:
+    """The beginning of its `display` that will never change, but for the last punctuation."""
+    stable = result.words[: result.stable]
+    pieces = result.display_words or result.words
+    return " ".join(piece.word for piece in pieces if stable and piece.end <= stable[-1].end)
+
+
 def cues(transcript: Transcript, speakers: bool = False) -> list[Cue]:
     """Those of different channels may overlap. With `speakers`, each is one face's, and says whose."""
     channels = dict.fromkeys(utterance.channel for utterance in transcript.utterances)
@@ -56,17 +69,23 @@ def cues(transcript: Transcript, speakers: bool = False) -> list[Cue]:
 
 def _cues_of(transcript: Transcript, channel: int | None, speakers: bool) -> Iterator[Cue]:
     """A cue stays up long enough to be read, unless the next one or the recording's end comes first."""
-    spoken = [
-        final.display_words or final.words
-        for final in transcript.utterances
-        if final.words and final.channel == channel
-    ]
+    spoken = _passages([final for final in transcript.utterances if final.words and final.channel == channel])
     turns = _turns(spoken) if speakers and channel is None else ((_label(channel), words) for words in spoken)
     runs = [(label, run) for label, words in turns for run in _runs(words, label)]
     limits = [*(run[0].start for _, run in runs[1:]), transcript.duration]
     for (label, run), limit in zip(runs, limits, strict=False):
         read = run[0].start + max(_SHORTEST, len(_text(run)) / _READING_SPEED)
         yield Cue(run[0].start, max(run[-1].end, min(read, limit)), _lines(run, label))
+
+
+def _passages(finals: Sequence[Result]) -> list[list[Word]]:
+    """Each final's words. One that was cut in mid-sentence runs on into the next."""
+    passages, runs_on = list[list[Word]](), False
+    for final in finals:
+        passages += [] if runs_on else [[]]
+        passages[-1] += final.display_words or final.words
+        runs_on = bool(final.display_words) and not final.display.endswith((".", "?", "!"))
+    return passages
 
 
 def _turns(utterances: Sequence[Sequence[Word]]) -> Iterator[tuple[str, Sequence[Word]]]:
@@ -98,16 +117,24 @@ def _runs(words: Sequence[Word], label: str) -> Iterator[Sequence[Word]]:
     """Splits where the pause is longest, the halves are even and no phrase is torn, until each part fits."""
     pauses = [following.start - word.end for word, following in pairwise(words)]
     brief = words[-1].end - words[0].start <= LONGEST and max(pauses, default=0) < _LONG_PAUSE
-    if not pauses or (brief and max(map(len, _lines(words, label))) <= LINE):
+    if not pauses or (brief and _fits(words, label)):
         yield words
         return
 
     def merit(at: int) -> float:
-        return 2 * pauses[at - 1] + _phrasing(words, at) / 4 - (2 * at / len(words) - 1) ** 2
+        if pauses[at - 1] >= _LONG_PAUSE:
+            return math.inf
+        is_scrap = min(len(_text(words[:at][-_SCRAP:])), len(_text(words[at:][:_SCRAP]))) < _SCRAP
+        unevenness = (2 * at / len(words) - 1) ** 2
+        return 2 * min(pauses[at - 1], 1) + _phrasing(words, at) / 4 - unevenness - 2 * is_scrap
 
     at = max(range(1, len(words)), key=merit)
     yield from _runs(words[:at], label)
     yield from _runs(words[at:], label)
+
+
+def _fits(words: Sequence[Word], label: str) -> bool:
+    return len(_text(words)) <= 2 * LINE + 1 and max(map(len, _lines(words, label))) <= LINE
 
 
 def _lines(words: Sequence[Word], label: str) -> tuple[str, ...]:
@@ -124,10 +151,17 @@ def _lines(words: Sequence[Word], label: str) -> tuple[str, ...]:
 
 
 def _phrasing(words: Sequence[Word], at: int) -> int:
-    """How well English breaks before word `at`, from -1 to 2."""
-    if words[at - 1].word.endswith(tuple(".,;:?!")):
+    """How well English breaks before word `at`: from -1 to 2, outside a name."""
+    last, following = words[at - 1].word, words[at].word
+    if ends_sentence(last) or last.endswith(tuple(",;:")):
         return 2
-    return (words[at].word.lower() in _OPENERS) - (words[at - 1].word.lower() in _LEAD_ON)
+    opens_sentence = at == 1 or ends_sentence(words[at - 2].word)
+    is_name = (
+        last[:1].isupper() and last != "I" and not (opens_sentence and last.lower() in _LEAD_ON | _OPENERS)
+    )
+    if following[:1].isupper() and (last.lower() in _TITLES or (is_name and following.split("'")[0] != "I")):
+        return _IN_A_NAME
+    return (following.lower() in _OPENERS) - (last.lower() in _LEAD_ON)
 
 
 def _text(words: Sequence[Word]) -> str:

@@ -1,5 +1,6 @@
 from itertools import pairwise
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -40,6 +41,26 @@ def test_breaks_follow_pauses_and_phrases():
         "1\n00:00:00,000 --> 00:00:02,412\nwe shall both forget this unhappy morning",
         "2\n00:00:02,500 --> 00:00:05,912\nand you will give me the chance\nof rendering the apologies",
     ]
+
+
+@pytest.mark.parametrize("lead", range(9))
+def test_no_cue_or_line_breaks_inside_a_name_or_leaves_a_scrap(lead):
+    text = (
+        "and so " * lead
+        + "we paid for the new wing at St. John's Hospital when Dr. Mary Brown was still working there too."
+    )
+    pauses = {"John's": 0.3, "Mary": 0.3, "too.": 0.5}
+    found = cues(transcript_of([(word, pauses.get(word, 0), 0.25) for word in text.split()]))
+    lines = [line for cue in found for line in cue.lines]
+    assert all(any(name in line for line in lines) for name in ("St. John's Hospital", "Dr. Mary Brown"))
+    assert min(len(" ".join(cue.lines)) for cue in found) > 12
+
+
+@pytest.mark.parametrize(("first", "count"), [("Go", 1), ("Go.", 2)])
+def test_a_cue_runs_on_over_a_forced_cut(first, count):
+    words = (Word(first, 0, 1),), (Word("home.", 1, 2),)
+    finals = tuple(Result("x", True, 0, 2, piece, display_words=piece) for piece in words)
+    assert len(cues(Transcript(finals, 3))) == count
 
 
 def test_speakers_are_numbered_as_they_first_speak_and_a_voice_without_a_face_has_no_label():

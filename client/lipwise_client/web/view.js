@@ -37,10 +37,14 @@ export function showLevel(rms) {
 }
 
 /** `which` is "both" or "alone". A final stays up until the next words come. */
-export function showLatest(which, { type, text, display, no_match: noMatch }) {
+export function showLatest(which, result) {
+  const { type, text, display, no_match: noMatch } = result;
   const line = $(`${which}-text`);
-  if (text) Object.assign(line, { textContent: display || text, className: type === "partial" ? "partial" : "" });
-  else if (noMatch && (noMatch !== "no_speech" || line.className === "partial")) {
+  if (text) {
+    const stable = type === "partial" ? stableDisplay(result) : "";
+    line.className = type === "partial" ? "partial" : "";
+    line.replaceChildren(element("span", "stable", stable), (display || text).slice(stable.length));
+  } else if (noMatch && (noMatch !== "no_speech" || line.className === "partial")) {
     Object.assign(line, { textContent: noMatch === "still_face" ? "Ignored" : "Not understood", className: "none" });
   }
 }
@@ -81,6 +85,12 @@ export function showFinal(result, source = null) {
   item.append(...result.warnings.map((warning) => element("p", "warning", warning)));
   $("finals").prepend(item);
   $("finals").children[MOST_FINALS]?.remove();
+}
+
+/** The beginning of a partial's `display` that will never change. */
+function stableDisplay({ words, display_words: shown, stable }) {
+  const until = stable ? words[stable - 1].end : -1;
+  return (shown?.length ? shown : words).filter(({ end }) => end <= until).map(({ word }) => word).join(" ");
 }
 
 function percent(fraction) {

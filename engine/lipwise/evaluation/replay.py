@@ -13,7 +13,9 @@ from lipwise.units import SAMPLE_RATE, Samples
 
 
 def replay(listener: Listener, samples: Samples, lips: Sequence[LipFrame] = ()) -> list[Result]:
-    """The finals of one more clip, which ends with a flush. Its times follow on from the listener's."""
+    """The finals of one more clip, as an upload has them. Its times follow on from the listener's."""
+    online = online_of(listener)
+    online.shows_partials = False
     start, sent, results = listener.time, 0, []
     for time, faces in groupby(lips, key=attrgetter("time")):
         due = min(int(time * SAMPLE_RATE), len(samples))
@@ -21,9 +23,9 @@ def replay(listener: Listener, samples: Samples, lips: Sequence[LipFrame] = ()) 
             results += listener.add_audio(samples[sent:due])
             sent = due
         results += results_of(
-            online_of(listener).accept_lips(
-                start + time, [replace(face, time=start + time) for face in faces]
-            )
+            online.accept_lips(start + time, [replace(face, time=start + time) for face in faces])
         )
     results += listener.add_audio(samples[sent:])
-    return [result for result in (*results, *listener.flush()) if result.is_final]
+    results += listener.flush()
+    online.shows_partials = True
+    return results

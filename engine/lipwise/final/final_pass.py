@@ -81,7 +81,7 @@ def _stages(utterance: Utterance, interpreter: Interpreter, talker: Talker, cont
         return Final(Interpretation(rejected(result, interpreter.rejection)), talker, speed=speed)
     # 9. Say who spoke each word. 10. Learn the talker's lips, and the camera's lag.
     people = {face.face: face_of(face) for face in scored.faces}
-    result = with_speakers(found.result, utterance, people)
+    result = replace(with_speakers(found.result, utterance, people), stable=len(found.result.words))
     if learned := learn_from(config, utterance, scored, adapted, talker, found, separated=bool(voice)):
         talker, result = learned, replace(result, video_offset=frame_to_seconds(learned.offset.lag))
     return Final(replace(found, result=result), talker, prompt_words, speed)

@@ -13,12 +13,14 @@ from lipwise.acoustic.utterance import Utterance
 from lipwise.language.grammar.sources import Grammar
 from lipwise.options import Options
 from lipwise.pretrained.model import SpeechModel
-from lipwise.results import NoMatch, Result
+from lipwise.results import NoMatch, Result, Word
 from lipwise.search.compiled import CompiledGrammar
 from lipwise.search.endpoint import EndpointPolicy
 from lipwise.search.grammar_cache import GrammarCache
+from lipwise.search.hypothesis import Span
 from lipwise.speaker.faces import PhoneEvidence, phones_by_frame
 from lipwise.speaker.target import TargetSpeaker
+from lipwise.units import Samples, Seconds
 
 Context: TypeAlias = Any
 """What an interpreter keeps from one turn for the next. It starts as None, and nothing else looks inside."""
@@ -39,6 +41,27 @@ class Interpretation:
     context: Context = None
     decoded: DecodeResult | None = None  # what the result came from, even if it was then rejected
     probability: float = 0.0  # that those words were said, and nothing else that matters
+
+
+@dataclass(frozen=True)
+class Window:
+    """The recent part of an utterance that is under way."""
+
+    utterance: Utterance
+    ahead: Samples  # those after it, which the first pass has yet to score
+    spans: tuple[Span, ...]  # the first pass's words, in the window's frames
+    may_promise: bool  # the final pass is to hear the same voice in the same way, so words may become stable
+
+
+@dataclass(frozen=True)
+class Draft:
+    """The words of the partials, until it is revised."""
+
+    words: tuple[Word, ...]
+    display_words: tuple[Word, ...]
+    stable: int  # so many of the words will begin the final, if that is given `context`
+    context: Context
+    since: Seconds  # the next window need not begin earlier
 
 
 class Interpreter(ABC):
@@ -75,6 +98,19 @@ class Interpreter(ABC):
     def partial(self, result: Result) -> Result:
         """What to show, given the first pass's words."""
         return result
+
+    @property
+    def drafts(self) -> bool:
+        """Whether its partials come from `revise`, and not from the first pass."""
+        return False
+
+    def revise(self, window: Window, context: Context) -> Draft:
+        """Slow work, which may be skipped. `context` is the last draft's, or at first the last turn's."""
+        raise NotImplementedError
+
+    def cut_short(self, context: Context) -> Context:
+        """The context for an utterance that has to end although the talker goes on."""
+        return context
 
     def phone_evidence(self, audio: UtteranceSearch) -> PhoneEvidence:
         """What the audio alone says, to match faces to."""

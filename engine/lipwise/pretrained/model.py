@@ -52,6 +52,11 @@ class SpeechModel(ABC):
 
     description: Description
 
+    @property
+    def for_partials(self) -> "SpeechModel":
+        """Itself, unless it is too slow to run about once a second."""
+        return self
+
     def load(self, *, decoder: bool = True) -> None:  # noqa: B027
         """Load and check its weights now, so that a fault shows at the start."""
 

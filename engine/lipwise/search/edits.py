@@ -14,11 +14,20 @@ class Edit(NamedTuple):
     end: int
     words: tuple[str, ...]
 
+    def shifted(self, places: int) -> "Edit":
+        return Edit(self.start + places, self.end + places, self.words)
+
 
 def edits_between(base: Sequence[str], other: Sequence[str]) -> list[Edit]:
     """No two of them touch, and together they turn `base` into `other`."""
     changes = SequenceMatcher(None, base, other, autojunk=False).get_opcodes()
     return [Edit(start, end, tuple(other[i:j])) for kind, start, end, i, j in changes if kind != "equal"]
+
+
+def shared_start(one: Sequence[str], other: Sequence[str]) -> int:
+    """How many words they have in common before they first differ."""
+    differences = (at for at, (a, b) in enumerate(zip(one, other, strict=False)) if a != b)
+    return next(differences, min(len(one), len(other)))
 
 
 def repeats(base: Sequence[str], longest: int = 12) -> Iterator[Edit]:

@@ -16,16 +16,26 @@ from lipwise.diagnostics.wrong_rate import likeliest_speed, rejected, wrong_rate
 from lipwise.errors import MediaError
 from lipwise.features.video.lips import LipFrame, LipTracker
 from lipwise.final.final_pass import Final, FinalPass
-from lipwise.interpret.interpreter import Context, Interpretation, Interpreter
+from lipwise.interpret.interpreter import Context, Interpretation, Interpreter, Window
 from lipwise.interpret.prompts import Prompt, prompt_grammar
 from lipwise.media.pieces import warn_once
 from lipwise.results import Result, Word
+from lipwise.streaming.drafts import Drafts
 from lipwise.streaming.endpointer import Action
 from lipwise.streaming.feature_pipeline import FeatureBlock, FeaturePipeline
 from lipwise.streaming.first_pass import FirstPass
-from lipwise.streaming.steps import PendingFinal, SpeculativeFinal, Steps
+from lipwise.streaming.steps import PendingDraft, PendingFinal, SpeculativeFinal, Steps
 from lipwise.streaming.video_buffer import VideoFeatureBuffer
-from lipwise.units import BLOCK, SAMPLE_RATE, Features, Image, Samples, Seconds, frame_to_seconds
+from lipwise.units import (
+    BLOCK,
+    SAMPLE_RATE,
+    Features,
+    Image,
+    Samples,
+    Seconds,
+    frame_to_seconds,
+    seconds_to_frames,
+)
 
 JITTER: Seconds = 0.05  # a chunk's time may be off by this much
 _LONGEST_FILL: Seconds = 3.0  # a longer gap in the audio ends the utterance, rather than being filled
@@ -33,6 +43,8 @@ _LONGEST_REORDER: Seconds = 0.5  # a network does not put a frame further than t
 _LATEST: Seconds = 1e10
 # In frames, and set by hand:
 _BEFORE_SPEECH = 100  # that the final pass gets before the speech
+_BEFORE_WINDOW = 40  # and that the first window does
+_SENTENCE_BREAK = 50  # of a pause; a cut in a shorter one is forced
 _SHORTEST = 10  # nothing can be said in fewer
 _SECOND_LOOK = 100  # of seeming silence with a face in view, from which on the final pass checks for itself
 
@@ -41,6 +53,7 @@ class OnlineRecognizer:
     """For one thread at a time. A method that returns `Steps` works as they are taken: take them all."""
 
     _first: FirstPass
+    _drafts: Drafts
     _speculative: SpeculativeFinal | None
 
     def __init__(self, interpreter: Interpreter, final_pass: FinalPass, talker: Talker) -> None:
@@ -48,6 +61,7 @@ class OnlineRecognizer:
         self.config = config = interpreter.config
         self.warnings = list(config.compiled.warnings)  # for the next final
         self.time: Seconds = 0.0  # where the audio taken so far ends
+        self.shows_partials = True  # or else no word is stable before its final
         self._jumped_from: Seconds | None = None  # the time before the last long gap
         self._tracker, self._video = LipTracker(), VideoFeatureBuffer()
         self._mouths: dict[int | None, tuple[float, float, float, float]] = {}
@@ -160,7 +174,7 @@ class OnlineRecognizer:
         self._features = FeaturePipeline(self.interpreter.scorer, self._video, origin)
         self._features.follow(self.talker.face, self.talker.offset.lag, after=-1)
         self._first, self._rate.idle_since = FirstPass(self.interpreter, 0), 0
-        self._speculative = None
+        self._speculative, self._drafts = None, Drafts()
 
     def _fill_to(self, time: Seconds) -> Steps:
         gap = time - self._features.time
@@ -197,8 +211,11 @@ class OnlineRecognizer:
                 self._speculative = None
             if endpoint is None and (yield from self._ends_early(block)):
                 endpoint = self._first.decoded
+            if self._first.is_idle and self._drafts.stable and endpoint is None:
+                endpoint = self._first.decoded  # the first pass has taken back the speech, and we cannot
             if endpoint is not None:
-                yield from self._finalise(endpoint)
+                endpoint = max(endpoint, self._frame_of(self._drafts.stable_until))
+                yield from self._finalise(endpoint, forced=self._pause_at(endpoint) < _SENTENCE_BREAK)
                 self._first = self._first.successor(self.interpreter, endpoint)
                 self._features.follow(self.talker.face, self.talker.offset.lag, after=block.end)
             if endpoint is not None or not self._first.has_searched:
@@ -207,12 +224,10 @@ class OnlineRecognizer:
             if self._first.config.compiled is not self.config.compiled and self._first.is_idle:
                 self._first = self._first.successor(self.interpreter, self._first.decoded)
             yield from self._check_idle(block.end, last=False)
-            if (
-                endpoint is not None
-                or block.end // BLOCK > block.start // BLOCK
-                or self._first.spans != before
-            ):
-                yield self._partial(block)
+            if self.shows_partials:
+                changed = yield from self._revise(block, first_pass_changed=self._first.spans != before)
+                if changed or endpoint is not None or block.end // BLOCK > block.start // BLOCK:
+                    yield self._partial(block)
             self._features.forget(self._rate.needs(self._first.start))
 
     def _ends_early(self, block: FeatureBlock) -> Generator[PendingFinal, None, bool]:
@@ -232,17 +247,60 @@ class OnlineRecognizer:
             self._speculative = replace(self._speculative, doubtful=True)
         return action is Action.END and not self._speculative.doubtful
 
+    def _revise(
+        self, block: FeatureBlock, *, first_pass_changed: bool
+    ) -> Generator[PendingDraft, None, bool]:
+        """Returns whether a partial would now have other words."""
+        first, speculative = self._first, self._speculative
+        if first.is_idle:
+            self._drafts = Drafts()
+        if not first.interpreter.drafts:
+            return first_pass_changed
+        drafts = self._drafts
+        drafts.watch(block)
+        if speculative is not None:  # it was given the stable words so far, so there may be no more
+            return speculative.pending.has_run and drafts.preview(speculative.pending.run().result)
+        if not drafts.is_due(first.spans, first.end):
+            return False
+        pending = PendingDraft(lambda: first.interpreter.revise(self._window(block), self._drafted_context()))
+        yield pending
+        if not pending.skipped:
+            drafts.accept(pending.run(), first.end)
+        return not pending.skipped
+
+    def _window(self, block: FeatureBlock) -> Window:
+        first, draft = self._first, self._drafts.latest
+        start = (
+            self._start(_BEFORE_WINDOW) if draft is None else max(self._frame_of(draft.since), first.start)
+        )
+        utterance = self._utterance(min(start, first.end - 1), first.end)
+        ahead = self._features.audio.samples(first.end, block.end + len(block.powers_ahead))
+        spans = tuple(span.shifted(-start) for span in first.spans if span.end > start)
+        return Window(utterance, ahead, spans, self._drafts.may_promise(block))
+
+    def _drafted_context(self) -> Context:
+        return self._context if self._drafts.latest is None else self._drafts.latest.context
+
+    def _pause_at(self, frame: int) -> int:
+        """The frames between the first pass's words on either side."""
+        spans = self._first.spans
+        start = max((span.end for span in spans if span.end <= frame), default=0)
+        return min((span.start for span in spans if span.end > frame), default=self._first.decoded) - start
+
     def _speech_resumed(self, block: FeatureBlock, since: int) -> bool:
         return not self._first.endpointer.vad_silence(block) or self._first.spans[-1].end > since
 
-    def _start(self) -> int:
+    def _start(self, lead: int = _BEFORE_SPEECH) -> int:
         """Of the frames that the final pass gets."""
-        onset = self._first.endpointer.onset
-        return self._first.start if onset is None else max(self._first.start, onset - _BEFORE_SPEECH)
+        onset, stable = self._first.endpointer.onset, self._drafts.stable
+        if onset is not None and stable:
+            onset = min(onset, self._frame_of(stable[0].start))
+        return self._first.start if onset is None else max(self._first.start, onset - lead)
 
-    def _pending(self, end: int) -> PendingFinal:
+    def _pending(self, end: int, *, forced: bool = False) -> PendingFinal:
         utterance, interpreter = self._utterance(self._start(), end), self._first.interpreter
-        return PendingFinal(partial(self._final_pass, utterance, interpreter, self.talker, self._context))
+        context = interpreter.cut_short(self._drafted_context()) if forced else self._drafted_context()
+        return PendingFinal(partial(self._final_pass, utterance, interpreter, self.talker, context))
 
     def _check_idle(self, end: int, *, last: bool) -> Steps:
         audio, interpreter, talker = self._features.audio, self.interpreter, self.talker
@@ -263,7 +321,8 @@ class OnlineRecognizer:
 
     def _partial(self, block: FeatureBlock) -> Result:
         first = self._first
-        spans = [] if block.still and self.config.options.gate else first.shown
+        gated = block.still and self.config.options.gate
+        spans = [] if gated or first.interpreter.drafts else first.shown
         result = Result(
             " ".join(span.word for span in spans),
             is_final=False,
@@ -275,9 +334,11 @@ class OnlineRecognizer:
             face_seen=bool(block.video_quality.any()),
             video_offset=frame_to_seconds(self.talker.offset.lag),
         )
+        if first.interpreter.drafts:
+            return self._drafts.shown_in(result, only_stable=gated)
         return first.interpreter.partial(result)
 
-    def _finalise(self, end: int) -> Steps:
+    def _finalise(self, end: int, *, forced: bool = False) -> Steps:
         first, speculative, self._speculative, start = self._first, self._speculative, None, self._start()
         saw_talk = first.endpointer.mouth.stop > first.start
         if end - start < _SHORTEST or (
@@ -289,10 +350,11 @@ class OnlineRecognizer:
             if speculative is not None and speculative.end <= end and not speculative.doubtful:
                 pending = speculative.pending
             else:
-                pending = self._pending(end)
+                pending = self._pending(end, forced=forced)
             if not pending.has_run:
                 yield pending
             result = replace(self._carry_over(pending.run()), end=self._time_of(end))
+        result, self._drafts = self._drafts.honoured_in(result), Drafts()
         audio = bool(self.config.audio_streams)
         filmed = self._video.latest >= result.start
         if filmed and not result.face_seen and (result.no_match != "no_speech" or not audio):
@@ -301,7 +363,7 @@ class OnlineRecognizer:
         yield self._with_warnings(result)
 
     def _with_warnings(self, result: Result) -> Result:
-        result = replace(result, warnings=(*self.warnings, *result.warnings), stable=len(result.words))
+        result = replace(result, warnings=(*self.warnings, *result.warnings))
         self.warnings.clear()
         return result
 
@@ -326,6 +388,9 @@ class OnlineRecognizer:
             self.warnings.append(wrong_rate_warning(self._declared_rate, final.speed))
         self._rate.checked(final.speed)
         return result
+
+    def _frame_of(self, time: Seconds) -> int:
+        return seconds_to_frames(time - self._features.origin)
 
     def _time_of(self, frame: int) -> Seconds:
         return round(self._features.at(frame), 3)

@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import cache
 from typing import TypeAlias
 
 from lipwise.final.final_pass import Final
+from lipwise.interpret.interpreter import Draft
 from lipwise.results import Result
 
 
@@ -40,7 +42,15 @@ class SpeculativeFinal:
     doubtful: bool = False  # so the utterance is heard again, with all its silence
 
 
-Steps: TypeAlias = Iterator[Result | PendingFinal]
+class PendingDraft:
+    """A revision of the partials that is due. The next step runs it, unless whoever gets it has no time."""
+
+    def __init__(self, revise: Callable[[], Draft]) -> None:
+        self.run = cache(revise)
+        self.skipped = False  # then it is offered again with the next block
+
+
+Steps: TypeAlias = Iterator[Result | PendingFinal | PendingDraft]
 
 
 def results_of(steps: Iterable[object]) -> list[Result]:

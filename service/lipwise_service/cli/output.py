@@ -15,7 +15,7 @@ from lipwise_service.captions import labelled_lines
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print a line of JSON for each file.")]
 
-_CLEAR_LINE = "\r\x1b[K"
+_CLEAR_LINE, _FAINT, _NORMAL = "\r\x1b[K", "\x1b[2m", "\x1b[22m"
 
 
 def say(text: str, file: TextIO | None = None) -> None:
@@ -31,11 +31,14 @@ def complain(severity: str, message: str) -> None:
     say(f"{severity}: {message}", sys.stderr)
 
 
-def show_progress(text: str) -> None:
-    """A line on the terminal that the next output replaces."""
+def show_progress(text: str, tentative: str = "") -> None:
+    """A line on the terminal that the next output replaces. Its `tentative` end is faint."""
     if sys.stderr.isatty():
         room = shutil.get_terminal_size().columns - 1
-        sys.stderr.write(_CLEAR_LINE + "".join(filter(str.isprintable, text))[-room:])
+        text, tentative = ("".join(filter(str.isprintable, part)) for part in (text, tentative))
+        line = (text + tentative)[-room:]
+        at = max(len(line) - len(tentative), 0)
+        sys.stderr.write(_CLEAR_LINE + line[:at] + (f"{_FAINT}{line[at:]}{_NORMAL}" if tentative else ""))
         sys.stderr.flush()
 
 

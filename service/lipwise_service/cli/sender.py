@@ -31,6 +31,7 @@ from lipwise.media.pieces import AudioChunk, Piece
 from lipwise.media.recording import Recording
 from lipwise.transcripts import assemble
 from lipwise.units import HOP, SAMPLE_RATE, Image
+from lipwise_service.captions import stable_display
 from lipwise_service.cli.flags import OptionFlags
 from lipwise_service.cli.output import complain, say, show_progress
 from lipwise_service.threads import limit_opencv_threads
@@ -117,9 +118,11 @@ class Sender:
             raise LipwiseError(str(error)) from error
 
     def _show_partial(self, result: lipwise_client.Result) -> None:
-        text = "" if result.is_final else result.text
+        text, stable = ("", "") if result.is_final else (result.display, stable_display(result))
+        tentative = text[len(stable) :]
+        text = f"{stable} |{tentative}" if stable else text
         if sys.stderr.isatty():
-            show_progress(text)
+            show_progress(stable, tentative)
         elif text and text != self._partial and not self._as_json:
             complain("partial", text)
         self._partial = text

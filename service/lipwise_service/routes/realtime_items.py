@@ -7,6 +7,7 @@ from typing import Any
 
 from lipwise import Result, Transcript
 from lipwise.units import Seconds
+from lipwise_service.captions import stable_display
 from lipwise_service.routes import formats
 from lipwise_service.routes.connection import Message
 
@@ -23,7 +24,7 @@ def event(kind: str, **fields: Any) -> Message:
 
 
 class Items:
-    """Clients join the deltas, and a final pass may change any word. So a delta is a whole utterance."""
+    """Clients join the deltas, so those carry only what will never change: stable words, and finals."""
 
     def __init__(self) -> None:
         self.detects_turns = True
@@ -33,24 +34,25 @@ class Items:
 
     @property
     def is_open(self) -> bool:
-        return self._started or bool(self._finals)
+        return self._started or bool(self._finals or self._sent)
 
     def clear(self, time: Seconds) -> None:
         self._id, self._since, self._started = new_id("item"), time, False
         self._finals: list[Result] = []
         self._rejected: Result | None = None
+        self._sent = ""  # of the utterance that is under way
 
     def take(self, result: Result) -> Iterator[Message]:
         if result.words and self.detects_turns and not self._started:
             self._started, start = True, round(1000 * result.words[0].start)
             yield event("input_audio_buffer.speech_started", item_id=self._id, audio_start_ms=start)
         if not result.is_final:
+            # The last word's punctuation waits, since the final may end there.
+            yield from self._delta(stable_display(result).rstrip(".,;:!?"))
             return
         self._warnings |= dict.fromkeys(result.warnings[: _MOST_UTTERANCES - len(self._warnings)])
-        deltas = []
+        deltas, self._sent = self._delta(result.display), ""
         if result.text:
-            text = " " * bool(self._finals) + result.display
-            deltas.append(event(f"{_TRANSCRIPTION}.delta", item_id=self._id, content_index=0, delta=text))
             self._finals.append(result)
         elif result.no_match != "no_speech":
             self._rejected = result
@@ -60,6 +62,13 @@ class Items:
             yield from (*opening, *deltas, completed)
         else:
             yield from deltas
+
+    def _delta(self, text: str) -> list[Message]:
+        """What has not been sent of this, which is the utterance so far."""
+        if len(text) <= len(self._sent):
+            return []
+        new, self._sent = " " * bool(self._finals and not self._sent) + text[len(self._sent) :], text
+        return [event(f"{_TRANSCRIPTION}.delta", item_id=self._id, content_index=0, delta=new)]
 
     def commit(self, time: Seconds) -> list[Message]:
         """The last event is `completed`, which comes even if there are no words."""

@@ -12,7 +12,7 @@ from lipwise.media.live import ByteDecoder, RateCheck
 from lipwise.media.pcm import WIDTHS
 from lipwise.media.pieces import AudioChunk, Piece, warn_once
 from lipwise.streaming.online import JITTER, OnlineRecognizer
-from lipwise.streaming.steps import PendingFinal
+from lipwise.streaming.steps import PendingDraft, PendingFinal
 from lipwise.units import BLOCK, HOP, SAMPLE_RATE, Image, Seconds
 from lipwise_service.admission.lag import LagTracker
 from lipwise_service.server.metrics import ConnectionMetrics
@@ -27,6 +27,7 @@ _SAMPLES_A_STEP = 2 * BLOCK * HOP
 
 _STALL: Seconds = 1.2  # by which the next audio is late when it counts as stopped; set by hand
 _BACKLOG: Seconds = 0.25  # audio that waited longer came at our pace, not its own
+_NO_DRAFTS: Seconds = 0.15  # of lag, from which on partials wait, so that finals need not; set by hand
 
 
 @dataclass(frozen=True)
@@ -168,10 +169,14 @@ class Session:
         self.lag_tracker.reach("video", time)
         yield None
 
-    def _report(self, steps: Iterable[Result | PendingFinal]) -> Steps:
+    def _report(self, steps: Iterable[Result | PendingFinal | PendingDraft]) -> Steps:
         for result in steps:
             if isinstance(result, PendingFinal):
                 yield result
+                continue
+            if isinstance(result, PendingDraft):
+                yield None  # others' audio goes first
+                result.skipped = self.lag_tracker.live and self.lag_tracker.lag > _NO_DRAFTS
                 continue
             self._usage.result(
                 result,

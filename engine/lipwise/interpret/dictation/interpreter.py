@@ -5,10 +5,17 @@ from collections.abc import Sequence
 from dataclasses import replace
 from difflib import SequenceMatcher
 
-from lipwise.acoustic.search import DecodeResult, UtteranceSearch, finished, search
-from lipwise.fusion.confidence import GENERAL_CORRECTNESS, logistic
-from lipwise.interpret.interpreter import Context, Interpretation, Interpreter, Turn
-from lipwise.language.display import display, spoken_forms
+import numpy as np
+
+from lipwise.acoustic.search import DecodeResult, finished, search
+from lipwise.fusion.confidence import GENERAL_CORRECTNESS, Table, log_odds, logistic
+from lipwise.interpret.dictation.context import Dictated, Piece, words_of
+from lipwise.interpret.dictation.decoding import after, transcriptions
+from lipwise.interpret.dictation.digits import as_digits
+from lipwise.interpret.dictation.drafting import revised
+from lipwise.interpret.dictation.showing import displayed
+from lipwise.interpret.interpreter import Context, Draft, Interpretation, Interpreter, Turn, Window
+from lipwise.language.display import ends_sentence, spoken_forms
 from lipwise.language.grammar.sources import Dictation, Grammar
 from lipwise.language.text import fold
 from lipwise.options import Options
@@ -20,6 +27,9 @@ from lipwise.search.grammar_cache import GrammarCache
 from lipwise.search.lextree.compiled import CompiledDictation
 from lipwise.units import seconds_to_frames
 
+# That there is speech, once the speech model has been asked too. From recipes/captions.py.
+IS_SPEECH = {"bias": -1.398, "tree": 1.2, "decoder": 0.677, "share_agreed": 2.877, "blurred": -9.42}
+_LEAST_LOG = -3.0
 _PROPOSING = 3  # sentences of our own search, that propose edits; set by hand
 _HOPELESS = 0.1  # of the least confidence, below which the speech model is not asked
 _LONGEST = 2500  # frames: speech models are trained on 30 s at most
@@ -56,40 +66,83 @@ class DictationInterpreter(Interpreter):
         early = VadSilence(max(pause - _EARLIER, _LEAST_SILENCE))
         return EndpointPolicy((Pause(pause, limit), MaxLength(limit)), lambda words: early)
 
+    @property
+    def drafts(self) -> bool:
+        return self.speech_model is not None and bool(self.config.live_audio_streams)
+
+    def revise(self, window: Window, context: Context) -> Draft:
+        """Words of another model than the final's are never promised."""
+        assert self.speech_model is not None
+        model = self.speech_model.for_partials
+        window = window if model is self.speech_model else replace(window, may_promise=False)
+        return revised(self.scorer, model, window, context or Dictated())
+
+    def cut_short(self, context: Context) -> Context:
+        return replace(context or Dictated(), cut_short=True)
+
     def interpret(self, turn: Turn, context: Context) -> Interpretation:
         """Our own search says whether there is speech, since a speech model makes words of any sound."""
-        block = turn.search.block
+        block, known = turn.search.block, context or Dictated()
         if (decoded := turn.search.result_of(search(self.config, block), block)) is None:
             return Interpretation(replace(turn.result, no_match="no_speech"))
         speech, tokens = logistic(self.config.tuning.acceptance, decoded.features), tuple[Token, ...]()
-        if speech >= _HOPELESS * self.config.options.reject_below:
-            decoded, tokens = self._combined(turn.search, decoded)
-        return Interpretation(self._result(turn, decoded, speech, tokens), None, decoded, speech)
+        if known.stable or speech >= _HOPELESS * self.config.options.reject_below:
+            decoded, tokens = self._combined(turn, decoded, known.stable)
+            speech = logistic(IS_SPEECH, decoded.features) if "tree" in decoded.features else speech
+        result = self._result(turn, decoded, speech, tokens, known)
+        goes_on = known.cut_short and bool(result.text) and not ends_sentence(result.display)
+        return Interpretation(result, Dictated(continues=goes_on), decoded, speech)
 
     def _combined(
-        self, scored: UtteranceSearch, tree: DecodeResult
+        self, turn: Turn, tree: DecodeResult, stable: tuple[Piece, ...]
     ) -> tuple[DecodeResult, tuple[Token, ...]]:
         """With the speech model's best tokens."""
-        config, model, waveform = self.config, self.speech_model, scored.scored.waveform
-        if model is None or waveform is None:
+        config, model, scored = self.config, self.speech_model, turn.search
+        if model is None or (waveform := scored.scored.waveform) is None:
             return tree, ()
         assert isinstance(config.compiled, CompiledDictation)
-        others = model.decode(waveform.encoded_by(model))
-        sentences = tree.nbest[: max(_PROPOSING, config.options.alternatives)]
+        prefix, fixed = [piece.token for piece in stable], words_of(stable)
+        frontier = turn.utterance.frame(fixed[-1].end) if fixed else 0
+        sentences = [
+            after(hypothesis.spans, frontier)
+            for hypothesis in tree.nbest[: max(_PROPOSING, config.options.alternatives)]
+        ]
+        others = transcriptions(model, waveform, prefix, sentences[0])
         decoder_config = config.for_decoder(scored.scored.streams, live=False)
-        decoder = config.compiled.combine(decoder_config, sentences, others, model.description.trust)
+        if not stable and (digits := as_digits(scored, tree, others[0])):
+            others, sentences = [digits], sentences[:0]
+        decoder = config.compiled.combine(
+            decoder_config,
+            [[span.word for span in sentence] for sentence in sentences],
+            others,
+            model.description.trust,
+            [word.word for word in fixed],
+        )
         if (combined := scored.result_of(finished(decoder, scored.block), scored.block)) is None:
             return tree, ()
+        tokens = (*prefix, *others[0].tokens)
         for hypothesis, features in zip(combined.nbest, combined.word_features, strict=False):
-            for word, support in zip(
-                features, _support(hypothesis.words, others[0].tokens, tree), strict=True
-            ):
+            for word, support in zip(features, _support(hypothesis.words, tokens, tree), strict=True):
                 word |= support
-        return replace(combined, features=tree.features), others[0].tokens
+        return replace(
+            combined, features={**tree.features, **self._agreement(tree, combined, tokens)}
+        ), tokens
 
-    def _result(self, turn: Turn, decoded: DecodeResult, speech: float, tokens: Sequence[Token]) -> Result:
+    def _agreement(self, tree: DecodeResult, combined: DecodeResult, tokens: Sequence[Token]) -> Table:
+        """What tells speech from music, in which each recogniser finds words of its own."""
+        logs = [token.log_probability for token in tokens] or [_LEAST_LOG]
+        return {
+            "tree": float(np.arcsinh(log_odds(self.config.tuning.acceptance, tree.features))),
+            "decoder": max(float(np.mean(logs)), _LEAST_LOG),
+            "share_agreed": float(np.mean([word["agreed"] for word in combined.word_features[0]])),
+            "blurred": 5 * (1 - tree.features["margin"]),  # its words hardly stand out from silence
+        }
+
+    def _result(
+        self, turn: Turn, decoded: DecodeResult, speech: float, tokens: Sequence[Token], known: Dictated
+    ) -> Result:
         """Words in frames of the prompt are left out."""
-        config, time = self.config, turn.utterance.time
+        config, time, stable = self.config, turn.utterance.time, len(words_of(known.stable))
         result = replace(
             turn.result, confidence=round(speech, 3), audio_weight=round(decoded.audio_weight, 3)
         )
@@ -98,33 +151,21 @@ class DictationInterpreter(Interpreter):
             decoded.nbest, decoded.posteriors, decoded.word_features, strict=False
         ):
             words = tuple(
-                Word(word, time(start), time(end), round(logistic(coefficients, known), 3))
-                for (word, start, end), known in zip(hypothesis.spans, features, strict=True)
-                if not turn.prompt[(start + end) // 2]
+                Word(word, time(start), time(end), round(logistic(coefficients, features[at]), 3))
+                for at, (word, start, end) in enumerate(hypothesis.spans)
+                if at < stable or not turn.prompt[(start + end) // 2]
             )
             found.append(
                 Alternative(" ".join(word.word for word in words), round(float(posterior), 3), words)
             )
         best = found[0]
-        if speech < config.options.reject_below or not best.words:
+        if (speech < config.options.reject_below and not stable) or not best.words:
             return replace(result, no_match="no_speech")
-        shown = _displayed(best.words, tokens) if config.model.english else ()
+        shown = displayed(config, best.words, tokens, continues=known.continues, ends=not known.cut_short)
         listed = tuple(alternative for alternative in found if alternative.words)[
             : config.options.alternatives
         ]
         return replace(result, text=best.text, words=best.words, alternatives=listed, display_words=shown)
-
-
-def _displayed(words: Sequence[Word], tokens: Sequence[Token]) -> tuple[Word, ...]:
-    return tuple(
-        Word(
-            text,
-            words[start].start,
-            words[end - 1].end,
-            min(word.confidence or 0 for word in words[start:end]),
-        )
-        for text, start, end in display([word.word for word in words], [token.text for token in tokens])
-    )
 
 
 def _support(words: Sequence[str], tokens: Sequence[Token], tree: DecodeResult) -> list[dict[str, float]]:

@@ -24,6 +24,12 @@ _CURRENCIES = {
     "£": ("pound", "penny", "pence"),
     "€": ("euro", "cent", "cents"),
 }
+_CARDINALS = {
+    _ORDINALS.get(word) or re.sub("y$", "ie", word) + "th": word
+    for word in (*_SMALL[1:], *_TENS[2:], *_SCALES.values())
+}
+DIGITS = {word: str(digit) for digit, word in enumerate(_SMALL[:10])} | {"oh": "0", "o": "0"}
+NUMBER_WORDS = frozenset({*DIGITS, *_CARDINALS, *_CARDINALS.values()})
 _WHOLE = r"(\d{1,3}(?:,\d{3})+|\d+)"
 
 
@@ -35,20 +41,28 @@ def read_numeral(text: str) -> list[str]:
     return []
 
 
-def write_numeral(words: Sequence[str]) -> str | None:
-    """The numeral for a cardinal from 10 on, a year, or three or more digits said one by one."""
-    digits = [
-        "0" if word == "oh" else str(_SMALL.index(word)) for word in words if word in (*_SMALL[:10], "oh")
-    ]
-    if len(digits) == len(words):
-        return "".join(digits) if len(words) > 2 and set(words) != {"oh"} else None
-    said = " ".join(words)
-    if (number := _value(words)) is not None and said in _amount(str(number)):
-        return f"{number:,}" if number >= 10_000 else str(number)
-    century, rest = _value(words[:1]), _value([word for word in words[1:] if word != "oh"])
-    if century in (18, 19, 20) and rest and rest < 100 and said == f"{words[0]} {_pair(rest)}":
-        return str(100 * century + rest)
-    return None
+def cardinal_of(words: Sequence[str]) -> int | None:
+    """The number that these words are a way to say, as an amount."""
+    number, said = _value(words), " ".join(words)
+    if number is None or said in _amount(str(number)):
+        return number
+    hundreds, rest = divmod(number, 100)
+    if not 10 < hundreds < 100:
+        return None
+    endings = [f" {_cardinal(rest)}", f" and {_cardinal(rest)}"] if rest else [""]
+    return number if said in [f"{_cardinal(hundreds)} hundred{ending}" for ending in endings] else None
+
+
+def ordinal_of(words: Sequence[str]) -> int | None:
+    last = _CARDINALS.get(words[-1]) if words else None
+    return None if last is None else cardinal_of([*words[:-1], last])
+
+
+def pair_of(words: Sequence[str]) -> int | None:
+    """The two digits that end a year, a time or a room number: "oh five", or "thirty"."""
+    has_zero = len(words) == 2 and words[0] in ("oh", "o")
+    number = cardinal_of(words[has_zero:])
+    return number if number and number < 100 and (number < 10) == has_zero else None
 
 
 def _value(words: Sequence[str]) -> int | None:

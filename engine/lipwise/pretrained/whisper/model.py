@@ -7,6 +7,7 @@ import numpy as np
 
 from lipwise.errors import ModelError
 from lipwise.pretrained.model import Description, Encoding, SpeechModel, Token, Transcription, conditioned
+from lipwise.pretrained.moonshine.model import Moonshine
 from lipwise.pretrained.runtime import disable_telemetry
 from lipwise.units import HOP, SAMPLE_RATE, Device, Samples
 
@@ -45,6 +46,11 @@ class Whisper(SpeechModel):
         self._tokenizer = Tokenizer(self._model.hf_tokenizer, multilingual, task="transcribe", language="en")
         # The trust is set by hand: a user who brings a model expects more of it than of our own search.
         self.description = Description(folder.name, longest=_FRAMES * HOP / SAMPLE_RATE, trust=2.0)
+
+    @property
+    def for_partials(self) -> SpeechModel:
+        """It encodes 30 s however little there is."""
+        return Moonshine()
 
     def encode(self, batch: Sequence[Samples]) -> list[Encoding]:
         encodings = []

@@ -1,14 +1,18 @@
 """A language model made ready for one acoustic model."""
 
 import copy
+import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache, partial
 
 import numpy as np
 
 from lipwise.errors import GrammarError
+from lipwise.language.grammar.graph import WordArc, WordGraph
 from lipwise.language.grammar.sources import Dictation
 from lipwise.language.lexicon.lexicon import Lexicon
+from lipwise.language.lexicon.numerals import DIGITS
 from lipwise.language.text import fold
 from lipwise.model.hmm import Model
 from lipwise.pretrained.model import Transcription
@@ -30,6 +34,7 @@ from lipwise.search.lextree.tuning import (
     token_budget,
 )
 from lipwise.search.lextree.unit_hmms import UnitHmms, unit_hmms
+from lipwise.search.network import SearchNetwork
 from lipwise.search.static.token_passing import TokenSearch
 from lipwise.search.word_hmms import Pronunciation, build_word_hmms
 from lipwise.units import StreamIds
@@ -102,28 +107,50 @@ class CompiledDictation(CompiledGrammar):
     def combine(
         self,
         config: DecoderConfig,
-        nbest: Sequence[Hypothesis],
+        nbest: Sequence[Sequence[str]],
         others: Sequence[Transcription],
         trust: float,
+        settled: Sequence[str] = (),
     ) -> Decoder:
-        """A decoder that chooses among the tree's `nbest` and a speech model's transcriptions."""
+        """A decoder that chooses among the tree's `nbest` and a speech model's transcriptions.
+
+        They all follow the `settled` words. For a `live` config, the sound may stop at any word.
+        """
+        weights = combination_weights(self.grammar.is_general_english, trust)
+        graph = combined_graph(others, nbest, self.as_vocabulary(), weights, settled)
+        if config.live:
+            graph = replace(graph, finals=dict.fromkeys(range(len(settled), graph.states), 0.0))
+        hmms = build_word_hmms(graph, self._pronunciations_of(graph.words), self.model.units)
+        pruning = config.pruning._replace(
+            beam=COMBINATION_BEAM * config.pruning.beam, max_tokens=config.options.max_tokens
+        )
+        if config.options.alternatives and not config.live:  # edits cost much, so runners-up are far behind
+            pruning = pruning._replace(beam=4 * pruning.beam, lattice_beam=4 * pruning.beam)
+        return SynchronousDecoder(TokenSearch(self._couple(hmms, config.streams, 0), pruning))
+
+    def digit_loop(self, config: DecoderConfig) -> Decoder | None:
+        """A decoder of any string of digits, for general English."""
+        if not self.grammar.is_general_english:
+            return None
+
+        def build() -> SearchNetwork:
+            arcs = tuple(WordArc(0, 0, word, -math.log(len(DIGITS))) for word in DIGITS if word != "o")
+            graph = WordGraph(1, arcs, {0: 0.0})
+            hmms = build_word_hmms(graph, self._pronunciations_of(graph.words), self.model.units)
+            return self._couple(hmms, config.streams, 0)
+
+        network = self.networks.get(("digits", config.streams), build)
+        return SynchronousDecoder(TokenSearch(network, config.pruning._replace(lattice_beam=0.0)))
+
+    def as_vocabulary(self) -> Vocabulary:
         general, symbols = self.grammar.is_general_english, self._boosts.symbols
 
         def is_allowed(word: str) -> bool:
             return general or fold(word) in self.lexicon_lm.numbers or symbols.is_boosted(word)
 
-        vocabulary = Vocabulary(
+        return Vocabulary(
             symbols.restyled, self._can_say, symbols.is_boosted, is_allowed, self.lexicon_lm.log_probability
         )
-        weights = combination_weights(general, trust)
-        graph = combined_graph(others, [hypothesis.words for hypothesis in nbest], vocabulary, weights)
-        hmms = build_word_hmms(graph, self._pronunciations_of(graph.words), self.model.units)
-        pruning = config.pruning._replace(
-            beam=COMBINATION_BEAM * config.pruning.beam, max_tokens=config.options.max_tokens
-        )
-        if config.options.alternatives:  # edits cost much, so the runners-up are far behind
-            pruning = pruning._replace(beam=4 * pruning.beam, lattice_beam=4 * pruning.beam)
-        return SynchronousDecoder(TokenSearch(self._couple(hmms, config.streams, 0), pruning))
 
     def _can_say(self, word: str) -> bool:
         try:
