@@ -26,6 +26,8 @@ __all__ = ["STT"]
 _RATE = 16_000
 _CLOSING = 0.5  # seconds for a video stream to end. One of a participant never says that it has
 _ROUNDING = 0.1  # seconds by which a final may end before its audio
+_DETACHED = 0.3  # seconds without audio after a session's flush, which show that it has stopped listening
+_COMMITTING = 3.0  # seconds of audio after a flush, in which a session may take an interim for the final
 _Kind = stt.SpeechEventType
 
 _log = logging.getLogger("lipwise")
@@ -162,6 +164,16 @@ class _Stream(stt.RecognizeStream):
         self._interim: tuple[str, int] = "", 0  # its text, and its number of stable words
         self._speaking, self._reported = False, 0.0
         self._flushed: float | None = None  # the time of a flush that has had no final yet
+        self._in_session = False
+
+    @property
+    def start_time_offset(self) -> float:
+        return self._start_time_offset
+
+    @start_time_offset.setter
+    def start_time_offset(self, value: float) -> None:
+        """A session sets it, to put the stream on its own clock."""
+        self._start_time_offset, self._in_session = value, True
 
     async def _run(self) -> None:
         owner, self._reported, self._flushed = self._owner, 0.0, None
@@ -185,17 +197,28 @@ class _Stream(stt.RecognizeStream):
             await aio.cancel_and_wait(feeding)
 
     async def _feed(self, relay: Relay) -> None:
+        """A session flushes whenever its VAD stops, even inside a sentence.
+
+        So while its audio goes on, a sentence under way is left to end at its own endpoint.
+        """
+        deferred: asyncio.TimerHandle | None = None
         async for item in self._input_ch:
+            if deferred is not None:
+                deferred.cancel()
             if isinstance(item, rtc.AudioFrame):
                 relay.add_audio(item.data[:: item.num_channels].tobytes())  # the first channel
             elif not (self._input_ch.closed and self._input_ch.empty()):  # `finish` flushes too
                 self._take_back_interim()
                 self._flushed = relay.time
-                relay.flush()
+                if self._in_session and self._speaking:
+                    deferred = asyncio.get_running_loop().call_later(_DETACHED, relay.flush)
+                else:
+                    relay.flush()
         relay.finish()
 
     def _report_partial(self, result: Result) -> None:
-        if self._flushed is None and (interim := (result.display, result.stable)) != self._interim:
+        is_safe = self._flushed is None or result.end > self._flushed + _COMMITTING
+        if is_safe and (interim := (result.display, result.stable)) != self._interim:
             self._interim = interim
             self._owner.emit("partial", result)
             self._send_transcript(_Kind.INTERIM_TRANSCRIPT, result)

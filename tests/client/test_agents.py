@@ -52,10 +52,11 @@ class Microphone:
     """At real-time pace: what it is told to say, and otherwise a quiet room."""
 
     def __init__(self):
-        self._waiting = []
+        self._waiting, self.is_on = [], True
 
     async def read(self):
         await asyncio.sleep(STEP)
+        await until(lambda: self.is_on)
         return self._waiting.pop(0) if self._waiting else hush(STEP)
 
     async def say(self, pcm):
@@ -98,14 +99,36 @@ async def livekit_agent(url, grammar="tickets"):
         await session.aclose()
 
 
-def test_a_livekit_agent_gets_the_order_and_its_slots(server):
+@pytest.fixture(scope="module")
+def hesitant(recognizer):
+    """The order, with a pause in which both frameworks' VADs stop."""
+    pause = 2 * round(16_000 * recognizer.transcribe(ORDER, grammar="tickets").words[2].start)
+    return PCM[:pause] + hush(0.45) + PCM[pause:]
+
+
+def test_a_livekit_agent_gets_the_whole_order_and_its_slots(server, hesitant):
     async def scene():
         async with livekit_agent(server.url) as (agent, microphone, printed):
-            await microphone.say(PCM)
+            await microphone.say(hesitant)
             await until(lambda: agent.turns)
             return agent.turns, printed
 
     assert run(scene()) == ([ORDERED], [{"count": "two", "destination": "london"}])
+
+
+def test_a_livekit_turn_ends_when_push_to_talk_is_released(server, recognizer, monkeypatch):
+    monkeypatch.setattr("lipwise_service.routes.session._STALL", 10 * WAIT)  # which would end it too
+    end = 2 * round(16_000 * recognizer.transcribe(ORDER, grammar="tickets").words[-1].end)
+
+    async def scene():
+        async with livekit_agent(server.url) as (agent, microphone, _):
+            await microphone.say(PCM[:end])
+            microphone.is_on = False
+            await until(lambda: any(agent.interims))
+            await agent.session.commit_user_turn(transcript_timeout=WAIT)
+            return agent.finals
+
+    assert run(scene()) == [ORDERED]
 
 
 def test_a_livekit_agent_never_gets_an_order_that_was_rejected(server):
@@ -159,13 +182,11 @@ class Transport(BaseInputTransport):
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning:pipecat")
 def test_a_pipecat_bot_outlives_a_failed_connection_and_a_pause_in_the_order(
-    serve, recognizer, caplog, monkeypatch
+    serve, hesitant, caplog, monkeypatch
 ):
     monkeypatch.setattr(lipwise_client.pipecat, "_RETRY", 0.2)
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
-    to = recognizer.transcribe(ORDER, grammar="tickets").words[2]
-    pause = 2 * round(16_000 * to.start)
     events, turns = [], []
 
     async def scene():
@@ -180,7 +201,7 @@ def test_a_pipecat_bot_outlives_a_failed_connection_and_a_pause_in_the_order(
             await until(lambda: events)
             await asyncio.to_thread(serve, port=port)
             await until(lambda: "on_connected" in events)
-            await made["transport"].microphone.say(PCM[:pause] + hush(0.45) + PCM[pause:])
+            await made["transport"].microphone.say(hesitant)
             await until(lambda: turns)
         finally:
             await worker.cancel()
