@@ -18,6 +18,7 @@ def main() -> int:
     on_recordings = ("speed", "paper", "covariances", "accuracy", "faces", "wfst", "dictation", "multitape")
     on_recordings += (
         "commands",
+        "second_thoughts",
         "peers",
         "transcription",
         "imputation",

@@ -64,10 +64,30 @@ def new_face(harness: Harness) -> Table:
     return _sweep(harness, "en-us", "grid/s4-dev", 6, {0: 92})
 
 
+def sentences(harness: Harness) -> Table:
+    header = (
+        "SNR",
+        *(f"{streams}: {share}" for streams in ("Audio", "Both") for share in ("right", "wrong")),
+    )
+    table = Table("Whole sentences of s4-dev, at the default threshold", header)
+    for snr in (None, 5, 0):
+        noise, draws = (None, 1) if snr is None else (Noise(snr), 6)
+        heard = (
+            harness.play("en-us", "grid/s4-dev", noise, draws=draws, streams=s, reject_below=0.5)
+            for s in ("audio", "both")
+        )
+        cells = (f"{share:.1f}" for found in map(shares, heard) for share in (found.right, found.wrong))
+        table.rows.append(("clean" if snr is None else f"{snr} dB", *cells))
+    return table
+
+
 def voices(harness: Harness) -> Table:
     table = Table("en-us without video", ("Set", "Right"))
     found = accuracy(harness.play("en-us", "grid/audio-only"))
     table.rows.append(("grid/audio-only", found))
+    table.rows.append(
+        ("The same, with rejection", accuracy(harness.play("en-us", "grid/audio-only", reject_below=0.5)))
+    )
     table.expect(found.value >= 91, "91% on grid/audio-only")
     return table
 
@@ -171,6 +191,7 @@ if __name__ == "__main__":
         one_talker,
         strangers,
         new_face,
+        sentences,
         voices,
         rejection,
         techniques,

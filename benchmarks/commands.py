@@ -33,12 +33,12 @@ class Bench(Harness):
         self.short_menu = data / "coffee/short-menu.jsgf"
         self.sets = {  # the manifest, its grammar, the least right and the most stray accepted
             "Yes or no": ("words/yesno-dev", "yesno", None, 97.5, 4),
-            "Digits": ("words/digits-dev", "digits", None, 94, 5),
+            "Digits": ("words/digits-dev", "digits", None, 93, 5),
             "Digits by telephone": ("words/digits-dev", "digits", "telephone", 91, 100),
             "One-word commands": ("words/commands-dev", data / "words/commands.txt", None, 94, 4),
             "Learners' phrases": ("learners/phrases-dev", data / "learners/phrases.txt", None, 95, 2),
             "Coffee orders": ("coffee/unfitted-dev", self.coffee, None, 98.5, 100),
-            "The same in a kitchen": ("coffee/unfitted-dev", self.coffee, KITCHEN, 97, 100),
+            "The same in a kitchen": ("coffee/unfitted-dev", self.coffee, KITCHEN, 95, 100),
         }
 
     def _heard(self, model: str, name: str, grammar: str | Path, how: Noise | str | None = None) -> Outcomes:
@@ -56,7 +56,7 @@ class Bench(Harness):
         return Transcript(tuple(replay(listener, samples)), listener.time)
 
 
-def _cells(found: Shares) -> list[str]:
+def cells(found: Shares) -> list[str]:
     return ["" if share is None else f"{share:.1f}" for share in vars(found).values()]
 
 
@@ -65,9 +65,11 @@ def _by_model(model: str) -> Callable[[Bench], Table]:
         table, held = Table(f"Commands, with {model}", ("Set", *SHARES)), model == "en-us"
         for label, (name, grammar, how, least, most) in bench.sets.items():
             found = shares(bench.heard(model, name, grammar, how))
-            table.rows.append((label, *_cells(found)))
+            table.rows.append((label, *cells(found)))
             table.expect(not held or found.right >= least, f"{least}% right: {label}")
             table.expect(not held or (found.stray or 0) <= most, f"{most}% of stray speech accepted: {label}")
+        kitchen = shares(bench.heard(model, "coffee/unfitted-dev", bench.coffee, KITCHEN))
+        table.expect(not held or kitchen.wrong <= 1, "1% wrong in the kitchen")
         words = accuracy(bench.heard(model, "learners/digits-dev", "digits")).value
         table.rows.append(("Learners' digit strings, words", f"{words:.1f}", "", "", ""))
         table.expect(not held or words >= 90, "90% of the learners' digits")
@@ -85,8 +87,7 @@ def _among_others(
         for situation in situations.split()
     ]
     rows = [
-        (situation, *_cells(outcome)[:3])
-        for situation, outcome in zip(situations.split(), found, strict=True)
+        (situation, *cells(outcome)[:3]) for situation, outcome in zip(situations.split(), found, strict=True)
     ]
     return Table(f"{name}, staged", ("Situation", *SHARES[:3]), rows), found
 
@@ -110,7 +111,7 @@ def unlisted(bench: Bench) -> Table:
     table = Table("One word is not in the grammar", ("Set", *SHARES))
     for label, noise, least, most in (("Drinks", None, 96, 3), ("The same in a kitchen", KITCHEN, 90, 10)):
         found = shares(bench.heard("en-us", "coffee/off-menu-dev", bench.short_menu, noise))
-        table.rows.append((label, *_cells(found)))
+        table.rows.append((label, *cells(found)))
         table.expect(
             found.right >= least and found.stray <= most, f"{least}% right, {most}% accepted: {label}"
         )

@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks.harness import Harness, Lips, Noise, accuracy, shifted
 from benchmarks.tables import Table, run
 
-from lipwise import Profile
+from lipwise import Options, Profile
 from lipwise.features.video.lips import LipTracker
 from lipwise.media.recording import Recording, VideoFrame
 from lipwise.training.manifest import Clip
@@ -27,7 +27,7 @@ def learning(harness: Harness) -> Table:
         ("Knowing", "Lips alone", "Audio alone, 0 dB", "Both, 0 dB", "Both, clean"),
     )
     whole, both = harness.profile(), {}
-    taught = harness.recognizer(harness.model("en-us"), "grid").listen()
+    taught = harness.recognizer(harness.model("en-us"), "grid").listen(options=Options(reject_below=0))
     harness.play("en-us", "grid/s4-enrol", listener=taught)
     profiles = {
         "nothing": None,
@@ -116,7 +116,11 @@ def offset(harness: Harness) -> Table:
         for shared in (False, True):
             found = []
             for lag in (0, -0.2, 0.2):
-                listener = harness.recognizer(harness.model(model), "grid").listen() if shared else None
+                listener = (
+                    harness.recognizer(harness.model(model), "grid").listen(options=Options(reject_below=0))
+                    if shared
+                    else None
+                )
                 late = {"video": lambda _, lips, lag=lag: shifted(lips, lag)}
                 found.append(
                     accuracy(

@@ -80,7 +80,11 @@ class Harness:
         count: int | None = None,
         **options: object,
     ) -> Outcomes:
-        """Each clip meets a fresh listener, unless one is given."""
+        """Each clip meets a fresh listener, unless one is given.
+
+        GRID's sets are scored by the word, so by default none of their sentences is rejected.
+        """
+        options = {"reject_below": 0, **options} if name.startswith("grid/") else options
         heard, changed = [], cache(change or (lambda same: same))
         for number, (clip, seen) in enumerate(self.clips(name)[:count] * draws):
             by_fold = model == "en-us" and name == "grid/others"

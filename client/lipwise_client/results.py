@@ -61,6 +61,7 @@ class Result:
     face_match: float | None = None
     complete: bool = False
     stable: int = 0
+    retracts: bool = False
 
 
 def read_result(message: Mapping[str, Any], warnings: list[str]) -> Result:

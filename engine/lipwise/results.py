@@ -85,6 +85,7 @@ class Result:
     face_match: float | None = None  # and the chance that the voice is that face's
     complete: bool = False  # a partial that is a whole sentence of the grammar, and has its slots
     stable: int = 0  # how many of `words` will never change; in a final, all of them
+    retracts: bool = False  # a final that takes back the one before it, as a late "no" does
 
     @property
     def display(self) -> str:
@@ -116,21 +117,32 @@ class Transcript:
     warnings: tuple[str, ...] = ()
 
     @property
+    def _standing(self) -> list[Result]:
+        """Without those that the next on their channel took back."""
+        standing, taken_back = [], set[int | None]()
+        for utterance in reversed(self.utterances):
+            standing += [] if utterance.channel in taken_back else [utterance]
+            taken_back = taken_back - {utterance.channel} | (
+                {utterance.channel} if utterance.retracts else set()
+            )
+        return standing[::-1]
+
+    @property
     def text(self) -> str:
-        return " ".join(utterance.text for utterance in self.utterances if utterance.text)
+        return " ".join(utterance.text for utterance in self._standing if utterance.text)
 
     @property
     def display(self) -> str:
-        return " ".join(utterance.display for utterance in self.utterances if utterance.text)
+        return " ".join(utterance.display for utterance in self._standing if utterance.text)
 
     @property
     def words(self) -> tuple[Word, ...]:
-        return tuple(word for utterance in self.utterances for word in utterance.words)
+        return tuple(word for utterance in self._standing for word in utterance.words)
 
     @property
     def slots(self) -> dict[str, str]:
         """The slots of all utterances; a later value replaces an earlier one."""
-        return {name: value for utterance in self.utterances for name, value in utterance.slots.items()}
+        return {name: value for utterance in self._standing for name, value in utterance.slots.items()}
 
     def to_dict(self) -> dict[str, Any]:
         return {

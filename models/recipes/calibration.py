@@ -1,4 +1,4 @@
-"""Logistic regressions that turn the final pass's confidence features into probabilities."""
+"""Logistic regressions from the final pass's features to probabilities, where there is no ranker."""
 
 import math
 import multiprocessing
@@ -16,7 +16,6 @@ from lipwise.cores import usable_cores
 from lipwise.evaluation.replay import replay
 from lipwise.final.final_pass import Final, final_pass
 from lipwise.fusion.confidence import Table, with_verification, with_weakest
-from lipwise.interpret.commands.acceptance import meaningful_words
 from lipwise.interpret.commands.interpreter import Command
 from lipwise.interpret.interpreter import Context, Interpreter
 from lipwise.model.hmm import Model, Tuning
@@ -36,7 +35,6 @@ def _crossed(names: str, factors: str) -> list[str]:
     return [f"{name}*{factor}" for name in names.split() for factor in factors.split()]
 
 
-_OPINION = "asked", "confirmed", "contradicted"
 _FIT = "word_fit word_gain worst_fit gop frame_gop worst_gop"
 VERIFICATION = [
     *f"bias {_FIT} phones tempo rushed drawn_out voiced alone rest_fit noisy seen narrow tempo*tempo".split(),
@@ -46,16 +44,7 @@ VERIFICATION = [
 ACCEPTANCE = [
     *("bias", "fit", "worst", "margin", "lead", "stray", "length", "pace", "noisy", "fit_in_noise"),
     *("seen", "fit_when_seen", "seen_in_noise", "narrow", "narrow*weakest"),
-    *(
-        "weakest",
-        "average",
-        "words",
-        "words*noisy",
-        "words*seen",
-        *_OPINION,
-        "contradicted*noisy",
-        "asked*weakest",
-    ),
+    *("weakest", "average", "words", "words*noisy", "words*seen"),
     *_crossed("weakest average", "noisy words seen"),
 ]
 CORRECTNESS = [
@@ -66,13 +55,7 @@ CORRECTNESS = [
     "noisy",
     "seen",
     "alone",
-    *_OPINION,
     *_crossed("odds verified", "noisy seen"),
-]
-HARMLESSNESS = [
-    *("bias", "touching", "gap", "inside", "size", "tiny", "clear", "noisy", "length"),
-    *("quieter", "far", "louder", "pitch", "unvoiced", "envelope", "detail"),
-    *_crossed("quieter pitch envelope detail", "size"),
 ]
 
 
@@ -93,7 +76,7 @@ class Decoded:
     features: Table
     word_features: Sequence[Table]
     meaningful: Sequence[int]
-    segments: Sequence[Table]  # that only the regression judges
+    passed_over: bool  # there was other speech too
 
     @property
     def right(self) -> list[bool]:
@@ -124,22 +107,13 @@ def _decode(recognizer: Recognizer, trial: Trial, streams: Streams) -> list[Deco
 
     def recording(utterance: Utterance, interpreter: Interpreter, talker: Talker, context: Context) -> Final:
         final = final_pass(replace(utterance, check_speed=False), interpreter, talker, context)
-        found, config = final.interpretation, interpreter.config
+        found = final.interpretation
         if (searched := found.decoded) is not None:
-            passed = found.candidate.passed_over if isinstance(found, Command) and found.candidate else []
-            segments = [segment.features for segment in passed if segment.kind in ("background", "other")]
+            candidate = found.best.candidate if isinstance(found, Command) and found.best else None
             truth = bool(trial.words), trial.words or trial.said
-            meaningful = sorted(meaningful_words(config, searched))
-            decoded.append(
-                Decoded(
-                    *truth,
-                    searched.best.words,
-                    searched.features,
-                    searched.word_features[0],
-                    meaningful,
-                    segments,
-                )
-            )
+            features = searched.features, searched.word_features[0]
+            meaningful, other = (sorted(candidate.meaningful), candidate.segments) if candidate else ([], [])
+            decoded.append(Decoded(*truth, searched.best.words, *features, meaningful, bool(other)))
         return final
 
     engine_of(recognizer).final_pass = recording
@@ -176,13 +150,11 @@ def calibrated(tuning: Tuning, finals: Sequence[Decoded]) -> Tuning:
         replace(final, word_features=[with_verification(verification, word) for word in final.word_features])
         for final in finals
     ]
-    segments = list(_harmlessness_cases(finals))
     return replace(
         tuning,
         verification=verification,
         acceptance=regress(list(_acceptance_cases(finals)), ACCEPTANCE),
         correctness=regress(list(_correctness_cases(finals)), CORRECTNESS),
-        harmlessness=regress(segments, HARMLESSNESS) if len({case.right for case in segments}) == 2 else {},
     )
 
 
@@ -203,7 +175,7 @@ def _acceptance_cases(finals: Sequence[Decoded]) -> Iterable[Outcome]:
         if final.in_grammar and share >= 1 / 3:
             yield Outcome(features, True, _IN_GRAMMAR)
         elif not final.in_grammar and not (
-            final.segments and all(final.right[at] for at in final.meaningful)
+            final.passed_over and all(final.right[at] for at in final.meaningful)
         ):
             yield Outcome(features, False, 1.0 if final.said else _NOISE)
 
@@ -213,17 +185,3 @@ def _correctness_cases(finals: Sequence[Decoded]) -> Iterable[Outcome]:
         if final.in_grammar or (final.said and (len(final.words) == 1 or np.mean(final.right) >= 0.5)):
             weight = 1.0 if final.in_grammar else _OFF_LIST_WORD
             yield from (Outcome(*pair, weight) for pair in zip(final.word_features, final.right, strict=True))
-
-
-def _harmlessness_cases(finals: Sequence[Decoded]) -> Iterable[Outcome]:
-    """Speech beside a whole sentence, against the rest of a sentence that was cut short."""
-    for final in finals:
-        if all(final.right) and final.in_grammar == (len(final.words) == len(final.said)):
-            yield from (
-                Outcome(
-                    features,
-                    final.in_grammar,
-                    (_IN_GRAMMAR if final.in_grammar else 1) / math.sqrt(len(final.segments)),
-                )
-                for features in final.segments
-            )

@@ -11,6 +11,7 @@ import numpy as np
 from lipwise.model.archive import Format
 from lipwise.model.front_end import Layer
 from lipwise.model.hmm import Tuning
+from lipwise.model.ranker import Perceptron, Ranker
 from lipwise.model.speaking import Embedder, SpeakingNetworks
 from lipwise.training.manifest import Clip, read_manifest
 from lipwise.training.observations import Arrays, cached
@@ -72,7 +73,7 @@ class Corpus:
         return self._kept(Format("speaking detector", 1, SpeakingNetworks, (Embedder, Layer)), name, make)
 
     def tuning(self, name: str, make: Callable[[], Tuning]) -> Tuning:
-        return self._kept(Format("tuning", 1, Tuning, ()), name, make)
+        return self._kept(Format("tuning", 1, Tuning, (Ranker, Perceptron, Layer)), name, make)
 
     def _kept(self, form: Format[T], name: str, make: Callable[[], T]) -> T:
         path = self.work / f"{name}.zip"

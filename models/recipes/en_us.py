@@ -5,17 +5,17 @@ from dataclasses import replace
 from functools import cache
 
 from lipwise.language.grammar.sources import Grammar
-from lipwise.model.bundle import VARIANT, VARIANT_NAME, Variant, save_bundle, shipped_enhancer
+from lipwise.model.bundle import shipped_enhancer
 from lipwise.model.hmm import Model, Tuning
 from lipwise.recognizer import Recognizer
-from lipwise_models import BUNDLES
-from recipes.calibration import calibrated, decode_trials
+from recipes.command_trials import CommandTrials
 from recipes.corpus import Corpus
 from recipes.dictation import fit_dictation
 from recipes.english_audio import encoder_stream, live_stream
 from recipes.english_lips import english_lips
 from recipes.english_speech import retired_streams
 from recipes.english_trials import EnglishTrials
+from recipes.ranker import save, with_ranker
 from recipes.speaking import speaking_networks
 from recipes.speech import sphinx
 from recipes.weighting import fit_weights
@@ -36,7 +36,7 @@ START = Tuning(
     stream_scales={"network": 1.6, "encoder": 1.4, "sphinx": 0.9, "lips": 0.9},
     reliability={
         "encoder": {"bias": 0.2, "snr": 0.4},
-        "sphinx": {"bias": -0.4, "snr": -0.5, "local_snr": 0.3, "narrow": -1.0},
+        "sphinx": {"bias": -0.4, "snr": -0.5, "local_snr": 0.3},
         # In quiet the trials are right whatever the lips weigh, so the fit cannot say. The lips know only
         # GRID's words and faces, so they are made to fade.
         "lips": {"bias": 1.3, "snr": -0.2, "drowned": 1.5, "local_snr": 0.3, "quiet": -1.0},
@@ -44,20 +44,12 @@ START = Tuning(
 )
 _FITTED = {
     "encoder": ("bias", "snr"),
-    "sphinx": ("bias", "snr", "local_snr", "narrow"),
+    "sphinx": ("bias", "snr", "local_snr"),
     "lips": ("bias", "snr", "drowned", "local_snr"),
 }
-# Added to the fitted coefficients, since a wrong answer costs more than a lost one: a short sentence that the
-# decoder does not confirm must fit better, as must every stretch of a noisy one. A long sentence is seldom a
-# near miss. Chosen on the dev sets.
-_ACCEPTANCE_SHIFTS = {
-    **{"asked": -1.8, "confirmed": 1.8, "asked*words": -2.0, "confirmed*words": 2.0},
-    **{"words": 0.6, "words*noisy": -0.25, "worst*noisy": 0.55},
-}
-_LIGHT_SHIFTS = {"words": 0.4}
-_FAINT = {"faint": -12.0}  # for both: the trials have too little clatter that passes for speech to fit it
-_LIPS_WHEN_DROWNED = 0.8  # added too: the fit does not mind that drowned audio votes for silence
-_FIRST_ROUND = slice(None, None, 7)  # of the trials: enough for a first guess at which sentences to believe
+_LIPS_WHEN_DROWNED = (
+    0.8  # added to that share, since the fit does not mind that drowned audio votes for silence
+)
 
 
 def models(corpus: Corpus, light: bool, tuning: Tuning) -> Callable[[int | None], Model]:
@@ -93,36 +85,17 @@ def build(corpus: Corpus, light: bool) -> Model:
         f"{name}-weights",
         lambda: fit_weights(models(corpus, light, START), trials.for_weights(), fitted, scales=False),
     )
-
-    def calibrate() -> Tuning:
-        every = list(trials.for_confidences())[:: 1 + light]
-        finals = decode_trials(models(corpus, light, weighted), every[_FIRST_ROUND])
-        del every[_FIRST_ROUND]
-        finals += decode_trials(models(corpus, light, calibrated(weighted, finals)), every)
-        return calibrated(weighted, finals)
-
-    calibration = corpus.tuning(f"{name}-confidences", calibrate)
-    shifts, fitted_acceptance = (
-        (_LIGHT_SHIFTS if light else _ACCEPTANCE_SHIFTS) | _FAINT,
-        calibration.acceptance,
-    )
-    acceptance = {
-        key: round(fitted_acceptance.get(key, 0) + shifts.get(key, 0), 3)
-        for key in {**fitted_acceptance, **shifts}
-    }
-    lips = calibration.reliability["lips"]
-    shares = {**calibration.reliability, "lips": {**lips, "drowned": lips["drowned"] + _LIPS_WHEN_DROWNED}}
-    tuned = models(corpus, light, replace(calibration, acceptance=acceptance, reliability=shares))(None)
+    lips = weighted.reliability["lips"]
+    shares = {**weighted.reliability, "lips": {**lips, "drowned": lips["drowned"] + _LIPS_WHEN_DROWNED}}
+    model = models(corpus, light, replace(weighted, reliability=shares))(None)
+    tuned = replace(model, tuning=with_ranker(corpus, name, model, CommandTrials(corpus, trials)))
     dictation = corpus.tuning(f"{name}-dictation", lambda: fit_dictation(tuned, trials))
     return replace(tuned, dictation=dictation)
 
 
 def main() -> None:
     corpus = Corpus.from_command_line(__doc__)
-    full, light = build(corpus, light=False), build(corpus, light=True)
-    save_bundle(full, BUNDLES / "en-us")
-    variant = Variant("en-us", ("encoder",), light.tuning, light.dictation)
-    VARIANT.write(variant, BUNDLES / "en-us-light" / VARIANT_NAME)
+    save(build(corpus, light=False), build(corpus, light=True))
 
 
 if __name__ == "__main__":

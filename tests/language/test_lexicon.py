@@ -155,3 +155,26 @@ def test_another_language_keeps_its_units_and_gets_no_english(english):
 def test_a_string_is_not_a_pronunciation():
     with pytest.raises(GrammarError, match="tuple of units"):
         Lexicon({"yes": ["Y EH S"]})
+
+
+@pytest.mark.parametrize(
+    ("plural", "singular", "ending"),
+    [
+        ("lattes", "latte", "Z"),
+        ("Quiches", "quiche", "IH Z"),
+        ("brioches", "brioche", "IH Z"),
+        ("flatbreads", "flatbread", "Z"),
+        ("chutneys", "chutney", "Z"),
+        ("pastramies", "pastramy", None),
+    ],
+)
+def test_a_plural_is_pronounced_from_its_listed_singular(plural, singular, ending):
+    entries = {
+        "flatbread": [("F", "L", "AE", "T", "B", "R", "EH", "D")],
+        "quiche": [("K", "IY", "SH")],
+        "brioche": [("B", "R", "IY", "OW", "SH")],
+    }
+    lexicon = Lexicon.cmudict().extended(Lexicon(entries))
+    variants, warning = lexicon.pronounce(plural)
+    assert (warning is None) == (ending is not None)
+    assert not ending or (*lexicon.lookup(singular)[0], *ending.split()) in variants

@@ -90,22 +90,28 @@ def with_lips(scorer: AcousticScorer, audio: ScoredUtterance, lips: LipTimeline)
     return replace(audio, features=audio.features | features, scores=scores, video_quality=lips.trust(times))
 
 
-def excerpt(scorer: AcousticScorer, scored: ScoredUtterance, start: int, end: int) -> ScoredUtterance:
-    """Some frames of an utterance, scored again for the grammar of `scorer`."""
-    cut, speaker = slice(start, end), scored.speaker
-    features = _rows({stream: scored.features[stream] for stream in scored.scores}, cut)
-    scores = _score(scorer, features)
-    if scored.snr is not None:
-        _penalise_silence(scorer.config, scores, scored.snr)
-    reliability = {k: v[cut] if isinstance(v, np.ndarray) else v for k, v in scored.reliability.items()}
-    if speaker is not None:
-        lips = replace(speaker.lips, times=speaker.lips.times - frame_to_seconds(start))
+def spliced(scored: ScoredUtterance, frames: np.ndarray) -> ScoredUtterance:
+    """These frames of an utterance, in this order."""
+    features = _rows({stream: scored.features[stream] for stream in scored.scores}, frames)
+    scores = {stream: rows[frames] for stream, rows in scored.scores.items()}
+    reliability = {k: v[frames] if isinstance(v, np.ndarray) else v for k, v in scored.reliability.items()}
+    if (speaker := scored.speaker) is not None:
+        lips = replace(speaker.lips, times=speaker.lips.times - frame_to_seconds(int(frames[0])))
         speaker = replace(
-            speaker, lips=lips, speaking=None if speaker.speaking is None else speaker.speaking[cut]
+            speaker, lips=lips, speaking=None if speaker.speaking is None else speaker.speaking[frames]
         )
     return ScoredUtterance(
-        features, scores, reliability, scored.snr, scored.video_quality[cut], None, speaker
+        features, scores, reliability, scored.snr, scored.video_quality[frames], None, speaker
     )
+
+
+def excerpt(scorer: AcousticScorer, scored: ScoredUtterance, start: int, end: int) -> ScoredUtterance:
+    """Some frames of an utterance, scored again for the grammar of `scorer`."""
+    part = spliced(scored, np.arange(start, end))
+    scores = _score(scorer, part.features)
+    if scored.snr is not None:
+        _penalise_silence(scorer.config, scores, scored.snr)
+    return replace(part, scores=scores)
 
 
 def _score_where_needed(

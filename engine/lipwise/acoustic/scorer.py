@@ -5,6 +5,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from lipwise.acoustic.aligner import Aligner
 from lipwise.acoustic.config import DecodeConfig
 from lipwise.fusion.confidence import noisiness
 from lipwise.fusion.frame_evidence import FrameEvidence
@@ -37,6 +38,7 @@ class AcousticModel:
     def __init__(self, grammars: GrammarCache, backend: Backend, *, assisted: bool) -> None:
         self.grammars, self._backend, self._assisted = grammars, backend, assisted
         self.speaker_detector = detector_for(grammars.model)
+        self.aligner = Aligner(grammars.model, grammars.lexicon, backend)
         self._scorers: WeakKeyDictionary[CompiledGrammar, StreamScorers] = WeakKeyDictionary()
 
     def scorer(self, grammar: Grammar, options: Options) -> "AcousticScorer":
@@ -53,7 +55,7 @@ class AcousticScorer:
 
     def __init__(self, acoustics: AcousticModel, config: DecodeConfig, streams: StreamScorers) -> None:
         self.config, self.streams, self._acoustics = config, streams, acoustics
-        self.speaker_detector = acoustics.speaker_detector
+        self.speaker_detector, self.aligner = acoustics.speaker_detector, acoustics.aligner
 
     def for_grammar(self, grammar: Grammar) -> "AcousticScorer":
         return self._acoustics.scorer(grammar, self.config.options)

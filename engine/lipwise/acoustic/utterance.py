@@ -27,13 +27,15 @@ class Utterance:
     prompt_words: tuple[str, ...] = ()  # that the client's prompt has yet to say
     check_speed: bool = False  # the source's sample rate has not been confirmed
     gone: range = range(0)  # frames that have been cut out, which times still count
+    margin: int = 0  # frames that have been added at each end, which times do not count
 
     def frame(self, time: Seconds) -> int:
-        frame = max(seconds_to_frames(time - self.start), 0)
+        frame = max(seconds_to_frames(time - self.start), 0) + self.margin
         return frame - min(max(frame - self.gone.start, 0), len(self.gone))
 
     def time(self, frame: int) -> Seconds:
         """On the listener's clock, as results give it."""
+        frame = min(max(frame - self.margin, 0), self.frames - 2 * self.margin)
         return round(self.start + frame_to_seconds(frame + len(self.gone) * (frame > self.gone.start)), 3)
 
 

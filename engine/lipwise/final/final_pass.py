@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Protocol
 
+from lipwise.acoustic.margins import with_margins
 from lipwise.acoustic.scored import ScoredUtterance, score_audio
 from lipwise.acoustic.search import UtteranceSearch
 from lipwise.acoustic.utterance import Utterance
@@ -41,13 +42,14 @@ class FinalPass(Protocol):
 
 
 def final_pass(utterance: Utterance, interpreter: Interpreter, talker: Talker, context: Context) -> Final:
-    """The default `FinalPass`: the stages, and again without a dropout if the interpreter suspects one."""
+    """The default `FinalPass`: the stages, and again on repaired audio if the interpreter is in doubt."""
     first = _stages(utterance, interpreter, talker, context)
-    if not interpreter.may_be_interrupted(first.interpretation):
+    if not interpreter.may_be_damaged(first.interpretation):
         return first
-    if (repaired := without_dropout(interpreter.config, utterance)) is None:
-        return first
-    retry = _stages(repaired, interpreter, talker, context)
+    repaired = with_margins(interpreter.config, utterance)
+    if repaired is None and interpreter.may_be_interrupted(first.interpretation):
+        repaired = without_dropout(interpreter.config, utterance)
+    retry = first if repaired is None else _stages(repaired, interpreter, talker, context)
     return retry if interpreter.prefers(retry.interpretation, first.interpretation) else first
 
 

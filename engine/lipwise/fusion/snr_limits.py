@@ -7,6 +7,7 @@ BARELY_AUDIBLE: Decibels = -4.0  # below this it does so unless it gives a likel
 TWO_VOICES = (-3.5, 18.0)  # what a second voice can give; chosen on faces/dev and grid/s4-dev
 RATE_CAN_BE_TOLD: Decibels = 3.0  # below this, speech is unclear at any speed; set by hand
 LOCATABLE: Decibels = 5.0  # below this the audio may put the speech in the wrong place; set by hand
+WORDS_GET_LOST: Decibels = 6.0  # below this the first pass drops parts of orders; chosen on the tuning half
 LIPS_MATTER: Decibels = 8.0  # above this, single frames are enough to match a face to; chosen on grid/s4-dev
 LOUD_NOISE: Decibels = 10.0  # above this, sound that starts no utterance may be slow speech; set by hand
 NOISY: Decibels = 12.0  # below this, the first pass can take a talker for the background; set by hand

@@ -116,8 +116,12 @@ class Interpreter(ABC):
         """What the audio alone says, to match faces to."""
         return phones_by_frame(self.scorer, audio.scored)
 
+    def may_be_damaged(self, first: Interpretation) -> bool:
+        """Whether to try again with silence around the utterance, if it was cut tightly."""
+        return False
+
     def may_be_interrupted(self, first: Interpretation) -> bool:
-        """Whether to try again, with the utterance's longest silence cut out."""
+        """And whether otherwise to try with its longest silence cut out."""
         return False
 
     def prefers(self, retry: Interpretation, first: Interpretation) -> bool:

@@ -10,6 +10,7 @@ from lipwise.model.archive import Format
 from lipwise.model.emissions import Emissions
 from lipwise.model.front_end import Estimator, FrontEnd, Layer
 from lipwise.model.hmm import Model, Stream, Tuning, Units
+from lipwise.model.ranker import Perceptron, Ranker
 from lipwise.model.separator import ResidualBlock, Separator
 from lipwise.model.speaking import Embedder, SpeakingNetworks
 from lipwise.model.tapes import Landmarks, Segments, Tapes
@@ -38,8 +39,8 @@ class Variant:
 
 
 _PARTS = (Units, Stream, Tuning, FrontEnd, Estimator, Layer, Tapes, Landmarks, Segments, *get_args(Emissions))
-BUNDLE = Format("model bundle", 2, Model, (*_PARTS, SpeakingNetworks, Embedder))
-VARIANT = Format("model variant", 1, Variant, (Tuning,))
+BUNDLE = Format("model bundle", 3, Model, (*_PARTS, SpeakingNetworks, Embedder, Ranker, Perceptron))
+VARIANT = Format("model variant", 2, Variant, (Tuning, Ranker, Perceptron, Layer))
 NETWORK = Format("network", 1, Layers, (Layer,))
 SEPARATOR = Format("separator", 1, Separator, (ResidualBlock, Layer))
 ENHANCER = BUNDLES / "enhancer" / "network.zip"

@@ -9,6 +9,7 @@ import numpy as np
 
 from lipwise.model.emissions import Emissions, require
 from lipwise.model.front_end import FILTERBANK, FrontEnd, Layer
+from lipwise.model.ranker import Ranker
 from lipwise.model.speaking import SpeakingNetworks
 from lipwise.model.tapes import CEPSTRA, Tapes
 from lipwise.units import Floats, Ints, Robust, StreamIds
@@ -122,6 +123,7 @@ class Tuning:
     verification: Mapping[str, float] = field(default_factory=dict)  # logistic: a word fits its sound
     harmlessness: Mapping[str, float] = field(default_factory=dict)  # logistic: speech may be passed over
     garbage_penalty: float = 0.0  # log odds a frame; 0 means the general-purpose value
+    ranker: Ranker | None = None  # for commands, in place of `acceptance`, `correctness` and `harmlessness`
 
     def __post_init__(self) -> None:
         tables = [self.stream_scales, self.acceptance, self.correctness, self.verification, self.harmlessness]

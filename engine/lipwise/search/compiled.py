@@ -31,6 +31,7 @@ class CompiledGrammar(ABC):
     """The lips' weight comes on top of the audio's, rather than out of it."""
 
     has_wildcard = False
+    vocabulary: Mapping[str, str]  # if it is a closed one: from each word in lower case to how it is printed
     warnings: tuple[str, ...]
 
     def __init__(self, model: Model, grammar: Grammar, tuning: Tuning, states: Sequence[Ints]) -> None:

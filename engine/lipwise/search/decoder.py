@@ -108,15 +108,18 @@ class SynchronousDecoder(Decoder):
         return self._search.advance(block.rows, block.weights, silence_limits)
 
     def status(self) -> DecoderStatus:
-        search = self._search
-        return DecoderStatus(search.frames, search.frames, search.partial().spans, search.sentence_state())
+        search, best = self._search, self._search.partial()
+        return DecoderStatus(
+            search.frames, search.frames, best.spans, search.sentence_state(), score=best.score
+        )
 
     def nbest(self, count: int = 1) -> list[Hypothesis]:
         return self._search.nbest(count)
 
 
 def sentence_posteriors(nbest: Sequence[Hypothesis], scale: float) -> Doubles:
-    odds = np.exp(scale * np.array([hypothesis.score - nbest[0].score for hypothesis in nbest]))
+    top = max(hypothesis.score for hypothesis in nbest)
+    odds = np.exp(scale * np.array([hypothesis.score - top for hypothesis in nbest]))
     return odds / odds.sum()
 
 

@@ -44,6 +44,7 @@ class DecoderStatus:
     spans: tuple[Span, ...]  # the finished words
     sentence: SentenceState
     has_path: bool = True  # False once no token is left
+    score: float | None = None  # of its path, if that is a sum over the frames' weighted scores
 
     @property
     def is_idle(self) -> bool:
@@ -61,6 +62,7 @@ class Activity(NamedTuple):
 
     speech: int | None = None  # the last frame of any
     talker: int | None = None  # the last frame of any that follows the words, and is as loud as they were
+    nearby: int | None = None  # the same of any that is a little quieter, and so may be theirs or not
     mouth: bool = False  # a face in view is talking, in noise that may hide its words
 
 
@@ -74,7 +76,8 @@ class TrailingSilence:
     """This many frames without words, at this point of a sentence.
 
     Voices in the background do not delay it. A talker who goes on with something else, such as a correction,
-    must have stopped for `after_talk`.
+    must have stopped for `after_talk`. A voice that may be either is heard out, but for twice that at most,
+    since a word of it is too little to tell.
     """
 
     sentence: SentenceState
@@ -84,7 +87,9 @@ class TrailingSilence:
     def cut(self, status: DecoderStatus, activity: Activity, start: int) -> int | None:
         fires = status.sentence == self.sentence and status.trailing_silence >= self.frames
         talking = activity.talker is not None and status.decoded - activity.talker < self.after_talk
-        return status.decoded if fires and not talking else None
+        nearby = activity.nearby is not None and status.decoded - activity.nearby < self.after_talk // 4
+        in_doubt = nearby and status.trailing_silence < 2 * self.after_talk
+        return status.decoded if fires and not talking and not in_doubt else None
 
 
 @dataclass(frozen=True)
@@ -150,6 +155,7 @@ class EndpointPolicy:
     rules: tuple[EndpointRule, ...]
     early: Callable[[Sequence[str]], VadSilence]  # given the words so far
     minds_stray_speech: bool = False  # speech for which the search has no words still makes an utterance
+    rules_in_noise: tuple[EndpointRule, ...] = ()  # if they differ where the first pass may miss whole words
 
 
 def silence_limits(rules: Iterable[EndpointRule]) -> Ints:

@@ -10,10 +10,9 @@ from lipwise.fusion.active_speaker import FaceMatch, SpeakerDetector
 from lipwise.units import FRAME_RATE, Decibels, Floats, frame_centres
 
 # How far below the talker's words other speech is, and what follows. All are set by hand.
-SAME_LEVEL: Decibels = 4.0  # nearer than this, and at the same pitch, it is the talker going on
 NO_LONGER_AWAITED: Decibels = 4.5  # it does not delay an endpoint
-ANOTHER_CUSTOMER: Decibels = 5.0  # a whole sentence of the grammar is not the talker's
 DISTANT: Decibels = 9.0  # below the loudest syllable: it is left out of a second search
+NEARBY: Decibels = 13.0  # nearer than this, an endpoint waits a little to hear more of it
 
 SYLLABLE = 16  # frames
 _ANOTHER_VOICE = 0.15  # the highest probability that a voice which is not the face's can have; set by hand

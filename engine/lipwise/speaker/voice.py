@@ -56,12 +56,13 @@ class Voice:
 def differences(other: Voice, talker: Voice) -> dict[str, float]:
     """Features for a regression, each about one where the voices differ."""
     quieter, apart = (talker.level - other.level) / 10, other.cepstra - talker.cepstra
-    octaves = 0.2 if other.pitch is None or talker.pitch is None else abs(other.pitch - talker.pitch)
+    higher = None if other.pitch is None or talker.pitch is None else other.pitch - talker.pitch
     return {
         "quieter": float(np.clip(quieter, 0, 2)),
         "far": float(np.clip(2 * quieter - 1.4, 0, 2)),
         "louder": float(np.clip(-quieter, 0, 2)),
-        "pitch": 2 * min(octaves, 0.7),
+        "pitch": 2 * min(0.2 if higher is None else abs(higher), 0.7),
+        "higher": 2 * float(np.clip(higher or 0.0, 0, 0.7)),  # a voice falls by itself, as its sentence ends
         "unvoiced": float(other.pitch is None),
         "envelope": float(np.log1p(np.linalg.norm(apart[:5]) / 3)),
         "detail": float(np.log1p(np.linalg.norm(apart[5:]) / 2)),

@@ -3,12 +3,13 @@
 The rules are data, in the interpreter's `EndpointPolicy`.
 """
 
+import math
 from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
 
-from lipwise.fusion.snr_limits import NOISY
+from lipwise.fusion.snr_limits import NOISY, WORDS_GET_LOST
 from lipwise.search.endpoint import NEVER, Activity, DecoderStatus, EndpointPolicy, silence_limits
 from lipwise.streaming.feature_pipeline import FeatureBlock
 from lipwise.streaming.speech_activity import SpeechActivity
@@ -36,8 +37,9 @@ class Endpointer:
     _status: DecoderStatus
 
     def __init__(self, policy: EndpointPolicy, start: int) -> None:
-        self._policy, self._speech = policy, SpeechActivity(start)
-        self.silence_limits = silence_limits(policy.rules)
+        self.policy, self._speech = policy, SpeechActivity(start)
+        self._rules, self.silence_limits = policy.rules, silence_limits(policy.rules)
+        self._snr = -math.inf  # the highest since anything was said
         self.mouth = range(0)  # the last frames in which a face talked in noise
         self._origin = start  # of the decoder's frames
         self._known: Activity | None = None
@@ -49,9 +51,12 @@ class Endpointer:
 
     @property
     def onset(self) -> int | None:
-        """Where the speech began that led up to the first word or, without one, up to the last speech."""
+        """Where the speech began that led up to the first word or, without one, up to the last speech.
+
+        None if there was none, or noise may have hidden its beginning.
+        """
         speech, spans = self._activity().speech, self._status.spans
-        if not spans and speech is None:
+        if (not spans and speech is None) or self._rules is self.policy.rules_in_noise:
             return None
         audible = self._speech.onset(self._origin + (spans[0].start if spans else speech or 0))
         return min(audible, self.mouth.start) if self.mouth else audible
@@ -62,7 +67,12 @@ class Endpointer:
             self.mouth = range(self.mouth.start if goes_on else block.start, block.end)
 
     def listen(self, block: FeatureBlock, is_speech: np.ndarray) -> None:
-        self._speech.record(block.start, is_speech & self._policy.minds_stray_speech, block.speech_powers)
+        if block.snr is not None and self.policy.rules_in_noise:
+            self._snr = block.snr if self._status.is_idle else max(self._snr, block.snr)
+            rules = self.policy.rules_in_noise if self._snr < WORDS_GET_LOST else self.policy.rules
+            if rules is not self._rules:
+                self._rules, self.silence_limits = rules, silence_limits(rules)
+        self._speech.record(block.start, is_speech & self.policy.minds_stray_speech, block.speech_powers)
         self._known = None
 
     def follow(self, status: DecoderStatus, origin: int) -> None:
@@ -75,14 +85,14 @@ class Endpointer:
     def cut(self, start: int) -> int | None:
         """The frame at which the utterance that began at `start` ends, if a rule says so."""
         activity = self._activity()
-        cuts = (rule.cut(self._status, activity, start - self._origin) for rule in self._policy.rules)
+        cuts = (rule.cut(self._status, activity, start - self._origin) for rule in self._rules)
         return next((self._origin + cut for cut in cuts if cut is not None), None)
 
     def decide(self, block: FeatureBlock) -> Decision:
         """Whether to end early, if no rule has cut by the end of this block."""
         if not (silence := self.vad_silence(block)):
             return Decision(Action.CONTINUE)
-        rule = self._policy.early([span.word for span in self._status.spans])
+        rule = self.policy.early([span.word for span in self._status.spans])
         if silence >= rule.frames:
             return Decision(Action.END, rule.least_probability)
         return Decision(Action.SPECULATE if silence >= _CONTEXT and rule.frames < NEVER else Action.CONTINUE)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lipwise.acoustic.margins import LONGEST_TIGHT_CLIP, is_cut_tightly
 from lipwise.acoustic.scorer import AcousticScorer
 from lipwise.acoustic.utterance import Utterance
 from lipwise.features.video.lip_timeline import LipTimeline, project_lips, timelines
@@ -100,6 +101,11 @@ class FeaturePipeline:
             return Utterance(self.at(start), end - start, None, {}, None, faces)
         recorded = audio.samples(start, end), audio.for_final_pass(start, end), audio.powers(start, end)
         return Utterance(self.at(start), end - start, *recorded, faces)
+
+    def is_cut_tightly(self, end: int) -> bool:
+        """Whether the frames so far may be a word with no silence before it, which the first pass misses."""
+        is_short = bool(self._config.audio_streams) and 0 < end <= LONGEST_TIGHT_CLIP
+        return is_short and is_cut_tightly(self.audio.samples(0, end))
 
     def forget(self, before: int) -> None:
         self.audio.forget(before - _WINDOW)

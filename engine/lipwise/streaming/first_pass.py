@@ -11,6 +11,7 @@ from lipwise.search.endpoint import LEAD_IN, NO_LIMITS
 from lipwise.search.hypothesis import Span
 from lipwise.streaming.endpointer import Endpointer
 from lipwise.streaming.feature_pipeline import FeatureBlock
+from lipwise.streaming.running_fit import RunningFit
 from lipwise.units import Scores
 
 # In frames, and set by hand:
@@ -54,8 +55,8 @@ class FirstPass:
 
     @property
     def shown(self) -> list[Span]:
-        """The words of a partial."""
-        return self.spans
+        """The words of a partial: none, if they were forced on other speech."""
+        return self.spans if self._fit.fits(self._status) else []
 
     def accept(self, block: FeatureBlock, scores: Mapping[int, Scores]) -> int | None:
         """Search the next block. Returns the frame at which the utterance ends, if a rule says so."""
@@ -109,6 +110,7 @@ class FirstPass:
     def _restart(self, origin: int) -> None:
         self._streams, self._origin = self.config.searched(live=True, face=self.face_seen), origin
         self._decoder = self.config.compiled.decoder(self.config.for_decoder(self._streams, live=True))
+        self._fit = RunningFit()
         self._update()
 
     def _update(self) -> None:
@@ -135,6 +137,9 @@ class FirstPass:
             skip = self.end - block.start
             self._decoder.advance(weighted.cut(skip, stride and skip + stride), limits)
             self._update()
+            if endpointer.policy.minds_stray_speech:
+                ceiling = evidence.scores[skip : self.end - block.start].max(axis=1).sum(dtype=np.float64)
+                self._fit.record(self._status, float(ceiling), scorer.garbage_penalty(block.snr))
             if find_endpoint and (endpoint := endpointer.cut(self.start)) is not None:
                 return endpoint
             waiting = self._status.trailing_silence >= endpointer.silence_limits[self._status.sentence]

@@ -340,9 +340,9 @@ class OnlineRecognizer:
 
     def _finalise(self, end: int, *, forced: bool = False) -> Steps:
         first, speculative, self._speculative, start = self._first, self._speculative, None, self._start()
-        saw_talk = first.endpointer.mouth.stop > first.start
+        may_be_talk = first.endpointer.mouth.stop > first.start or self._features.is_cut_tightly(end)
         if end - start < _SHORTEST or (
-            first.is_idle and not saw_talk and not (first.face_seen and end - start >= _SECOND_LOOK)
+            first.is_idle and not may_be_talk and not (first.face_seen and end - start >= _SECOND_LOOK)
         ):
             times = self._time_of(start), self._time_of(end)
             result = Result("", True, *times, confidence=0.0, no_match="no_speech", face_seen=first.face_seen)

@@ -6,7 +6,7 @@ import numpy as np
 
 from lipwise.search.endpoint import Activity
 from lipwise.search.hypothesis import Span
-from lipwise.speaker.target import NO_LONGER_AWAITED
+from lipwise.speaker.target import NEARBY, NO_LONGER_AWAITED
 from lipwise.speaker.voice import loudness
 from lipwise.units import Decibels, Floats
 
@@ -41,11 +41,15 @@ class SpeechActivity:
         if not len(speech):
             return Activity()
         after = speech[speech >= words[-1].end + shift + _WINDOW] if words else speech[:0]
-        if len(after):
-            spoken = self._powers[max(words[0].start + shift, 0) : max(words[-1].end + shift, 1)]
-            least = 10 ** ((loudness(spoken) - NO_LONGER_AWAITED) / 10)
-            after = after[np.convolve(self._powers, np.ones(_WINDOW) / _WINDOW)[after] >= least]
-        return Activity(int(speech[-1]) - shift, int(after[-1]) - shift if len(after) else None)
+        if not len(after):
+            return Activity(int(speech[-1]) - shift)
+        level = loudness(self._powers[max(words[0].start + shift, 0) : max(words[-1].end + shift, 1)])
+        powers = np.convolve(self._powers, np.ones(_WINDOW) / _WINDOW)[after]
+        loud = (
+            after[powers >= 10 ** ((level - below) / 10)] - shift for below in (NO_LONGER_AWAITED, NEARBY)
+        )
+        talker, nearby = (int(frames[-1]) if len(frames) else None for frames in loud)
+        return Activity(int(speech[-1]) - shift, talker, nearby)
 
     def is_quiet(self, words: range, end: int, ahead: Floats) -> bool:
         """Whether there is no voice from soon after these frames up to `end`, or `ahead` of that."""

@@ -1,158 +1,138 @@
-"""Which sentence of a grammar was meant, in an utterance that may hold other speech and other sentences."""
+"""Each sentence that an utterance may hold, with all the evidence for and against it."""
 
-import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import partial
-from itertools import pairwise
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.ndimage import median_filter
 
+from lipwise.acoustic.scored import spliced
 from lipwise.acoustic.search import DecodeResult, UtteranceSearch
-from lipwise.acoustic.utterance import Utterance
-from lipwise.interpret.commands.acceptance import acceptance
+from lipwise.interpret.commands.comparison import Comparison, add_forced_scores, compare, sounds_the_same
+from lipwise.interpret.commands.corrections import Correction, find_correction
+from lipwise.interpret.commands.hypotheses import first_hypothesis, other_hypotheses, transcribed_hypothesis
 from lipwise.interpret.commands.open_transcript import OpenTranscript
-from lipwise.interpret.commands.passed_over import Run, Segment, garbage_runs, judged_segments
-from lipwise.interpret.commands.rescoring import with_rescoring_features
+from lipwise.interpret.commands.passed_over import OtherSpeech, Segment
 from lipwise.interpret.interpreter import Turn
-from lipwise.speaker.target import ANOTHER_CUSTOMER, SYLLABLE, LoudestVoice
-from lipwise.speaker.voice import loudness
+from lipwise.language.grammar.graph import WILDCARD
+from lipwise.language.grammar.sources import Grammar, slot_parts
+from lipwise.units import HOP
 
-# Set by hand:
-_PLAUSIBLE = 0.5  # the least acceptance of a sentence that competes with another
-_RESTART_PAUSE = 20  # frames between an abandoned sentence and a new one
-_MOST_SENTENCES = 5
-_SETTLED, _WORTH_CHANGING = 0.7, 0.5  # probabilities: no other search is tried; another one is preferred
-_VERIFIED = 0.3  # of a word's feature of that name
+_HOPELESS = -1.0  # the mean of `verified`, below which a sentence gets no second look; set by hand
+_RESCORED = 4  # sentences, those that fit best, that the speech model scores
+_HOMOPHONES = 2000  # words in a grammar, up to which a transcript's are looked up by their sound
 
 
 @dataclass(frozen=True)
 class Candidate:
     decoded: DecodeResult
-    acceptance: float  # that its words are what was said
-    passed_over: list[Segment]
+    comparison: Comparison
+    segments: list[Segment]
+    in_slots: frozenset[int]  # the places of the words that fill them
+    posterior: float  # of its meaning, in the search's N-best list
+    correction: Correction | None = None  # if so, frames count along the correction's
 
     @property
-    def ignorable(self) -> float:
-        """The probability that what was passed over does not change the meaning."""
-        return float(np.prod([segment.ignorable for segment in self.passed_over]))
+    def meaningful(self) -> frozenset[int]:
+        """The places of the words in slots or, in a sentence that has none, of all."""
+        return self.in_slots or frozenset(range(len(self.decoded.best.spans)))
 
     @property
-    def probability(self) -> float:
-        return self.acceptance * self.ignorable
+    def features(self) -> dict[str, float]:
+        return self.decoded.features | self.comparison.features | {"has_slots": float(bool(self.in_slots))}
 
     @property
-    def score(self) -> float:
-        """Among one utterance's. Acceptance forgives a long sentence a word that does not fit."""
-        weakest = min(word["verified"] for word in self.decoded.word_features[0])
-        return self.probability * math.exp(min(weakest, 0))
-
-
-def best_candidate(turn: Turn, transcript: OpenTranscript) -> Candidate | None:
-    """The customer's last complete sentence, or else the nearest one."""
-
-    def weighed(decoded: DecodeResult) -> Candidate:
-        decoded = with_rescoring_features(transcript, decoded)
-        return Candidate(
-            decoded, acceptance(turn.search.config, decoded), judged_segments(turn, transcript, decoded)
-        )
-
-    best = turn.search.best(~turn.prompt if turn.prompt.any() else None)
-    found = weighed(_last_of_customer(turn.search, turn.utterance, best, ~turn.prompt)) if best else None
-    for other in _other_searches(turn, found):
-        if found is not None and found.score >= _SETTLED:
-            break
-        if (decoded := other()) is None or (found and decoded.best.spans == found.decoded.best.spans):
-            continue
-        competing = weighed(decoded)
-        if found is None or (competing.probability > _WORTH_CHANGING and competing.score > found.score):
-            found = competing
-    return found
-
-
-def _other_searches(turn: Turn, found: Candidate | None) -> Iterator[Callable[[], DecodeResult | None]]:
-    """Those to try after a doubtful one. Its words may be a bystander's, or its garbage the talker's."""
-    search, utterance, prompt = turn.search, turn.utterance, turn.prompt
-    if not search.evidence.is_speech[~prompt].any():
-        return
-    if found is None or found.passed_over:
-        yield partial(search.best, ~prompt if prompt.any() else None, strict=True)
-    if found is None or search.config.options.strict or not search.config.tuning.harmlessness:
-        return
-    decoded = found.decoded
-    if utterance.powers is not None:
-        near = LoudestVoice(utterance.powers[:, 0]).probabilities() > 0.5
-        if (decoded.alignment.speech & ~near).sum() > SYLLABLE:
-            yield partial(search.best, near & ~prompt)
-    verified = [at for at, word in enumerate(decoded.word_features[0]) if word["verified"] > _VERIFIED]
-    spans, frames = decoded.best.spans, np.arange(utterance.frames)
-    for first, last in dict.fromkeys(_trimmings(decoded, verified)):
-        start = spans[first - 1].end if first else 0
-        end = spans[last].start + SYLLABLE // 2 if last < len(spans) else utterance.frames
-        yield partial(search.best, ~prompt & (frames >= start) & (frames < end))
-
-
-def _trimmings(decoded: DecodeResult, verified: list[int]) -> Iterator[tuple[int, int]]:
-    """Runs of its words, without those at either end that do not fit or that garbage sets apart."""
-    spans = decoded.best.spans
-    if len(verified) < 2:
-        return
-    apart = [at for at in range(1, len(spans)) if spans[at].start - spans[at - 1].end >= _RESTART_PAUSE]
-    runs = [
-        (verified[0], verified[-1] + 1),
-        *((0, at) for at in apart[:2]),
-        *((at, len(spans)) for at in apart[-1:]),
-    ]
-    yield from (run for run in runs if len(spans) / 2 <= run[1] - run[0] < len(spans))
-
-
-def _last_of_customer(
-    search: UtteranceSearch, utterance: Utterance, best: DecodeResult, allowed: np.ndarray
-) -> DecodeResult:
-    candidates, frames = [best], np.arange(utterance.frames)
-    for candidate in candidates:  # it grows
-        first, last = candidate.best.spans[0].start, candidate.best.spans[-1].end
-        runs = garbage_runs(candidate.alignment, search.evidence.is_speech & allowed)
-        others = [search.best(allowed & (frames >= last))] if any(start >= last for start, _ in runs) else []
-        if candidate is best:
-            others += (
-                [search.best(allowed & (frames < first))] if any(end <= first for _, end in runs) else []
-            )
-            if any(first < start < last for start, _ in runs) or acceptance(search.config, best) < _SETTLED:
-                pauses = _pauses(search.evidence.is_speech[first:last], first)
-                attempts = (_restarted(search, allowed, pause) for pause in sorted(pauses[:3]))
-                others.append(next(filter(None, attempts), None))
-        plausible = [other for other in others if other and acceptance(search.config, other) >= _PLAUSIBLE]
-        candidates += plausible[: _MOST_SENTENCES - len(candidates)]
-    if len(candidates) > 1 and acceptance(search.config, best) < _PLAUSIBLE:
-        candidates.remove(best)
-    if len(candidates) > 1 and (powers := utterance.powers) is not None:
-        levels = [loudness(powers[candidate.alignment.speech, 0]) for candidate in candidates]
-        candidates = [
-            candidate
-            for candidate, level in zip(candidates, levels, strict=True)
-            if level > max(levels) - ANOTHER_CUSTOMER
+    def word_features(self) -> list[dict[str, float]]:
+        pairs = zip(self.decoded.word_features[0], self.comparison.word_features, strict=True)
+        return [
+            self.features | acoustic | compared | {"in_slot": float(at in self.in_slots)}
+            for at, (acoustic, compared) in enumerate(pairs)
         ]
-    return max(candidates, key=lambda candidate: candidate.best.spans[0].start)
+
+    def frame(self, frame: int) -> int:
+        """In the utterance."""
+        return frame if self.correction is None else int(self.correction.frames[frame])
 
 
-def _pauses(is_speech: np.ndarray, origin: int) -> list[Run]:
-    """The longest first."""
-    spoken = origin + np.flatnonzero(median_filter(is_speech, 7))
-    pauses = (
-        Run(int(end) + 1, int(start)) for end, start in pairwise(spoken) if start - end > _RESTART_PAUSE
+def find_candidates(turn: Turn, transcript: OpenTranscript, *, retracts: bool = False) -> list[Candidate]:
+    search, other_speech, as_listed = turn.search, OtherSpeech(turn, transcript), _speller(turn.search)
+    best, pairs = first_hypothesis(turn), list[tuple[DecodeResult, Comparison]]()
+
+    def add(decoded: DecodeResult | None) -> None:
+        if decoded is not None and not any(_is_same(decoded, known) for known, _ in pairs):
+            decoded = replace(
+                decoded, features=decoded.features | {"padded": float(turn.utterance.margin > 0)}
+            )
+            pairs.append((decoded, compare(search, transcript, decoded)))
+
+    add(best)
+    for decoded in other_hypotheses(turn, *pairs[0]) if pairs else ():
+        add(decoded if decoded and _fit(decoded) > _HOPELESS else None)
+    add(transcribed_hypothesis(turn, transcript, best, as_listed))
+    pairs[1:] = sorted(pairs[1:], key=lambda pair: -_fit(pair[0]))[: _RESCORED - 1]
+    add_forced_scores(transcript, pairs)
+    grammar = search.config.compiled.grammar
+    candidates = [candidate_of(grammar, other_speech, *pair) for pair in pairs]
+    correction = (
+        None
+        if search.config.options.strict
+        else find_correction(transcript, grammar, as_listed, turn.utterance.frames, retracts=retracts)
     )
-    return sorted(pauses, key=lambda pause: pause.start - pause.end)
+    return candidates + ([] if correction is None else _corrected(turn, transcript, correction))
 
 
-def _restarted(search: UtteranceSearch, allowed: np.ndarray, pause: Run) -> DecodeResult | None:
-    """A sentence that begins after this pause: the best path may have spliced two attempts together."""
-    found = search.best(allowed & (np.arange(len(allowed)) >= pause.start))
-    if found is None or found.best.spans[0].start >= pause.end + _RESTART_PAUSE:
-        return None
-    first, last = found.best.spans[0].start, found.best.spans[-1].end
-    spliced = any(
-        first < run.start < last for run in garbage_runs(found.alignment, search.evidence.is_speech)
+def candidate_of(
+    grammar: Grammar, other_speech: OtherSpeech, decoded: DecodeResult, comparison: Comparison
+) -> Candidate:
+    words, meanings = decoded.best.words, [grammar.slots(h.words) or h.words for h in decoded.nbest]
+    posterior = sum(
+        float(p) for p, meaning in zip(decoded.posteriors, meanings, strict=True) if meaning == meanings[0]
     )
-    return None if spliced else found
+    parts = (part for listed in slot_parts(grammar, words).values() for part in listed)
+    in_slots = frozenset(at for part in parts for at in range(part.start, part.end))
+    return Candidate(
+        decoded, comparison, other_speech.segments(decoded, comparison.extra), in_slots, posterior
+    )
+
+
+def _corrected(turn: Turn, transcript: OpenTranscript, correction: Correction) -> list[Candidate]:
+    """The correction counts if the search, too, finds its sentence in the frames that are left."""
+    frames, utterance = correction.frames, turn.utterance
+    assert utterance.samples is not None and utterance.powers is not None
+    search = UtteranceSearch(turn.search.scorer, spliced(turn.search.scored, frames))
+    if turn.prompt[frames].any() or (decoded := search.best()) is None:
+        return []
+    grammar, words = search.config.compiled.grammar, decoded.best.words
+    if WILDCARD in words or (grammar.slots(words) or words) != (
+        grammar.slots(correction.words) or correction.words
+    ):
+        return []
+    samples, rest = utterance.samples.reshape(-1, HOP)[frames].ravel(), transcript.spliced(frames)
+    utterance = replace(utterance, frames=len(frames), samples=samples, powers=utterance.powers[frames])
+    other_speech = OtherSpeech(Turn(utterance, search, turn.result, turn.prompt[frames]), rest)
+    return [
+        replace(
+            candidate_of(grammar, other_speech, decoded, compare(search, rest, decoded)),
+            correction=correction,
+        )
+    ]
+
+
+def _speller(search: UtteranceSearch) -> Callable[[str], str]:
+    """From a transcript's word to the grammar's that is spelt or said the same, if there is one."""
+    words, aligner = search.config.compiled.vocabulary, search.scorer.aligner
+
+    def as_listed(word: str) -> str:
+        if word in words or len(words) > _HOMOPHONES:
+            return words.get(word, word)
+        return next((listed for listed in words.values() if sounds_the_same(aligner, listed, [word])), word)
+
+    return as_listed
+
+
+def _fit(decoded: DecodeResult) -> float:
+    return float(np.mean([word["verified"] for word in decoded.word_features[0]]))
+
+
+def _is_same(one: DecodeResult, other: DecodeResult) -> bool:
+    pairs = zip(one.best.spans, other.best.spans, strict=False)
+    return one.best.words == other.best.words and all(a.start < b.end and b.start < a.end for a, b in pairs)

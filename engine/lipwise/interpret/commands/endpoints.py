@@ -8,6 +8,7 @@ from lipwise.options import Options
 from lipwise.search.endpoint import (
     NEVER,
     EndpointPolicy,
+    EndpointRule,
     MaxLength,
     NoPath,
     SentenceState,
@@ -20,6 +21,7 @@ from lipwise.units import seconds_to_frames
 # Frames that VAD silence takes off the wait after a finished sentence, and leaves. Chosen on the dev sets.
 # None come off for one that could go on, since people pause for nearly a second before the rest of an order.
 _EARLIER, _LEAST_SILENCE = 21, 10
+_IN_NOISE = 100  # more frames to wait in loud noise, where a few words can pass for silence; set by hand
 _SURE = 0.8  # a less likely sentence may be part of a longer one, and so does not end early; set by hand
 
 
@@ -36,12 +38,14 @@ def endpoint_policy(graph: WordGraph, options: Options) -> EndpointPolicy:
             silence if graph.can_follow_with_only(words, COURTEOUS_WORDS) else 2 * silence, _SURE
         )
 
-    rules = (
-        TrailingSilence(SentenceState.FINISHED, silence, 2 * silence),
-        TrailingSilence(SentenceState.MAY_CONTINUE, 2 * silence, 2 * silence),
-        TrailingSilence(SentenceState.UNFINISHED, 4 * silence, 2 * silence),
-        StraySpeech(2 * silence),
-        NoPath(),
-        MaxLength(seconds_to_frames(options.max_utterance)),
-    )
-    return EndpointPolicy(rules, early, minds_stray_speech=True)
+    def rules(patience: int) -> tuple[EndpointRule, ...]:
+        return (
+            TrailingSilence(SentenceState.FINISHED, silence, 2 * silence),
+            TrailingSilence(SentenceState.MAY_CONTINUE, 2 * silence + patience, 2 * silence),
+            TrailingSilence(SentenceState.UNFINISHED, 4 * silence + patience, 2 * silence),
+            StraySpeech(2 * silence + patience),
+            NoPath(),
+            MaxLength(seconds_to_frames(options.max_utterance)),
+        )
+
+    return EndpointPolicy(rules(0), early, minds_stray_speech=True, rules_in_noise=rules(_IN_NOISE))

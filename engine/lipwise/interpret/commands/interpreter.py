@@ -1,23 +1,25 @@
 """Commands: the customer's sentence of a grammar, or no match."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lipwise.acoustic.scorer import AcousticScorer
-from lipwise.acoustic.search import UtteranceSearch
+from lipwise.acoustic.search import UtteranceSearch, fits
 from lipwise.errors import GrammarError
 from lipwise.fusion import snr_limits
-from lipwise.interpret.commands.acceptance import acceptance
-from lipwise.interpret.commands.candidates import Candidate, best_candidate
+from lipwise.interpret.commands.candidates import Candidate, find_candidates
+from lipwise.interpret.commands.context import LastTurn, last_turn, may_be_a_rest, with_beginning
 from lipwise.interpret.commands.endpoints import endpoint_policy
-from lipwise.interpret.commands.open_transcript import OpenTranscript
-from lipwise.interpret.commands.result import command_result, unfinished_words, with_beginning
+from lipwise.interpret.commands.open_transcript import OpenTranscript, open_transcript
+from lipwise.interpret.commands.ranker import Ranked, best_of
+from lipwise.interpret.commands.result import command_result
 from lipwise.interpret.interpreter import Interpretation, Interpreter, Turn
 from lipwise.language.grammar.graph import WILDCARD
 from lipwise.language.grammar.sources import Grammar
 from lipwise.pretrained.model import SpeechModel
-from lipwise.results import Result, Word
+from lipwise.results import Result
 from lipwise.search.compiled import CompiledGrammar
 from lipwise.search.endpoint import (
     EndpointPolicy,
@@ -25,25 +27,17 @@ from lipwise.search.endpoint import (
 from lipwise.search.grammar_cache import GrammarCache
 from lipwise.search.static.compiled import StaticGrammar
 from lipwise.speaker.faces import PhoneEvidence
-from lipwise.units import Seconds
 
 # Set by hand:
+_AFTER_A_PAUSE = 7  # a power that takes a probability of 0.9 to one half
 _BEYOND_DOUBT = 0.95
-_ORDER = 3  # words: after fewer, what comes next is more likely another answer than their rest
-_LONGEST_HESITATION: Seconds = 6.0  # after an unfinished sentence, within which it may go on
-
-
-@dataclass(frozen=True)
-class OpenSentence:
-    """The context: the last turn stopped where its sentence could have gone on."""
-
-    end: Seconds
-    beginning: tuple[Word, ...] = ()  # its words, if they were not yet a sentence
+_CLEAR_SPEECH = 15  # frames
 
 
 @dataclass(frozen=True)
 class Command(Interpretation):
-    candidate: Candidate | None = None
+    candidates: Sequence[Candidate] = ()
+    best: Ranked | None = None
 
 
 class CommandInterpreter(Interpreter):
@@ -78,7 +72,7 @@ class CommandInterpreter(Interpreter):
         if model.speaking is None or phones.low_snr or snr > snr_limits.LIPS_MATTER:
             return phones
         found, faint = audio.best(), snr < snr_limits.BARELY_AUDIBLE
-        if found is None or (faint and acceptance(self.config, found) < 0.5):
+        if found is None or (faint and not fits(found)):
             return phones._replace(low_snr=faint)
         aligned = np.eye(phones.posteriors.shape[1], dtype=np.float32)[
             model.units.phones[found.alignment.ci_states]
@@ -88,34 +82,67 @@ class CommandInterpreter(Interpreter):
         )
         return phones._replace(posteriors=sharpened)
 
-    def interpret(self, turn: Turn, context: OpenSentence | None) -> Interpretation:
-        transcript = OpenTranscript(
-            self.speech_model, turn.search.scored.waveform, turn.search.evidence.speech_posteriors
+    def interpret(self, turn: Turn, context: LastTurn | None) -> Interpretation:
+        transcript, answer = (
+            open_transcript(self.speech_model, turn.search),
+            context.answer if context else None,
         )
-        if (candidate := best_candidate(turn, transcript)) is None:
-            return Interpretation(replace(turn.result, no_match="no_speech"), context)
-        recent = context if context and turn.utterance.start - context.end < _LONGEST_HESITATION else None
-        result = command_result(turn, transcript, candidate, recent.beginning if recent else None)
-        if result.text:
-            result = with_beginning(result, recent.beginning if recent else (), self.config)
-            said = [word.word for word in result.words]
-            goes_on = len(said) >= _ORDER and self._grammar.graph.continues(said)
-            following = OpenSentence(result.words[-1].end) if goes_on else None
+        retracts = bool(answer and answer.is_corrected(turn, transcript))
+        last = context if context and context.goes_on_in(turn) and not retracts else None
+        if candidates := find_candidates(turn, transcript, retracts=retracts):
+            best = best_of(self.config.tuning, candidates, strict=self.config.options.strict)
+            result, words = self._result(turn, transcript, best, last), best.candidate.decoded.best.words
+        elif retracts or _has_clear_speech(turn):
+            best, words, result = (
+                None,
+                (),
+                replace(turn.result, no_match="out_of_grammar", heard=transcript.text),
+            )
         else:
-            beginning = unfinished_words(turn, transcript)
-            following = OpenSentence(beginning[-1].end, beginning) if beginning else None
-        return Command(result, following, candidate.decoded, candidate.probability, candidate)
+            return Interpretation(replace(turn.result, no_match="no_speech"), context)
+        retracts |= bool(answer and not result.text and answer.goes_on(turn, transcript, words))
+        result, following = replace(result, retracts=retracts), last_turn(turn, transcript, result)
+        if best is None:
+            return Interpretation(result, following)
+        in_order = None if best.candidate.correction else best.candidate.decoded
+        return Command(result, following, in_order, best.probability, candidates, best)
+
+    def _result(self, turn: Turn, transcript: OpenTranscript, best: Ranked, last: LastTurn | None) -> Result:
+        """`last` is given if its sentence may go on here."""
+        is_doubted = last is not None and may_be_a_rest(
+            self._grammar.graph, last, best.candidate.decoded.best.words
+        )
+        result = command_result(
+            turn, transcript, best, best.probability ** (_AFTER_A_PAUSE if is_doubted else 1)
+        )
+        return with_beginning(result, last.beginning, self.config) if last and result.text else result
+
+    def may_be_damaged(self, first: Interpretation) -> bool:
+        return first.result.no_match != "still_face" and first.probability < _BEYOND_DOUBT
 
     def may_be_interrupted(self, first: Interpretation) -> bool:
-        if first.decoded is None or _explains_all(first, _BEYOND_DOUBT):
-            return False
-        return bool(np.median([word["verified"] for word in first.decoded.word_features[0]]) >= 0)
+        best = first.best if isinstance(first, Command) else None
+        return best is not None and not best.candidate.correction and bool(np.median(best.words) >= 0.5)
 
     def prefers(self, retry: Interpretation, first: Interpretation) -> bool:
-        assert isinstance(first, Command) and first.candidate is not None
-        return _explains_all(retry, 0.5 if first.candidate.passed_over else first.candidate.score)
+        """Two tries at one clip with and without margins are two votes, so a sure no can outweigh a yes."""
+        best, earlier = (found.best if isinstance(found, Command) else None for found in (retry, first))
+        if best is None or earlier is None:
+            return (first.result.no_match == "no_speech" and bool(retry.result.heard)) or bool(
+                retry.result.text
+            )
+        is_padded = bool(best.candidate.features.get("padded"))
+        outvoted = is_padded and retry.probability + first.probability < 1
+        if not retry.result.text:
+            return outvoted and bool(first.result.text)
+        is_same = best.candidate.decoded.best.words == earlier.candidate.decoded.best.words
+        return (
+            retry.probability > first.probability
+            and not (is_same and outvoted)
+            and min([1, *best.ignorable]) > 0.9
+        )
 
 
-def _explains_all(found: Interpretation, least_score: float) -> bool:
-    candidate = found.candidate if isinstance(found, Command) and found.result.text else None
-    return candidate is not None and not candidate.passed_over and candidate.score > least_score
+def _has_clear_speech(turn: Turn) -> bool:
+    speech = (turn.search.evidence.speech_posteriors > 0.9) & ~turn.prompt
+    return (turn.search.scored.snr or 0) > snr_limits.LOCATABLE and speech.sum() >= _CLEAR_SPEECH

@@ -1,87 +1,124 @@
-"""What was said in so many words, where a grammar cannot tell: from the speech model."""
+"""What the speech model hears in an utterance, without the grammar, and where each of its words lies."""
 
+import math
 from collections.abc import Sequence
-from difflib import SequenceMatcher
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from lipwise.language.courtesies import COURTESIES
+from lipwise.acoustic.aligner import StateScores
+from lipwise.acoustic.search import UtteranceSearch
+from lipwise.fusion.confidence import Alignment
 from lipwise.language.display import spoken_forms
-from lipwise.language.text import fold
-from lipwise.pretrained.model import SpeechModel, Token, Waveform
+from lipwise.pretrained.model import Encoding, SpeechModel, Token, Transcription
 from lipwise.search.edits import repeats
-from lipwise.search.hypothesis import Span
-from lipwise.units import HOP, Floats, seconds_to_frames
+from lipwise.units import seconds_to_frames
 
-# In frames, and set by hand:
-_LEAST_SPEECH = 12  # below this the decoder would make words up
-_MARGIN = 5
-_PADDING = 20  # of silence around an excerpt, without which the decoder tends to repeat itself
-_ALIKE = 0.7  # the share of letters that two spellings of the same speech have in common; set by hand
+_LEAST_SPEECH = 8  # frames, below which the model would make words up; set by hand
+_MOST_FORMS = 3
 _PUNCTUATION = '.,;:!?"'
 
 
+class SpokenWord(NamedTuple):
+    word: str  # in lower case, with numbers as words
+    start: int
+    end: int
+    place: int  # of its token
+    log_probability: float  # its share of the token's
+
+    @property
+    def middle(self) -> int:
+        return (self.start + self.end) // 2
+
+
+@dataclass(frozen=True)
 class OpenTranscript:
-    """Of one utterance. Without a speech model, it has no words."""
+    tokens: Sequence[Token] = ()
+    words: Sequence[SpokenWord] = ()  # none if the tokens cannot be aligned
+    nbest: Sequence[Transcription] = ()  # none without a speech model
+    alignment: Alignment | None = None
+    states: StateScores | None = None
+    rescorer: tuple[SpeechModel, Encoding] | None = None
+    frames: np.ndarray | slice = field(
+        default_factory=lambda: slice(None)
+    )  # the rows of `states` that it has
 
-    def __init__(
-        self, model: SpeechModel | None, waveform: Waveform | None, speech_posteriors: Floats
-    ) -> None:
-        self.model, self.waveform, self._is_speech = model, waveform, speech_posteriors > 0.8
+    @property
+    def text(self) -> str:
+        return as_text(self.tokens)
 
-    @cached_property
-    def whole(self) -> list[Token]:
-        return self.between(0, len(self._is_speech))
+    def words_in(self, start: int, end: int) -> list[SpokenWord]:
+        return [word for word in self.words if start <= word.middle < end]
 
-    def between(self, start: int, end: int) -> list[Token]:
-        """Of these frames by themselves."""
-        model, waveform = self.model, self.waveform
-        if model is None or waveform is None or self._is_speech[start:end].sum() < _LEAST_SPEECH:
-            return []
-        longest = seconds_to_frames(model.description.longest)
-        if end - start < len(self._is_speech) or end - start > longest:
-            samples = waveform.samples[HOP * max(start - _MARGIN, 0) : HOP * (end + _MARGIN)]
-            waveform = Waveform(np.pad(samples[: HOP * longest], HOP * _PADDING))
-        tokens = [
-            Token(t.text.strip(_PUNCTUATION), t.log_probability)
-            for t in model.decode(waveform.encoded_by(model))[0].tokens
+    def tokens_in(self, start: int, end: int) -> list[Token]:
+        return [
+            self.tokens[place] for place in dict.fromkeys(word.place for word in self.words_in(start, end))
         ]
-        tokens = [token for token in tokens if spoken_forms(token.text)]
-        while (again := next(repeats([fold(token.text) for token in tokens]), None)) is not None:
-            del tokens[again.start : again.end]
-        return tokens
 
-    def in_place_of(self, spans: Sequence[Span], first: int, last: int) -> list[Token]:
-        """What was said where a sentence has these words. It is heard in context, if the rest lines up."""
-        heard = [" ".join(spoken_forms(token.text)[0]) for token in self.whole]
-        known = [fold(span.word) for span in spans]
-        start = _length_of(known[:first], heard)
-        after = _length_of(
-            [word[::-1] for word in reversed(known[last:])], [w[::-1] for w in reversed(heard)]
+    def spliced(self, frames: np.ndarray) -> "OpenTranscript":
+        """As `scored.spliced`. Its text is no longer the audio's, so no other can be scored against it."""
+        assert self.alignment is not None
+        moved = {int(frame): at for at, frame in enumerate(frames)}
+        kept = (word for word in self.words if word.start in moved and word.end - 1 in moved)
+        words = sorted(
+            (w._replace(start=moved[w.start], end=moved[w.end - 1] + 1) for w in kept), key=lambda w: w.start
         )
-        if start is not None and after is not None and start < len(heard) - after:
-            return self.whole[start : len(heard) - after]
-        return self.between(spans[first].start, spans[last - 1].end)
+        alignment = Alignment(*(rows[frames] for rows in vars(self.alignment).values()))
+        return replace(self, words=words, alignment=alignment, rescorer=None, frames=frames)
 
 
-def _length_of(known: Sequence[str], heard: Sequence[str]) -> int | None:
-    """How many of the first words heard are the known ones. By letters, since some may be misheard."""
-    if not known:
-        return 0
-    counts = range(max(len(known) - 3, 1), min(len(known) + 3, len(heard)) + 1)
-    ratios = {n: SequenceMatcher(None, " ".join(known), " ".join(heard[:n]), False).ratio() for n in counts}
-    return max((n for n in ratios if ratios[n] >= _ALIKE), key=ratios.__getitem__, default=None)
+def open_transcript(model: SpeechModel | None, search: UtteranceSearch) -> OpenTranscript:
+    scored, scorer = search.scored, search.scorer
+    if (
+        model is None
+        or scored.waveform is None
+        or (search.evidence.speech_posteriors > 0.8).sum() < _LEAST_SPEECH
+    ):
+        return OpenTranscript()
+    if len(scored.video_quality) > seconds_to_frames(model.description.longest):
+        return OpenTranscript()
+    encoding = scored.waveform.encoded_by(model)
+    nbest = model.decode(encoding)
+    states = StateScores(
+        scorer.aligner, scored.features, scored.reliability, scorer.garbage_penalty(scored.snr)
+    )
+
+    def forms(token: Token) -> list[tuple[str, ...]]:
+        return [
+            f for f in spoken_forms(token.text)[:_MOST_FORMS] if f and all(map(scorer.aligner.pronounce, f))
+        ]
+
+    tokens = [token for token in nbest[0].tokens if forms(token)]
+    once = _without_repeats(tokens)  # a model tends to say a lone word twice, and the sound tells if it was
+    texts = [tokens] if once == tokens else [once, tokens]
+    aligned = [(found, text) for text in texts if (found := states.align([*map(forms, text)]))]
+    if not aligned:  # they are too many for the frames
+        return OpenTranscript(once)
+    found, tokens = max(aligned, key=lambda pair: pair[0].score)
+    words = [
+        SpokenWord(*span, place, tokens[place].log_probability / found.places.count(place))
+        for span, place in zip(found.spans, found.places, strict=True)
+    ]
+    return OpenTranscript(tokens, words, nbest, found.alignment, states, (model, encoding))
+
+
+def bare(token: Token) -> str:
+    return token.text.strip(_PUNCTUATION)
 
 
 def as_text(tokens: Sequence[Token]) -> str:
-    return " ".join(token.text for token in tokens)
+    return " ".join(map(bare, tokens))
 
 
-def without_courtesies(tokens: Sequence[Token]) -> Sequence[Token]:
-    """Less a last "please" or "thank you", which is not part of a name."""
-    words = [fold(token.text) for token in tokens]
-    sizes = (
-        len(ending) for ending in COURTESIES if len(words) > len(ending) and words[-len(ending) :] == ending
-    )
-    return tokens[: len(tokens) - next(sizes, 0)]
+def certainty(log_probability: float) -> float:
+    """As a feature: log odds, from about -1.5 to 1.5."""
+    probability = math.exp(log_probability)
+    return math.log((probability + 2e-3) / (1 - probability + 2e-3)) / 4
+
+
+def _without_repeats(tokens: Sequence[Token]) -> list[Token]:
+    kept = list(tokens)
+    while (again := next(repeats([bare(token).lower() for token in kept]), None)) is not None:
+        del kept[again.start : again.end]
+    return kept

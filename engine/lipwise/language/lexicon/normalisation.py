@@ -111,6 +111,9 @@ def _any_of(readings: Iterable[Variants]) -> Variants:
     return tuple(dict.fromkeys(variant for _, variant in ranked))[:MAX_VARIANTS]
 
 
+_PLURALS = (r"(?<!s)s$", ""), (r"(?<=[sxzho])es$", ""), (r"ies$", "y")
+
+
 def _with_s(stems: Variants) -> Variants:
     endings: dict[str, tuple[str, ...]] = dict.fromkeys(("S", "Z", "SH", "ZH", "CH", "JH"), ("IH", "Z"))
     endings |= dict.fromkeys(("P", "T", "K", "F", "TH"), ("S",))
@@ -150,7 +153,7 @@ class _EnglishReader:
             said = [*units, *plurals] if match[1] == "1" else [*plurals, *units]
             return _in_turn([self.read(match[1]), self._say(said)])
         if re.fullmatch(r"[a-z']+|[A-Z][a-z']*|[A-Z']+|(Ma?c|[A-Z]')[A-Z][a-z]+", word):
-            return self._unlisted(word)
+            return self._plural(word) or self._unlisted(word)
         return self._compound(word)
 
     def _compound(self, word: str) -> Variants:
@@ -178,6 +181,11 @@ class _EnglishReader:
         if variants and re.fullmatch(r"[A-Z]{2,3}", word):  # US, IT and LED may be either
             return tuple(dict.fromkeys(variants + self._roman(word) + self._spell(word)))
         return variants
+
+    def _plural(self, word: str) -> Variants:
+        """Of a listed word. A stem of three letters may be chance, as "ari" is in "Aris"."""
+        stems = (re.sub(ending, singular, word.lower()) for ending, singular in _PLURALS)
+        return next((_with_s(v) for s in stems if 3 < len(s) < len(word) and (v := self._lookup(s))), ())
 
     def _unlisted(self, word: str) -> Variants:
         letters = word.replace("'", "")

@@ -16,6 +16,7 @@ from lipwise.language.grammar.graph import WILDCARD, WordGraph
 from lipwise.language.grammar.sources import Grammar, object_count
 from lipwise.language.lexicon.lexicon import Lexicon
 from lipwise.language.lexicon.vocabulary import least_phones, pronounce_grammar
+from lipwise.language.text import fold
 from lipwise.model.hmm import Model
 from lipwise.search.compiled import CompiledGrammar
 from lipwise.search.decoder import Decoder, DecoderConfig, ScoreBlock, SynchronousDecoder
@@ -57,6 +58,7 @@ class StaticGrammar(CompiledGrammar):
             for reached in couple(self._hmms, model.units, model.streams).states
         ]
         super().__init__(model, grammar, model.tuning, states)
+        self.vocabulary = {fold(word): word for word in self._hmms.words if word != WILDCARD}
         self.has_wildcard = WILDCARD in self._hmms.words
         self._objects = object_count(grammar) + _OBJECTS_A_WORD * len(variants)
 
