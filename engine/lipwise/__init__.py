@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from lipwise.model.profile import Profile
     from lipwise.options import Options
     from lipwise.recognizer import Recognizer
-    from lipwise.results import Alternative, PassedOver, Result, Transcript, Word
+    from lipwise.results import Alternative, Item, PassedOver, Question, Result, Transcript, Word
     from lipwise.streaming.listener import Listener
 
 __all__ = [
@@ -26,6 +26,7 @@ __all__ = [
     "DeviceError",
     "Grammar",
     "GrammarError",
+    "Item",
     "LipwiseError",
     "Listener",
     "MediaError",
@@ -34,6 +35,7 @@ __all__ = [
     "Options",
     "PassedOver",
     "Profile",
+    "Question",
     "Recognizer",
     "Result",
     "TrainingError",
@@ -48,7 +50,9 @@ _ON_DEMAND = {
     "Options": "options",
     "Profile": "model.profile",
     "Recognizer": "recognizer",
-    **dict.fromkeys(("Alternative", "PassedOver", "Result", "Transcript", "Word"), "results"),
+    **dict.fromkeys(
+        ("Alternative", "Item", "PassedOver", "Question", "Result", "Transcript", "Word"), "results"
+    ),
 }
 
 if not TYPE_CHECKING:

@@ -9,6 +9,7 @@ from typing import BinaryIO, TypeAlias
 from lipwise.acoustic.config import check_streams
 from lipwise.acoustic.scorer import AcousticModel, AcousticScorer
 from lipwise.adaptation.talker import Talker
+from lipwise.dialogue import Dialogue
 from lipwise.errors import GrammarError, OptionError
 from lipwise.features.sources import extractor_type
 from lipwise.final.final_pass import FinalPass, final_pass
@@ -89,8 +90,12 @@ class Engine:
     def scorer(self, grammar: GrammarLike = None, options: Options | None = None) -> AcousticScorer:
         return self.interpreter(grammar, options).scorer
 
-    def online(self, grammar: GrammarLike = None, options: Options | None = None) -> OnlineRecognizer:
-        return OnlineRecognizer(self.interpreter(grammar, options), self.final_pass, self._talker)
+    def online(
+        self, grammar: GrammarLike = None, options: Options | None = None, dialogue: Dialogue | None = None
+    ) -> OnlineRecognizer:
+        online = OnlineRecognizer(self.interpreter(grammar, options), self.final_pass, self._talker)
+        online.set_dialogue(dialogue or Dialogue())
+        return online
 
     def transcription(
         self,
@@ -100,6 +105,7 @@ class Engine:
         name: str | None = None,
         max_duration: Seconds | None = None,
         by_channel: bool = False,
+        dialogue: Dialogue | None = None,
     ) -> Generator[Piece | PendingFinal | Result | Transcript, None, None]:
         """The one way through a recording. It yields each piece after its steps, and last the transcript."""
         if by_channel:  # a face cannot be told to belong to one of them
@@ -119,7 +125,7 @@ class Engine:
             source, video=video, name=name, max_duration=max_duration, by_channel=by_channel
         ) as recording:
             while not finals or recording.next_channel():
-                online = self.online(grammar, options)
+                online = self.online(grammar, options, dialogue)
                 online.shows_partials = False
                 for piece in recording:
                     if isinstance(piece, AudioChunk):

@@ -1,9 +1,11 @@
 """A model and a grammar, loaded once and shared by any number of listeners."""
 
+from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
+from lipwise.dialogue import AskedLike, CartLike, DateLike, Dialogue
 from lipwise.engine import Engine
 from lipwise.language.grammar.sources import Grammar
 from lipwise.model.hmm import Model
@@ -75,10 +77,17 @@ class Recognizer:
         *,
         grammar: Grammar | str | Path | None = None,
         options: Options | None = None,
+        cart: CartLike | None = None,
+        filled: Mapping[str, str] | None = None,
+        asked: AskedLike | None = None,
+        today: DateLike | None = None,
     ) -> Listener:
-        engine = self._engine
+        """The last four are for a menu or a form, as in `Listener.set_context`."""
+        engine, dialogue = self._engine, Dialogue().told(cart=cart, filled=filled, asked=asked, today=today)
         return Listener(
-            engine.online(grammar, options), partial(engine.interpreter, options=options), sample_rate
+            engine.online(grammar, options, dialogue),
+            partial(engine.interpreter, options=options),
+            sample_rate,
         )
 
     def transcribe(
@@ -90,12 +99,18 @@ class Recognizer:
         name: str | None = None,
         max_duration: Seconds | None = None,
         by_channel: bool = False,
+        cart: CartLike | None = None,
+        filled: Mapping[str, str] | None = None,
+        asked: AskedLike | None = None,
+        today: DateLike | None = None,
     ) -> Transcript:
         """An audio or video file of any length. `name` stands for it in messages.
 
-        `by_channel` recognises each channel of a call by itself, from the audio alone.
+        `by_channel` recognises each channel of a call by itself, from the audio alone. The last four are for
+        a menu or a form, as in `Listener.set_context`.
         """
-        steps = self._engine.transcription(source, grammar, options, name, max_duration, by_channel)
+        dialogue = Dialogue().told(cart=cart, filled=filled, asked=asked, today=today)
+        steps = self._engine.transcription(source, grammar, options, name, max_duration, by_channel, dialogue)
         return next(step for step in steps if isinstance(step, Transcript))
 
     def warm_up(self) -> None:

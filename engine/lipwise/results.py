@@ -8,6 +8,7 @@ from lipwise.units import Decibels, Seconds
 
 PassedOverKind: TypeAlias = Literal["background", "filler", "restart", "prompt", "other"]
 NoMatch: TypeAlias = Literal["no_speech", "out_of_grammar", "still_face"]
+QuestionReason: TypeAlias = Literal["doubtful", "missing", "ambiguous", "unknown"]
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,32 @@ class PassedOver:
 
 
 @dataclass(frozen=True)
+class Item:
+    """One line of a cart. The names are the menu's."""
+
+    name: str
+    quantity: int = 1
+    options: tuple[str, ...] = ()  # each may begin with "no", "extra" or "light"
+    confidence: float | None = None  # the chance that the whole line is right
+
+    def to_dict(self) -> dict[str, Any]:
+        return vars(self) | {"options": list(self.options)}
+
+
+@dataclass(frozen=True)
+class Question:
+    """What the customer should be asked before the request is acted on."""
+
+    reason: QuestionReason
+    about: str  # a slot, a group of options, "item", or words that are not on the menu
+    choices: tuple[str, ...]
+    text: str  # a sentence to show
+
+    def to_dict(self) -> dict[str, Any]:
+        return vars(self) | {"choices": list(self.choices)}
+
+
+@dataclass(frozen=True)
 class Result:
     """The words of one utterance so far or, when `is_final`, for good."""
 
@@ -86,6 +113,9 @@ class Result:
     complete: bool = False  # a partial that is a whole sentence of the grammar, and has its slots
     stable: int = 0  # how many of `words` will never change; in a final, all of them
     retracts: bool = False  # a final that takes back the one before it, as a late "no" does
+    items: tuple[Item, ...] = ()  # in a final, the whole cart after it, without what is in question
+    question: Question | None = None
+    remarks: tuple[str, ...] = ()  # words of a request that could not be placed, such as an allergy
 
     @property
     def display(self) -> str:
@@ -105,6 +135,7 @@ class Result:
             },
             "display": self.display,
             "display_words": [word.to_dict() for word in self.display_words],
+            **_request(self),
         }
 
 
@@ -144,13 +175,41 @@ class Transcript:
         """The slots of all utterances; a later value replaces an earlier one."""
         return {name: value for utterance in self._standing for name, value in utterance.slots.items()}
 
+    @property
+    def items(self) -> tuple[Item, ...]:
+        """The cart at the end."""
+        return self.utterances[-1].items if self.utterances else ()
+
+    @property
+    def question(self) -> Question | None:
+        """The last one, unless a later utterance changed the cart or filled a slot."""
+        question, cart = None, None
+        for utterance in self._standing:
+            if utterance.question or utterance.slots or utterance.items != cart:
+                question = utterance.question
+            cart = utterance.items
+        return question
+
+    @property
+    def remarks(self) -> tuple[str, ...]:
+        return tuple(remark for utterance in self._standing for remark in utterance.remarks)
+
     def to_dict(self) -> dict[str, Any]:
         return {
             "text": self.text,
             "display": self.display,
             "slots": self.slots,
+            **_request(self),
             "words": [word.to_dict() for word in self.words],
             "warnings": list(self.warnings),
             "duration": self.duration,
             "utterances": [utterance.to_dict() for utterance in self.utterances],
         }
+
+
+def _request(of: Result | Transcript) -> dict[str, Any]:
+    return {
+        "items": [item.to_dict() for item in of.items],
+        "question": None if of.question is None else of.question.to_dict(),
+        "remarks": list(of.remarks),
+    }

@@ -41,7 +41,7 @@ def hear(recognizer, *pieces, **settings):
 def test_the_exported_names():
     errors = ["Device", "Grammar", "Lipwise", "Media", "Model", "Option", "Training"]
     inputs = ["Grammar", "Listener", "Options", "Profile", "Recognizer"]
-    outputs = ["Alternative", "PassedOver", "Result", "Transcript", "Word"]
+    outputs = ["Alternative", "Item", "PassedOver", "Question", "Result", "Transcript", "Word"]
     assert set(lipwise.__all__) == {*inputs, *outputs, *(f"{kind}Error" for kind in errors)}
     assert all(getattr(lipwise, name).__name__ == name for name in lipwise.__all__)
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from lipwise.acoustic.config import DecodeConfig
+from lipwise.dialogue import Dialogue
 from lipwise.features.sources import AudioFeatures, extractor_type
 from lipwise.features.video.lip_timeline import LipTimeline, timelines
 from lipwise.features.video.lips import LipFrame
@@ -28,6 +29,7 @@ class Utterance:
     check_speed: bool = False  # the source's sample rate has not been confirmed
     gone: range = range(0)  # frames that have been cut out, which times still count
     margin: int = 0  # frames that have been added at each end, which times do not count
+    dialogue: Dialogue = field(default_factory=Dialogue)
 
     def frame(self, time: Seconds) -> int:
         frame = max(seconds_to_frames(time - self.start), 0) + self.margin

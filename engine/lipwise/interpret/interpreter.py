@@ -1,7 +1,7 @@
 """The interface that gives a scored utterance its meaning. `kinds.py` lists the implementations."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
@@ -10,6 +10,7 @@ from lipwise.acoustic.config import build_networks
 from lipwise.acoustic.scorer import AcousticScorer
 from lipwise.acoustic.search import DecodeResult, UtteranceSearch
 from lipwise.acoustic.utterance import Utterance
+from lipwise.dialogue import Dialogue
 from lipwise.language.grammar.sources import Grammar
 from lipwise.options import Options
 from lipwise.pretrained.model import SpeechModel
@@ -41,6 +42,7 @@ class Interpretation:
     context: Context = None
     decoded: DecodeResult | None = None  # what the result came from, even if it was then rejected
     probability: float = 0.0  # that those words were said, and nothing else that matters
+    dialogue: Dialogue | None = field(default=None, kw_only=True)  # the next turn's, if this one changed it
 
 
 @dataclass(frozen=True)

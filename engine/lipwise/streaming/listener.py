@@ -1,12 +1,13 @@
 """The library's face of one live source: arrays of any form in, lists of results out."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lipwise.dialogue import AskedLike, CartLike, DateLike
 from lipwise.errors import LipwiseError
 from lipwise.interpret.interpreter import Interpreter
 from lipwise.interpret.prompts import sayable
@@ -99,6 +100,23 @@ class Listener:
         self._check_open()
         online = self._online
         online.set_prompt(sayable(text, online.interpreter.scorer, online.warnings), playing)
+
+    def set_context(
+        self,
+        *,
+        cart: CartLike | None = None,
+        filled: Mapping[str, str] | None = None,
+        asked: AskedLike | None = None,
+        today: DateLike | None = None,
+    ) -> None:
+        """Say what a menu or a form should understand the next final against. None keeps a value.
+
+        The listener carries the `cart` and the `filled` slots from turn to turn, so empty them for each
+        new customer.
+        """
+        self._check_open()
+        online = self._online
+        online.set_dialogue(online.dialogue.told(cart=cart, filled=filled, asked=asked, today=today))
 
     def profile(self) -> Profile:
         """What has been learned of the present talker. It is biometric data, and nothing else stores it."""

@@ -13,11 +13,13 @@ from lipwise.acoustic.utterance import Utterance
 from lipwise.adaptation.talker import Talker
 from lipwise.diagnostics.rate_watch import RateWatch
 from lipwise.diagnostics.wrong_rate import likeliest_speed, rejected, wrong_rate_warning
+from lipwise.dialogue import Dialogue
 from lipwise.errors import MediaError
 from lipwise.features.video.lips import LipFrame, LipTracker
 from lipwise.final.final_pass import Final, FinalPass
 from lipwise.interpret.interpreter import Context, Interpretation, Interpreter, Window
 from lipwise.interpret.prompts import Prompt, prompt_grammar
+from lipwise.language.grammar.sources import check_dialogue
 from lipwise.media.pieces import warn_once
 from lipwise.results import Result, Word
 from lipwise.streaming.drafts import Drafts
@@ -69,7 +71,7 @@ class OnlineRecognizer:
         self._declared_rate: int | None = None
         self._live = False
         self._rate = RateWatch(bool(config.audio_streams))
-        self._prompt = Prompt()
+        self._prompt, self.dialogue = Prompt(), Dialogue()
         self._context: Context = None
         self._begin(0.0)
 
@@ -153,10 +155,16 @@ class OnlineRecognizer:
             self.interpreter.scorer.for_grammar(prompt_grammar(prompt.words))  # an unsayable word fails now
         self._prompt, self._speculative = prompt, None
 
+    def set_dialogue(self, dialogue: Dialogue) -> None:
+        """For the next final, even if its utterance is under way."""
+        check_dialogue(self.config.compiled.grammar, dialogue)
+        self.dialogue, self._speculative = dialogue, None
+
     def switch(self, interpreter: Interpreter) -> None:
         """To another grammar: from the next utterance on, or at once if none is under way."""
         interpreter.prepare()  # if the decoder refuses it, the old grammar stays
         self.interpreter, self.config, self._context = interpreter, interpreter.config, None
+        self.dialogue = replace(self.dialogue, pending=None)
         self.warnings += [
             warning for warning in self.config.compiled.warnings if warning not in self.warnings
         ]
@@ -363,7 +371,7 @@ class OnlineRecognizer:
         yield self._with_warnings(result)
 
     def _with_warnings(self, result: Result) -> Result:
-        result = replace(result, warnings=(*self.warnings, *result.warnings))
+        result = replace(result, items=self.dialogue.cart, warnings=(*self.warnings, *result.warnings))
         self.warnings.clear()
         return result
 
@@ -375,6 +383,7 @@ class OnlineRecognizer:
             prompt_playing=prompt.frames(utterance.start, utterance.frames),
             prompt_words=prompt.words if utterance.start < prompt.expires else (),
             check_speed=self._rate.in_doubt,
+            dialogue=self.dialogue,
         )
 
     def _carry_over(self, final: Final) -> Result:
@@ -382,8 +391,11 @@ class OnlineRecognizer:
         result, self.talker = final.result, final.talker
         self._speaker = self.talker.face if result.face_seen and result.text else self._speaker
         self._prompt = replace(self._prompt, words=self._prompt.words[final.prompt_words :])
-        if self._first.config.compiled is self.config.compiled:  # or the context is another grammar's
+        self.dialogue = final.interpretation.dialogue or self.dialogue
+        if self._first.config.compiled is self.config.compiled:
             self._context = final.interpretation.context
+        else:  # these are another grammar's
+            self.dialogue = replace(self.dialogue, pending=None)
         if final.speed is not None and final.speed != 1:
             self.warnings.append(wrong_rate_warning(self._declared_rate, final.speed))
         self._rate.checked(final.speed)

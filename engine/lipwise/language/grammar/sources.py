@@ -2,11 +2,12 @@
 
 import os
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
 from importlib import resources
 from pathlib import Path
 
+from lipwise.dialogue import AskedLike, CartLike, DateLike, Dialogue
 from lipwise.errors import GrammarError, OptionError
 from lipwise.language.grammar.automaton import Automaton
 from lipwise.language.grammar.graph import WordGraph
@@ -16,12 +17,13 @@ from lipwise.language.grammar.optimise import word_graph
 from lipwise.language.grammar.phrases import parse_phrases, phrase_text
 from lipwise.language.grammar.rules import RuleFile
 from lipwise.language.grammar.slots import SlotPart, find_slot_parts, slot_values
-from lipwise.language.limits import MAX_GRAMMAR_BYTES
+from lipwise.language.limits import MAX_GRAMMAR_BYTES, MAX_REQUEST_LENGTH
 from lipwise.language.ngram.language_model import LanguageModel, is_arpa, is_large_model, unpacked
 from lipwise.language.terms import distinct
-from lipwise.language.text import Source, check_size, decode_text, quote, read_bytes
+from lipwise.language.text import Source, check_size, decode_text, fold, quote, read_bytes, split_words
 from lipwise.model.sphinx import english_folder
 from lipwise.options import Options
+from lipwise.results import Result
 
 _SUFFIXES = (".jsgf", ".gram", ".jsg")
 _DICTATION = "dictation"
@@ -112,6 +114,32 @@ class Grammar:
         words = words.split() if isinstance(words, str) else words
         return slot_values(slot_parts(self, words), words)
 
+    def understand(
+        self,
+        text: str,
+        *,
+        cart: CartLike | None = None,
+        filled: Mapping[str, str] | None = None,
+        asked: AskedLike | None = None,
+        today: DateLike | None = None,
+    ) -> Result:
+        """The final that typed `text` gives. No model is loaded."""
+        if not isinstance(text, str):
+            raise OptionError(f"text must be a string, not {type(text).__name__}.")
+        if len(text) > MAX_REQUEST_LENGTH:
+            raise OptionError(f"text has {len(text):,} characters; the limit is {MAX_REQUEST_LENGTH:,}.")
+        return self._understand(text, Dialogue().told(cart=cart, filled=filled, asked=asked, today=today))
+
+    def _understand(self, text: str, dialogue: Dialogue) -> Result:
+        printed = {fold(word): word for word in self.graph.words}
+        words = [printed.get(fold(word), word) for word in split_words(text)]
+        if not self.graph.accepts(words):
+            return Result("", True, 0.0, 0.0, no_match="out_of_grammar", heard=text, items=dialogue.cart)
+        return Result(" ".join(words), True, 0.0, 0.0, slots=self.slots(words), items=dialogue.cart)
+
+    def _check(self, dialogue: Dialogue) -> None:
+        """Raise `OptionError` for what cannot go with this grammar, such as an item that a menu lacks."""
+
     def locate(self, word: str) -> str:
         """Where a word first stands, as file:line:column, for messages."""
         return next(
@@ -154,6 +182,9 @@ class Dictation(Grammar):
     def slots(self, words: Sequence[str]) -> dict[str, str]:
         return {}
 
+    def _understand(self, text: str, dialogue: Dialogue) -> Result:
+        return Result(text, True, 0.0, 0.0, items=dialogue.cart)
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Dictation) and (self.model.digest, self.boost) == (
             other.model.digest,
@@ -170,6 +201,10 @@ class Dictation(Grammar):
 def slot_parts(grammar: Grammar, words: Sequence[str]) -> dict[str, list[SlotPart]]:
     """Which words of a sentence fill each slot."""
     return {} if grammar._automaton is None else find_slot_parts(grammar._automaton, words)
+
+
+def check_dialogue(grammar: Grammar, dialogue: Dialogue) -> None:
+    grammar._check(dialogue)
 
 
 def object_count(grammar: Grammar) -> int:
