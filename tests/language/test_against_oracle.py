@@ -155,7 +155,9 @@ def test_slots_come_from_a_best_reading():
 def test_unweighted_graphs_are_deterministic_trimmed_and_minimal():
     grammars = [grammar for seed in range(300) if "/" not in (grammar := random_case(seed)[0]).source]
     assert len(grammars) > 30
-    built_in = [Grammar.builtin(name) for name in Grammar.builtin_names() if name != "dictation"]
+    built_in = [
+        Grammar.builtin(name) for name in Grammar.builtin_names() if name not in ("confirm", "dictation")
+    ]
     for grammar in grammars + built_in:
         graph = grammar.graph
         assert len({(arc.source, arc.word) for arc in graph.arcs}) == len(graph.arcs)

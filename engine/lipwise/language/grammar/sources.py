@@ -4,8 +4,9 @@ import os
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
-from importlib import resources
+from importlib import import_module, resources
 from pathlib import Path
+from types import ModuleType
 
 from lipwise.dialogue import AskedLike, CartLike, DateLike, Dialogue
 from lipwise.errors import GrammarError, OptionError
@@ -26,7 +27,7 @@ from lipwise.options import Options
 from lipwise.results import Result
 
 _SUFFIXES = (".jsgf", ".gram", ".jsg")
-_DICTATION = "dictation"
+_CONFIRM, _DICTATION = "confirm", "dictation"
 _DICTATION_HEADER = re.compile(r"\s*#DICTATION[ \t]+(.*)")
 _ENGLISH = "en-us"
 
@@ -61,6 +62,8 @@ class Grammar:
         path = Path(name_or_path)
         if not os.path.exists(path):  # noqa: PTH110 - Path.exists raises for an overlong name
             raise GrammarError(f"{path}: there is no such file or built-in grammar. {_builtin_hint()}")
+        if request := _requests().load_request(path):
+            return request
         if is_large_model(path):
             return Dictation(path.stem, LanguageModel(str(path), path.absolute()))
 
@@ -78,7 +81,7 @@ class Grammar:
 
     @staticmethod
     def builtin_names() -> tuple[str, ...]:
-        return tuple(sorted([_DICTATION, *_builtin_sources()]))
+        return tuple(sorted([_CONFIRM, _DICTATION, *_builtin_sources()]))
 
     @staticmethod
     def parse(text: str | bytes, *, name: str = "grammar") -> "Grammar":
@@ -231,7 +234,12 @@ def _compile(name: str, source: Source, find: Callable[[str], Source | None], hi
         return Dictation(name, LanguageModel(source.name, source.text))
     if is_jsgf(source.text):
         return Grammar(name, link(parse_jsgf(source), find, hint))
-    return Grammar(name, [parse_phrases(source)])
+    return _requests().parse_request(name, source) or Grammar(name, [parse_phrases(source)])
+
+
+def _requests() -> ModuleType:
+    """Menus and forms are grammars, so they cannot be imported before this module is."""
+    return import_module("lipwise.language.requests.loading")
 
 
 def _unused_rules(file: RuleFile) -> tuple[str, ...]:
@@ -284,6 +292,8 @@ def _english() -> LanguageModel:
 def _builtin(name: str) -> Grammar:
     if name == _DICTATION:
         return Dictation(name, _english())
+    if name == _CONFIRM:
+        return _requests().confirm.Confirm()
     return _compile(name, _builtin_sources()[name], _find_builtin, _builtin_hint())
 
 

@@ -9,6 +9,7 @@ from lipwise.dialogue import Dialogue
 from lipwise.errors import GrammarError
 from lipwise.language.grammar.graph import WordGraph
 from lipwise.language.grammar.sources import Grammar
+from lipwise.language.requests.answers import ANSWER, answer_of
 from lipwise.results import Item, Question, Result
 
 
@@ -29,6 +30,7 @@ class Meaning:
     question: Question | None = None
     remarks: tuple[str, ...] = ()
     pending: Any = None  # comes back as `Dialogue.pending`, for the answer to the question
+    doubtful_slots: Mapping[str, str] = field(default_factory=dict)  # those in question, as they were said
 
     def after(self, dialogue: Dialogue) -> Dialogue:
         """What the next turn is understood against."""
@@ -37,7 +39,7 @@ class Meaning:
             asked: tuple[str, ...] = (self.question.about,)
         else:
             asked = dialogue.asked if dialogue.pending is None else ()
-        filled = {**dialogue.filled, **self.slots}
+        filled = {name: value for name, value in {**dialogue.filled, **self.slots}.items() if name != ANSWER}
         return replace(dialogue, cart=cart, filled=filled, asked=asked, pending=self.pending)
 
     def shown_in(self, result: Result, dialogue: Dialogue) -> Result:
@@ -46,6 +48,7 @@ class Meaning:
             items=dialogue.cart if self.items is None else self.items,
             slots=dict(self.slots),
             slot_confidences=dict(self.slot_confidences),
+            doubtful_slots=dict(self.doubtful_slots),
             question=self.question,
             remarks=self.remarks,
         )
@@ -68,6 +71,8 @@ class RequestGrammar(Grammar, ABC):
 
     def understood(self, text: str, dialogue: Dialogue) -> Meaning:
         """The one way in, for typed text and for each hypothesis of speech."""
+        if ANSWER in dialogue.asked and (answer := answer_of(text)):
+            return Meaning(slots={ANSWER: answer})
         return self.meaning(text, dialogue)
 
     def doubt(self, about: str, choices: Sequence[str]) -> Question:

@@ -1,0 +1,1 @@
+"""Forms: typed slots that are filled from a customer's own words."""

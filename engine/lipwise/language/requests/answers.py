@@ -1,0 +1,100 @@
+"""Yes and no in a customer's own words. A yes must say nothing else, since a sale may follow it."""
+
+import re
+from typing import NamedTuple
+
+from lipwise.language.text import plain_marks
+
+ANSWER = "answer"  # the slot, and what `asked` holds when the customer has been asked to confirm
+
+# The patterns are model-written, for lower-case words without apostrophes.
+# "Okay" and "right" are no yes by themselves, since people say them to show that they are listening.
+_OPENING = (
+    r"(?:(?:okay|ok|alright|all right|right|oh|ah|um|uh|er|hmm|well|actually|sorry|thanks|thank you"
+    r"|let me see|lets see) )*"
+)
+_YES = r"yes|yeah|yea|yah|ya|yep|yup|aye|uh huh|mhm|mm hmm|you bet|of course|affirmative"
+_GOOD = (
+    r"good|correct|fine|great|perfect|accurate|terrific|wonderful|excellent|awesome|lovely|brilliant|spot on"
+)
+_FITTING = rf"{_GOOD}|right|okay|ok|alright|in order|ready|there|set|clear"
+_THING = r"it|that|this|they|those|these|everything|all|order|details|information"
+_IS = rf"(?:(?:{_THING}) (?:is|are)|its|thats|theyre|everythings|alls)"
+_VERY = r"(?:(?:all|just|very|exactly|absolutely|totally|completely|perfectly|really|to be|looking|like) )*"
+_WANTED = r"(?:what|all) (?:i|we|id|wed) (?:want|wanted|ordered|asked for|said|like|would like|need|needed)"
+_SENDING = (
+    r"(?:send|place|book|print|submit|confirm) (?:it|them|that|(?:the|my) order)"
+    r"(?: (?:now|over|off|in|through))?"
+)
+_AGREEMENT = re.compile(
+    rf"\b(?:{_YES})\b"
+    rf"|^{_OPENING}(?:sure|absolutely|definitely|exactly|certainly|indeed|confirm|confirmed"
+    rf"|{_VERY}(?:{_GOOD})|all set|please do)\b"
+    rf"|\b(?:{_IS}|looks|sounds|seems|(?:{_THING}) (?:look|sound|seem)) {_VERY}"
+    rf"(?:(?:{_FITTING})(?! (?:you|to (?!me|go)))|it|the one|{_WANTED}|(?:my|the right|the correct) order)\b"
+    rf"|^{_OPENING}(?:(?:it|that) (?:sure )?(?:is|does)|they are|i am)(?: thanks| thank you)?$"
+    r"|\b(?:you|youve|you have) got (?:it|everything)\b|\bhave it (?:all )?(?:right|correct)\b"
+    rf"|\b(?:that works|thatll do|go ahead|go for it|i confirm|{_SENDING})\b"
+)
+_IDIOMS = re.compile(
+    r"\b(?:no (?:problems?|issues?|changes?|worries)|nothing (?:else|more|to change)|(?:good|ready) to go"
+    rf"|{_WANTED}|(?:you can |ready to |do )?{_SENDING}|go ahead|go for it|{_YES}|let me see|lets see"
+    r"|(?:id like|im ready|i am ready) to (?:order|pay)|for (?:double )?(?:checking|confirming|asking)"
+    r"|i (?:think|believe|see)|a lot|the one|spot on|in order|looks? like|to be|pretty sure"
+    r"|(?:to|for) (?:me|us))\b"
+)
+_HARMLESS = re.compile(
+    rf"{_THING}|{_FITTING}|oh|ah|um|uh|er|hmm|well|actually|sure|absolutely|definitely|exactly|certainly"
+    "|indeed|confirm|confirmed|just|very|totally|completely|perfectly|really|nice|cool|is|are|am|does|do"
+    "|has|have|got|looks|look|looking|sounds|sound|seems|seem|works|its|thats|theyre|everythings|alls"
+    "|thatll|i|im|you|youve|the|my|mine|and|so|since|here|today|now|thing|send|please|thanks|thank|much"
+    "|cheers|sir|maam|man|mate|friend"
+)
+_INVERSION = re.compile(
+    rf"(?:^|\b(?!(?:{_THING}|sure|you|i|do|please)\b)\w+ )"
+    rf"(?:is|are|does|do|am|has|have) (?:{_THING}|you|i|the|my)\b"
+)
+_UNFINISHED = frozenset(["and", "so", "since", "the", "my", "i", "im", "its", "thats", "just"])
+_REFUSAL = (
+    r"(?:no(?! (?:idea|clue|problems?|issues?|changes?|worries|one)\b)(?: way)?|nope|nah|negative"
+    r"|(?:absolutely|definitely|certainly|of course) not|not (?:really|exactly|at all)|i dont think so"
+    rf"|(?:(?:the|my) )?(?:{_IS} )?(?:(?:all )?wrong|incorrect|a mistake|the wrong \w+"
+    rf"|not (?:quite )?(?:{_FITTING}|it|{_WANTED}|my order))|not quite"
+    rf"|(?:(?:the|my) )?(?:{_THING}) (?:isnt|arent|is not"
+    r"|(?:doesnt|does not|dont|do not)(?: (?:look|seem|sound))?)"
+    rf"(?: (?:quite )?(?:{_FITTING}|it|{_WANTED})|$)|its not$|(?:{_THING}) (?:looks|seems) wrong"
+    r"|(?:somethings|something is) (?:wrong|missing)|you (?:got|have) (?:it|that) wrong"
+    r"|i (?:didnt|did not) (?:order|say|ask for) that|i (?:dont|do not) want (?:it|that)"
+    r"|cancel(?: it| that| (?:the|my) order)?|start (?:again|over))"
+)
+_REFUSING = re.compile(
+    rf"{_OPENING}(?:(?:{_YES}) (?:(?:i mean|sorry|wait|actually) )*(?=no\b))?(?:wait )?"
+    rf"{_REFUSAL}\b(?: (?:{_REFUSAL}|sorry|wait|please|thanks|thank you)\b)*"
+)
+
+
+class Answer(NamedTuple):
+    value: str  # "yes" or "no"
+    rest: str = ""  # what a no went on to say, as it was put
+
+
+def read_answer(text: str) -> Answer | None:
+    """None for a question, for a yes with more to it, and for whatever says both or neither."""
+    spans = list(re.finditer(r"[^\W_]+(?:'[^\W_]+)*", plain_marks(text)))
+    words = [span[0].lower().replace("'", "") for span in spans]
+    line = " ".join(words)
+    if refusal := _REFUSING.match(line):
+        rest, count = line[refusal.end() + 1 :], len(refusal[0].split())
+        if _AGREEMENT.search(rest) or ("?" in text and not rest):
+            return None
+        return Answer("no", text[spans[count].start() : spans[-1].end()] if rest else "")
+    says_more = not all(map(_HARMLESS.fullmatch, _IDIOMS.sub(" ", line).split()))
+    if says_more or "?" in text or _INVERSION.search(line) or not _AGREEMENT.search(line):
+        return None
+    return None if words[-1] in _UNFINISHED else Answer("yes")
+
+
+def answer_of(text: str) -> str | None:
+    """A yes or a no, if that is all that `text` says."""
+    answer = read_answer(text)
+    return None if answer is None or answer.rest else answer.value
