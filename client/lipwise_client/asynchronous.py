@@ -1,12 +1,15 @@
 """The client, for asyncio."""
 
 import asyncio
+import copy
+import datetime
 import math
 import ssl
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from time import monotonic
 from typing import Any, Self, TypeAlias
 
+from lipwise_client.context import Cart, changes, restoring
 from lipwise_client.dialling import stream_url
 from lipwise_client.errors import ClientError
 from lipwise_client.ledger import Entry, Ledger
@@ -94,6 +97,11 @@ class AsyncStream:
         """Whether the server would use frames. Known once the stream is open."""
         return self._link.uses_video
 
+    @property
+    def context(self) -> Mapping[str, Any]:
+        """What the next final will be understood against, as arguments for `set_context`."""
+        return copy.deepcopy(self._ledger.context)
+
     async def __aenter__(self) -> Self:
         try:
             await self._link.open()
@@ -144,6 +152,21 @@ class AsyncStream:
     async def set_grammar(self, grammar: str | Sequence[str] | None) -> tuple[str, ...]:
         """From the next utterance on. Returns its warnings. After an error the old grammar stays."""
         return (await self._ask({"type": "grammar", "grammar": _plain(grammar)})).warnings
+
+    async def set_context(
+        self,
+        *,
+        cart: Cart | None = None,
+        filled: Mapping[str, str] | None = None,
+        asked: Iterable[str] | str | None = None,
+        today: datetime.date | str | None = None,
+    ) -> None:
+        """Say what a menu or a form should understand the next final against. None keeps a value."""
+        await self._ask({"type": "context", **changes(cart, filled, asked, today)})
+
+    async def understand(self, text: str) -> Result:
+        """Take `text`, such as a choice that was touched, as the customer's next turn."""
+        return read_result((await self._ask({"type": "text", "text": text})).reply, [])
 
     async def set_prompt(self, text: str | None = None, *, playing: bool = False) -> None:
         """Say that your own prompt is `playing`, or give its `text`, so that its echo is passed over."""
@@ -207,16 +230,30 @@ class AsyncStream:
     def _take(self, message: dict[str, Any]) -> None:
         if message["type"] == "ack":
             self.mouth = message["mouth"] and tuple(message["mouth"])
+        if message["type"] == "reloaded":
+            for warning in message["warnings"]:
+                self._warn(warning)
         if message["type"] not in ("partial", "final"):
             return
         if message["words"] and self._ledger.may_lack_its_beginning(message["words"][0]["start"]):
-            message = _withheld(message)
+            message = self._withhold(message)
+        elif message["type"] == "final":
+            self._ledger.context = message.get("context", {})
         result = read_result(message, self._warnings if message["type"] == "final" else [])
         if result.is_final:
             self._warnings = []
         self._results.append(result)
         if self._on_result is not None:
             self._on_result(result)
+
+    def _withhold(self, message: dict[str, Any]) -> dict[str, Any]:
+        """The server has put its words into the cart, so that is undone."""
+        context = self._ledger.context
+        if message["type"] == "partial":
+            return _withheld(message)
+        if message.get("context", {}) != context:
+            self._link.post(Entry("command", command=restoring(self._ledger.coming_context), is_ours=True))
+        return _withheld(message) | {"items": context.get("cart", []), "question": None}
 
 
 def _withheld(message: dict[str, Any]) -> dict[str, Any]:

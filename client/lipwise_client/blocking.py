@@ -1,11 +1,13 @@
 """The client, for code without asyncio."""
 
 import asyncio
+import datetime
 import threading
-from collections.abc import Coroutine, Sequence
+from collections.abc import Coroutine, Iterable, Mapping, Sequence
 from typing import Any, Self, TypeVar
 
 from lipwise_client.asynchronous import AsyncStream, Bytes
+from lipwise_client.context import Cart
 from lipwise_client.errors import ClientError
 from lipwise_client.link import State
 from lipwise_client.results import Result
@@ -45,6 +47,10 @@ class Stream:
     def mouth(self) -> tuple[float, float, float, float] | None:
         return self._stream.mouth
 
+    @property
+    def context(self) -> Mapping[str, Any]:
+        return self._stream.context
+
     def add_audio(self, pcm: Bytes, time: float | None = None) -> list[Result]:
         return self._wait(self._stream.add_audio(pcm, time))
 
@@ -56,6 +62,19 @@ class Stream:
 
     def set_grammar(self, grammar: str | Sequence[str] | None) -> tuple[str, ...]:
         return self._wait(self._stream.set_grammar(grammar))
+
+    def set_context(
+        self,
+        *,
+        cart: Cart | None = None,
+        filled: Mapping[str, str] | None = None,
+        asked: Iterable[str] | str | None = None,
+        today: datetime.date | str | None = None,
+    ) -> None:
+        self._wait(self._stream.set_context(cart=cart, filled=filled, asked=asked, today=today))
+
+    def understand(self, text: str) -> Result:
+        return self._wait(self._stream.understand(text))
 
     def set_prompt(self, text: str | None = None, *, playing: bool = False) -> None:
         self._wait(self._stream.set_prompt(text, playing=playing))

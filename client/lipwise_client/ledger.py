@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from itertools import chain
 from typing import Any, Literal
 
+from lipwise_client.context import Context, restoring
 from lipwise_client.errors import ClientError
 
 _HEADER = struct.Struct("<Bd")
@@ -26,8 +27,15 @@ class Entry:
     command: dict[str, Any] = field(default_factory=dict)
     added_at: float = 0.0
     done: bool = False  # acknowledged
+    is_ours: bool = False  # a command that no caller waits for
     error: ClientError | None = None
     warnings: tuple[str, ...] = ()
+    reply: dict[str, Any] = field(default_factory=dict)  # to typed text
+
+    @property
+    def is_in_context(self) -> bool:
+        """Whether it has done all that it does to the context, and so is never sent again."""
+        return self.done and self.command.get("type") in ("context", "text")
 
     def encode(self) -> str | bytes:
         if self.kind == "command":
@@ -40,6 +48,7 @@ class Ledger:
 
     def __init__(self, grammar: Any, sample_rate: int, sample_bytes: int) -> None:
         self.grammar = grammar  # in force at the oldest entry that is kept
+        self.context: Context = {}  # the server's, as of its last message
         self.unsent: deque[Entry] = deque()
         self.in_flight: deque[Entry] = deque()
         self.unsent_bytes: Counter[str] = Counter()  # by kind
@@ -67,6 +76,14 @@ class Ledger:
         """Of the audio and images that no server has acknowledged."""
         waiting = (entry for entry in chain(self.in_flight, self.unsent) if not entry.done)
         return next((entry for entry in waiting if entry.kind in ("audio", "image")), None)
+
+    @property
+    def coming_context(self) -> Context:
+        """As it will be after the commands that are on their way."""
+        context = dict(self.context)
+        for entry in chain(self.in_flight, self.unsent):
+            context |= _changes(entry)
+        return context
 
     def waited(self, now: float) -> float:
         """For how long media has been waiting for a server."""
@@ -104,6 +121,7 @@ class Ledger:
             self.has_ended = entry.command.get("type") == "end"
             self._flying_bytes -= len(entry.payload)
             self._acknowledged += 1
+            self.context = self.context | _changes(entry)
             if entry.command.get("type") == "flush" and entry in self._kept:  # it settles all before it
                 while self._forget_oldest() is not entry:
                     pass
@@ -117,13 +135,20 @@ class Ledger:
         """After a lost connection: everything that is not settled is unsent again."""
         self.in_flight.clear()
         self._acknowledged = self._flying_bytes = 0
-        self.unsent = deque(entry for entry in self._kept if not entry.error and not self._is_settled(entry))
+        again = (entry for entry in self._kept if not entry.is_in_context)
+        self.unsent = deque(entry for entry in again if not entry.error and not self._is_settled(entry))
         for entry in self.unsent:
             if entry.kind == "audio" and entry.start < self._settled:
                 samples = round((self._settled - entry.start) * self._rate)
                 rest = entry.payload[samples * self._sample_bytes :]
                 self._kept_bytes -= len(entry.payload) - len(rest)
                 entry.payload, entry.start = rest, entry.start + samples / self._rate
+        if any(self.context.values()):  # after the grammar that it was for
+            places = (
+                at for at, e in enumerate(self.unsent, 1) if e.done and e.command.get("type") == "grammar"
+            )
+            restore = Entry("command", command=restoring(self.context), done=True, is_ours=True)
+            self.unsent.insert(max(places, default=0), restore)
         if self._playing:
             self.unsent.appendleft(Entry("command", command={"type": "prompt", "playing": True}, done=True))
         self.unsent_bytes.clear()
@@ -156,3 +181,8 @@ class Ledger:
         if entry.command.get("type") == "prompt" and not entry.error:
             self._playing = entry.command["playing"]
         return entry
+
+
+def _changes(entry: Entry) -> Context:
+    is_context = entry.command.get("type") == "context" and not entry.error
+    return {name: value for name, value in entry.command.items() if name != "type"} if is_context else {}

@@ -202,10 +202,13 @@ class Link:
                 ledger.acknowledge(message["count"])
             case "grammar":
                 ledger.numbered(message["number"]).warnings = tuple(message["warnings"])
+            case "understood":
+                entry, ledger.context = ledger.numbered(message["number"]), message.get("context", {})
+                entry.reply, entry.done = message, True
             case "error":
                 entry = ledger.numbered(message["number"])
                 entry.error, entry.done = error_of(message), True
-                if entry.kind != "command":
+                if entry.kind != "command" or entry.is_ours:
                     self._warn(message["message"])
         self._on_message(message)
 

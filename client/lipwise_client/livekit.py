@@ -1,11 +1,13 @@
 """Lipwise as a speech-to-text plugin of LiveKit Agents. It needs the `livekit` extra."""
 
 import asyncio
+import datetime
 import logging
 import ssl
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import aclosing, suppress
 from functools import partial
+from itertools import pairwise
 from typing import Any, cast
 from weakref import WeakSet
 
@@ -16,6 +18,7 @@ from livekit.agents.utils import AudioBuffer, aio
 from PIL import Image
 
 from lipwise_client.asynchronous import AsyncStream
+from lipwise_client.context import Cart, Context, changes
 from lipwise_client.dialling import stream_url
 from lipwise_client.errors import ClientError
 from lipwise_client.relay import MAX_AGE, Relay
@@ -37,7 +40,8 @@ class STT(stt.STT[Any]):
     """For one talker. LiveKit gives a plugin only audio, so call `watch` to have the lips read too.
 
     An `AgentSession` passes on only the text, so the events `partial`, `match` and `no_match` get the whole
-    `lipwise_client.Result`, with its slots. The arguments are those of `AsyncStream`.
+    `lipwise_client.Result`, with its slots or items. `retract` comes before a final that takes back the last.
+    The arguments are those of `AsyncStream`.
     """
 
     def __init__(
@@ -59,6 +63,7 @@ class STT(stt.STT[Any]):
         self._url = stream_url(url)
         self._arguments: dict[str, Any] = {"key": key, "grammar": grammar, "options": options}
         self._arguments |= {"retry_for": retry_for, "max_age": max_age, "tls": tls}
+        self._context: Context = {}
         self._streams: WeakSet[_Stream] = WeakSet()
         self._watching: asyncio.Task[None] | None = None
         self._stop_following: Callable[[], None] = lambda: None
@@ -84,6 +89,20 @@ class STT(stt.STT[Any]):
         if self._watching is not None:
             self._watching.cancel()
         self._watching = asyncio.create_task(self._pass_on(frames))
+
+    def set_context(
+        self,
+        *,
+        cart: Cart | None = None,
+        filled: Mapping[str, str] | None = None,
+        asked: Iterable[str] | str | None = None,
+        today: datetime.date | str | None = None,
+    ) -> None:
+        """Say what a menu or a form should understand the next final against. None keeps a value."""
+        self._context.update(given := changes(cart, filled, asked, today))
+        for stream in self._streams:
+            if stream.relay is not None:
+                stream.relay.set_context(given)
 
     def push_video(self, event: rtc.VideoFrameEvent) -> None:
         """One frame, if you read the camera yourself."""
@@ -125,6 +144,8 @@ class STT(stt.STT[Any]):
     def _announce(self, final: Result) -> None:
         for warning in final.warnings:
             _log.warning("%s", warning)
+        if final.retracts:
+            self.emit("retract", final)
         if final.no_match != "no_speech":
             self.emit("match" if final.text else "no_match", final)
 
@@ -140,13 +161,18 @@ class STT(stt.STT[Any]):
         }
         try:
             async with AsyncStream(self._url, **self._arguments | form) as stream:
+                if self._context:
+                    await stream.set_context(**self._context)
                 results = await stream.add_audio(bytes(audio.data)) + await stream.finish()
+                self._context.clear()
+                self._context.update(stream.context)
         except ClientError as error:
             raise _api_error(error) from error
         finals = [result for result in results if result.is_final]
         for final in finals:
             self._announce(final)
-        spoken = [final for final in finals if final.text] or finals[-1:]
+        standing = [final for final, after in pairwise(finals) if not after.retracts] + finals[-1:]
+        spoken = [final for final in standing if final.text] or finals[-1:]
         return stt.SpeechEvent(_Kind.FINAL_TRANSCRIPT, alternatives=[_speech(spoken, 0.0)])
 
 
@@ -178,7 +204,7 @@ class _Stream(stt.RecognizeStream):
     async def _run(self) -> None:
         owner, self._reported, self._flushed = self._owner, 0.0, None
         video = owner._watching is not None
-        relay = self.relay = Relay(owner._url, _RATE, 1, video=video, **owner._arguments)
+        relay = self.relay = Relay(owner._url, _RATE, 1, owner._context, video=video, **owner._arguments)
         feeding = asyncio.create_task(self._feed(relay))
         try:
             async with aclosing(relay.results()) as results:
@@ -265,6 +291,7 @@ def _check_language(language: NotGivenOr[str]) -> None:
 def _speech(results: Sequence[Result], offset: float) -> stt.SpeechData:
     words = [word for result in results for word in result.display_words or result.words]
     slots = {name: value for result in results for name, value in result.slots.items()}
+    last = results[-1]
     return stt.SpeechData(
         language=LanguageCode("en"),
         text=" ".join(result.display for result in results),
@@ -275,7 +302,7 @@ def _speech(results: Sequence[Result], offset: float) -> stt.SpeechData:
             TimedString(word.word, offset + word.start, offset + word.end, start_time_offset=offset)
             for word in words
         ],
-        metadata={"slots": slots, "result": results[-1]},
+        metadata={"slots": slots, "items": last.items, "question": last.question, "result": last},
     )
 
 

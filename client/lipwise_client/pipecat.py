@@ -1,11 +1,12 @@
 """Lipwise as a Pipecat speech-to-text service. It needs the `pipecat` extra."""
 
 import asyncio
+import datetime
 import io
 import logging
 import math
 import ssl
-from collections.abc import AsyncGenerator, Mapping, Sequence
+from collections.abc import AsyncGenerator, Iterable, Mapping, Sequence
 from contextlib import aclosing
 from functools import partial
 from time import monotonic
@@ -27,6 +28,7 @@ from pipecat.services.settings import STTSettings
 from pipecat.services.stt_service import STTService
 from pipecat.utils.time import time_now_iso8601
 
+from lipwise_client.context import Cart, Context, changes
 from lipwise_client.dialling import stream_url
 from lipwise_client.errors import ClientError
 from lipwise_client.relay import MAX_AGE, Relay
@@ -47,8 +49,9 @@ _log = logging.getLogger("lipwise")
 class LipwiseSTTService(STTService):
     """It reads the lips in the frames of `video_source`, which the transport's `video_in_sources` must name.
 
-    A frame's `result` is the `lipwise_client.Result`, with its slots. The event `on_no_match` gets that of
-    speech that was rejected. Other arguments are those of `AsyncStream`, or go to `STTService`.
+    A frame's `result` is the `lipwise_client.Result`, with its slots or items. The event `on_no_match` gets
+    that of speech that was rejected, and `on_retract` that of a final which takes back the one before it.
+    Other arguments are those of `AsyncStream`, or go to `STTService`.
     """
 
     def __init__(
@@ -68,13 +71,30 @@ class LipwiseSTTService(STTService):
         super().__init__(settings=STTSettings(model="lipwise", language=None), **arguments)
         given: dict[str, Any] = {"key": key, "grammar": grammar, "options": options}
         given |= {"retry_for": retry_for, "max_age": max_age, "tls": tls}
-        self._new_relay = partial(Relay, stream_url(url), video=video_source is not None, **given)
+        self._context: Context = {}
+        self._new_relay = partial(
+            Relay, stream_url(url), context=self._context, video=video_source is not None, **given
+        )
         self._video_source, self._channels = video_source, 1
         self._partial: tuple[str, int] | None = None  # the last one's text, and its number of stable words
         self._relay: Relay | None = None
         self._receiving: asyncio.Task[None] | None = None
         self._retry_at, self._has_warned = 0.0, video_source is None
         self._register_event_handler("on_no_match")
+        self._register_event_handler("on_retract")
+
+    def set_context(
+        self,
+        *,
+        cart: Cart | None = None,
+        filled: Mapping[str, str] | None = None,
+        asked: Iterable[str] | str | None = None,
+        today: datetime.date | str | None = None,
+    ) -> None:
+        """Say what a menu or a form should understand the next final against. None keeps a value."""
+        self._context.update(given := changes(cart, filled, asked, today))
+        if self._relay is not None:
+            self._relay.set_context(given)
 
     def can_generate_metrics(self) -> bool:
         return True
@@ -159,6 +179,8 @@ class LipwiseSTTService(STTService):
         fields: dict[str, Any] = {"user_id": self._user_id, "timestamp": time_now_iso8601(), "result": result}
         for warning in result.warnings:
             _log.warning("%s", warning)
+        if result.retracts:
+            await self._call_event_handler("on_retract", result)
         if not result.is_final:
             if result.text and (result.display, result.stable) != self._partial:
                 await self.push_frame(InterimTranscriptionFrame(result.display, **fields))

@@ -9,6 +9,7 @@ from typing import Any, Literal, NamedTuple
 from PIL import Image
 
 from lipwise_client.asynchronous import AsyncStream
+from lipwise_client.context import Context
 from lipwise_client.errors import ClientError
 from lipwise_client.link import State
 from lipwise_client.results import Result
@@ -28,19 +29,25 @@ class _Frame(NamedTuple):
 
 
 class Relay:
-    """Tracks have unrelated clocks, so the audio is the clock, and a frame is placed by when it comes."""
+    """Tracks have unrelated clocks, so the audio is the clock, and a frame is placed by when it comes.
 
-    def __init__(self, url: str, sample_rate: int, channels: int, **arguments: Any) -> None:
-        self._inputs: asyncio.Queue[bytes | _Frame | Literal["flush", "finish"]] = asyncio.Queue()
+    It starts from `context` and keeps that up to date, so that the next relay carries the order on.
+    """
+
+    def __init__(self, url: str, sample_rate: int, channels: int, context: Context, **arguments: Any) -> None:
+        self._inputs: asyncio.Queue[bytes | _Frame | Context | Literal["flush", "finish"]] = asyncio.Queue()
         self._outputs: asyncio.Queue[Result | State | None] = asyncio.Queue()
         put = self._outputs.put_nowait
         self._stream = AsyncStream(
-            url, sample_rate=sample_rate, channels=channels, on_result=put, on_state=put, **arguments
+            url, sample_rate=sample_rate, channels=channels, on_result=self._take, on_state=put, **arguments
         )
         self._bytes_a_second = 2 * sample_rate * channels
         self._frames, self._last_frame = 0, -1.0
         self._has_warned = False
         self.time = 0.0
+        self._context = context
+        if context:
+            self.set_context(dict(context))
 
     @property
     def lacks_video(self) -> bool:
@@ -57,6 +64,9 @@ class Relay:
         if self._frames < _MOST_FRAMES and time - self.time <= _LONGEST_LEAD:
             self._frames, self._last_frame = self._frames + 1, time
             self._inputs.put_nowait(_Frame(picture, time))
+
+    def set_context(self, changes: Context) -> None:
+        self._inputs.put_nowait(changes)
 
     def flush(self) -> None:
         self._inputs.put_nowait("flush")
@@ -91,7 +101,7 @@ class Relay:
                             await self._send_frame(item)
                         self._frames -= 1
                     else:
-                        group.create_task(stream.flush())
+                        group.create_task(self._tell(item) if isinstance(item, dict) else stream.flush())
                         await asyncio.sleep(0)  # so that it is sent before the next audio
             await stream.finish()
         except* ClientError as errors:
@@ -101,6 +111,24 @@ class Relay:
         finally:
             await stream.close()
         raise failure
+
+    def _take(self, result: Result) -> None:
+        if result.is_final:
+            self._keep_context()
+        self._outputs.put_nowait(result)
+
+    async def _tell(self, changes: Context) -> None:
+        try:
+            await self._stream.set_context(**changes)
+        except ClientError as error:
+            if error.code not in ("bad_option", "bad_message"):
+                raise
+            logging.getLogger("lipwise").error("The context was refused: %s", error)
+        self._keep_context()
+
+    def _keep_context(self) -> None:
+        self._context.clear()
+        self._context.update(self._stream.context)
 
     async def _send_frame(self, frame: _Frame) -> None:
         try:

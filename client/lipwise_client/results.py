@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, TypeVar
 
-T = TypeVar("T", "Word", "Alternative", "PassedOver", "Result")
+T = TypeVar("T", "Word", "Alternative", "PassedOver", "Item", "Question", "Result")
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,22 @@ class PassedOver:
     kind: str
     start: float
     end: float
+    text: str
+
+
+@dataclass(frozen=True)
+class Item:
+    name: str
+    quantity: int = 1
+    options: tuple[str, ...] = ()
+    confidence: float | None = None
+
+
+@dataclass(frozen=True)
+class Question:
+    reason: str
+    about: str
+    choices: tuple[str, ...]
     text: str
 
 
@@ -62,14 +78,18 @@ class Result:
     complete: bool = False
     stable: int = 0
     retracts: bool = False
+    items: tuple[Item, ...] = ()
+    question: Question | None = None
+    remarks: tuple[str, ...] = ()
 
 
 def read_result(message: Mapping[str, Any], warnings: list[str]) -> Result:
     """`warnings` are the client's own, to be added to the server's."""
+    question = message.get("question")
     return _read(
         Result,
         message,
-        is_final=message["type"] == "final",
+        is_final=message["type"] != "partial",
         words=_words(message),
         alternatives=tuple(
             _read(Alternative, entry, words=_words(entry)) for entry in message["alternatives"]
@@ -78,6 +98,11 @@ def read_result(message: Mapping[str, Any], warnings: list[str]) -> Result:
         display=message.get("display", message["text"]),
         display_words=tuple(_read(Word, word) for word in message.get("display_words", ())),
         passed_over=tuple(_read(PassedOver, entry) for entry in message.get("passed_over", ())),
+        items=tuple(
+            _read(Item, item, options=tuple(item.get("options", ()))) for item in message.get("items", ())
+        ),
+        question=question and _read(Question, question, choices=tuple(question["choices"])),
+        remarks=tuple(message.get("remarks", ())),
     )
 
 

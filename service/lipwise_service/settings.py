@@ -1,5 +1,6 @@
 """The server's settings. Each is a flag of `lipwise serve` and a LIPWISE_ environment variable."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -42,6 +43,10 @@ class Settings:
     tls_cert: Path | None = flag(None, "A PEM certificate chain, for https and wss.")
     tls_key: Path | None = flag(None, "Its private key, unless that is in the same file.")
     site: Path | None = flag(None, "A folder of your own pages, served to anyone at /site/.")
+    grammars: Path | None = flag(None, "A folder of menus, forms and grammars, for callers to name.", "DIR")
+    gap_log: Path | None = flag(
+        None, "Append the words that were not understood, for `lipwise gaps`.", "FILE"
+    )
     max_connections: int = flag(1000, "Websockets and uploads at once, over all workers.")
     max_uploads: int = flag(32, "Uploads at once in each worker.")
     max_load: float = flag(0.8, "The share of its core that a worker promises to live connections.")
@@ -65,8 +70,14 @@ class Settings:
                 )
         if self.tls_key and not self.tls_cert:
             raise OptionError("--tls-key needs --tls-cert.")
-        if self.site and not self.site.is_dir():
-            raise OptionError(f"--site {self.site}: there is no such folder.")
+        for name, folder in (("site", self.site), ("grammars", self.grammars)):
+            if folder and not folder.is_dir():
+                raise OptionError(f"--{name} {folder}: there is no such folder.")
+        if log := self.gap_log:
+            if log.is_dir() or not os.access(log if log.exists() else log.parent, os.W_OK):
+                raise OptionError(f"--gap-log {log}: it cannot be written. Name a file in a folder that can.")
+            if self.site and log.resolve().is_relative_to(self.site.resolve()):
+                raise OptionError(f"--gap-log {log}: anyone could read it there, since it is under --site.")
 
     @property
     def patience(self) -> float:

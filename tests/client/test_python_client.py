@@ -44,7 +44,7 @@ def test_it_never_imports_the_engine():
 
 
 def test_its_names_and_its_results_match_the_librarys():
-    shared = ["Alternative", "PassedOver", "Result", "Word"]
+    shared = ["Alternative", "Item", "PassedOver", "Question", "Result", "Word"]
     assert set(lipwise_client.__all__) == {*shared, "AsyncStream", "ClientError", "Stream"}
     for name in shared:
         ours, theirs = (

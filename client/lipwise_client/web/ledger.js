@@ -8,6 +8,7 @@ const WHOLE_AFTER = 0.5; // seconds past dropped audio, before which a first wor
 /** Media is kept until a final covers it, so a new connection can take up the utterance from its start. */
 export class Ledger {
   unsent = [];
+  context = {}; // the server's, as of its last message
 
   #inFlight = [];
   #kept = [];
@@ -36,6 +37,11 @@ export class Ledger {
 
   get overflows() {
     return this.#keptBytes > MOST_KEPT;
+  }
+
+  /** As it will be after the commands that are on their way. */
+  get comingContext() {
+    return Object.assign({}, this.context, ...[...this.#inFlight, ...this.unsent].map(changesOf));
   }
 
   /** For how many ms media has been waiting for a server. */
@@ -84,6 +90,7 @@ export class Ledger {
       entry.done = true;
       this.#lostAt = Infinity;
       this.#flyingBytes -= sizeOf(entry);
+      this.context = { ...this.context, ...changesOf(entry) };
       entry.answer?.resolve(entry);
       if (entry.command?.type === "flush" && this.#kept.includes(entry)) {
         while (this.#forgetOldest() !== entry); // it settles all before it
@@ -100,7 +107,10 @@ export class Ledger {
   /** After a lost connection: everything that is not settled is unsent again. */
   rewind(now) {
     const again = this.#kept.filter((entry) => "sentAt" in entry && !this.unsent.includes(entry));
-    this.unsent = [...again, ...this.unsent].filter((entry) => !entry.error && !this.#isSettled(entry));
+    this.unsent = [...again, ...this.unsent].filter((entry) => {
+      const isApplied = ["context", "text"].includes(entry.command?.type) && entry.done;
+      return !entry.error && !isApplied && !this.#isSettled(entry);
+    });
     this.#inFlight = [];
     this.#acknowledged = this.#flyingBytes = 0;
     for (const entry of this.unsent) {
@@ -110,6 +120,10 @@ export class Ledger {
         entry.bytes = entry.bytes.subarray(2 * samples);
         entry.start += samples / this.#rate;
       }
+    }
+    if (Object.keys(this.context).length) { // after the grammar that it was for
+      const at = this.unsent.findLastIndex((entry) => entry.done && entry.command?.type === "grammar") + 1;
+      this.unsent.splice(at, 0, { kind: "command", command: restoring(this.context) });
     }
     if (this.#playing) this.unsent.unshift({ kind: "command", command: { type: "prompt", playing: true } });
     if (this.unsent.some(sizeOf)) this.#lostAt = Math.min(this.#lostAt, now);
@@ -145,6 +159,16 @@ export class Ledger {
     if (entry.command?.type === "prompt" && !entry.error) this.#playing = entry.command.playing;
     return entry;
   }
+}
+
+/** The command that gives a server this context, whatever it had. */
+export function restoring(context) {
+  return { type: "context", cart: [], filled: {}, asked: [], ...context };
+}
+
+function changesOf(entry) {
+  const { type, ...changes } = entry.command ?? {};
+  return type === "context" && !entry.error ? changes : {};
 }
 
 function sizeOf(entry) {

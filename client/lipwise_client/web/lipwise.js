@@ -1,6 +1,6 @@
 // The JavaScript client of a Lipwise server. docs/reference/clients.md describes it.
 
-import { Ledger } from "./ledger.js";
+import { Ledger, restoring } from "./ledger.js";
 
 export { capture, CaptureError } from "./capture.js";
 
@@ -21,30 +21,38 @@ export class LipwiseError extends Error {
 }
 
 /** Uploads a File or Blob, and resolves to the transcript. */
-export async function transcribe(file, { url = SERVER, key, grammar, options } = {}) {
+export async function transcribe(file, { url = SERVER, key, grammar, options, context } = {}) {
   const body = new FormData();
   body.set("file", file, file.name ?? "upload");
   body.set("response_format", "verbose_json");
   if (grammar) body.set("grammar", Array.isArray(grammar) ? JSON.stringify(grammar) : grammar);
   if (options) body.set("options", JSON.stringify(options));
+  if (context) body.set("context", JSON.stringify(context));
   return request("v1/audio/transcriptions", { url, key, method: "POST", body });
 }
 
-/** Resolves to `{model, video, grammar, builtin}`: what the server has to offer. */
+/** Resolves to `{model, video, grammar, builtin, named}`: what the server has to offer. */
 export async function describe({ url = SERVER, key } = {}) {
   const [model] = (await request("v1/models", { url, key })).data;
   const grammars = await request("v1/grammars", { url, key });
-  return { model: model.id, video: model.video, grammar: grammars.default, builtin: grammars.builtin };
+  const { default: grammar, builtin, named = [] } = grammars;
+  return { model: model.id, video: model.video, grammar, builtin, named };
+}
+
+/** Resolves to the items and options of the server's menu of this name, or the slots of its form. */
+export function outline(name, { url = SERVER, key } = {}) {
+  return request(`v1/grammars/${encodeURIComponent(name)}`, { url, key });
 }
 
 /**
- * One live source. Its events are "partial", "final", "mouth", "warning", "state" and "error", each with
- * a `detail`. A connection that is lost or silent is made again, and the unfinished utterance is sent again,
- * unless it has waited for over `maxAge` seconds.
+ * One live source. Its events are "partial", "final", "mouth", "reloaded", "warning", "state" and "error",
+ * each with a `detail`. A connection that is lost or silent is made again, and the unfinished utterance is sent
+ * again, unless it has waited for over `maxAge` seconds.
  */
 export class Stream extends EventTarget {
   state = "new"; // then "connecting", "open", "reconnecting" or "closed"
   usesVideo = false;
+  heardUntil = 0; // the time up to which the server has given its results
 
   #url; #start; #ledger; #live; #retryFor; #maxAge;
   #socket = null;
@@ -90,6 +98,16 @@ export class Stream extends EventTarget {
     this.#add({ kind: "audio", bytes: copyOf(pcm), start: time, end: this.#nextTime });
   }
 
+  /** Where the audio that has been added ends, on the clock of the results. */
+  get time() {
+    return this.#nextTime;
+  }
+
+  /** What the next final will be understood against, as `setContext` takes it. */
+  get context() {
+    return structuredClone(this.#ledger.context);
+  }
+
   /** False while a frame would be skipped, so that it need not be encoded. */
   get wantsVideo() {
     if (this.state !== "open") return !this.#live;
@@ -118,6 +136,17 @@ export class Stream extends EventTarget {
   /** From the next utterance on. Resolves to its warnings. After an error the old grammar stays. */
   async setGrammar(grammar) {
     return (await this.#ask({ type: "grammar", grammar })).warnings;
+  }
+
+  /** Gives a menu or a form any of `cart`, `filled`, `asked` and `today`, for the next final. The rest stay. */
+  async setContext(context) {
+    const given = Object.entries(context).filter(([, value]) => value != null);
+    await this.#ask({ ...JSON.parse(JSON.stringify(Object.fromEntries(given))), type: "context" });
+  }
+
+  /** Takes `text`, such as a choice that was touched, as the customer's next turn. Resolves to its result. */
+  async understand(text) {
+    return (await this.#ask({ type: "text", text })).reply;
   }
 
   /** Says that your own prompt is `playing`, or gives its `text`, so that its echo is passed over. */
@@ -218,7 +247,8 @@ export class Stream extends EventTarget {
   }
 
   #take(message) {
-    if (message.words?.length && this.#ledger.mayLackItsBeginning(message.words[0].start)) message = withheld(message);
+    if (message.words?.length && this.#ledger.mayLackItsBeginning(message.words[0].start)) message = this.#withhold(message);
+    else if (message.type === "final") this.#ledger.context = structuredClone(message.context ?? {});
     switch (message.type) {
       case "ready":
         this.usesVideo = message.video;
@@ -229,6 +259,7 @@ export class Stream extends EventTarget {
         break;
       case "ack":
         this.#ledger.acknowledge(message.count);
+        this.heardUntil = message.time;
         this.#emit("mouth", message.mouth);
         break;
       case "final":
@@ -243,14 +274,32 @@ export class Stream extends EventTarget {
       case "grammar":
         this.#ledger.numbered(message.number).warnings = message.warnings;
         break;
+      case "understood": {
+        const entry = Object.assign(this.#ledger.numbered(message.number), { reply: message, done: true });
+        this.#ledger.context = structuredClone(message.context ?? {});
+        entry.answer.resolve(entry);
+        break;
+      }
+      case "reloaded":
+        this.#emit("reloaded", message.outline);
+        for (const warning of message.warnings) this.#emit("warning", warning);
+        break;
       case "error": {
         const entry = this.#ledger.numbered(message.number);
         Object.assign(entry, { error: errorOf(message), done: true });
         entry.answer?.reject(entry.error);
-        if (entry.kind !== "command") this.#emit("warning", message.message);
+        if (!entry.answer) this.#emit("warning", message.message);
       }
     }
     this.#pump();
+  }
+
+  /** The server has put a final's words into the cart, so that is undone. */
+  #withhold(message) {
+    if (message.type !== "final") return withheld(message);
+    const { context, comingContext } = this.#ledger;
+    if (message.context || Object.keys(context).length) this.#add({ kind: "command", command: restoring(comingContext) });
+    return { ...withheld(message), items: context.cart ?? [], question: null, context: this.context };
   }
 
   #recover() {

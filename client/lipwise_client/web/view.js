@@ -73,12 +73,19 @@ export function showFinal(result, source = null) {
   if (!result.text) sentence.textContent = NO_MATCH[result.no_match] ?? "Not understood.";
 
   const facts = [source];
+  if (result.retracts) facts.push("It takes back the answer before it");
   if (result.heard) facts.push(`It sounded like "${result.heard}"`);
   for (const { text, kind } of result.passed_over ?? []) facts.push(`Passed over ${text ? `"${text}"` : kind}`);
   if (result.text) facts.push(`Confidence ${percent(result.confidence)}`, `voice ${percent(result.audio_weight)}`);
   const slots = element("dl", "slots");
   for (const [name, value] of Object.entries(result.text ? result.slots : (result.sure_slots ?? {}))) {
     slots.appendChild(element("div")).append(element("dt", "", name), element("dd", "", value));
+  }
+  const lines = (result.items ?? []).map(({ name, quantity, options }) => [quantity, [name, ...options].join(", ")]);
+  lines.push(...(result.remarks ?? []).map((remark) => ["remark", remark]));
+  if (result.question) lines.push(["question", result.question.text]);
+  for (const [term, text] of lines) {
+    slots.appendChild(element("div")).append(element("dt", "", String(term)), element("dd", "", text));
   }
   const item = element("li");
   item.append(sentence, element("p", "facts", facts.filter(Boolean).join(" · ")), slots);

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lipwise.evaluation.requests import request_verdict
 from lipwise.results import Transcript
 from lipwise.training.manifest import Clip, plain_words
 
@@ -30,15 +31,23 @@ class Shares:
     """Percentages of the clips in the grammar, and of the stray ones. None where there are no such clips."""
 
     right: float | None
-    lost: float | None  # no words
+    lost: float | None  # no words, or a question
     wrong: float | None  # words, but not the right ones
     stray: float | None  # accepted
 
 
-def shares(pairs: Sequence[tuple[Clip, Transcript]]) -> Shares:
-    """Right is the same slots with none added or, for a clip that lists none, the same words."""
+def shares(pairs: Sequence[tuple[Clip, Transcript]], *, requests: bool = False) -> Shares:
+    """Right is the same slots with none added or, for a clip that lists none, the same words.
+
+    `requests` were under a menu or a form, where any speech gives words and only what they mean counts.
+    """
+
+    def is_accepted(clip: Clip, got: Transcript) -> bool:
+        return bool(got.slots or got.items != clip.dialogue.cart) if requests else bool(got.text)
 
     def verdict(clip: Clip, got: Transcript) -> str:
+        if clip.items is not None or (requests and clip.slots is not None):
+            return request_verdict(clip, got)
         right = plain_words(got.text) == clip.words if clip.slots is None else got.slots == clip.slots
         return "right" if right and (got.text or not clip.words) else "wrong" if got.text else "lost"
 
@@ -49,7 +58,7 @@ def shares(pairs: Sequence[tuple[Clip, Transcript]]) -> Shares:
     right, lost, wrong = (
         percent([given == kind for given in verdicts]) for kind in ("right", "lost", "wrong")
     )
-    return Shares(right, lost, wrong, percent([bool(got.text) for clip, got in pairs if clip.stray]))
+    return Shares(right, lost, wrong, percent([is_accepted(clip, got) for clip, got in pairs if clip.stray]))
 
 
 def edit_distance(reference: Sequence[str], hypothesis: Sequence[str]) -> int:

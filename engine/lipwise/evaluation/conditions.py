@@ -8,9 +8,12 @@ from pathlib import Path
 from lipwise.errors import MediaError, TrainingError
 from lipwise.evaluation.accuracy import Estimate, Shares, commands_right, shares, word_accuracy
 from lipwise.evaluation.replay import replay
+from lipwise.language.grammar.sources import Grammar, check_dialogue
+from lipwise.language.requests.request_grammar import RequestGrammar
 from lipwise.options import Options, Streams
 from lipwise.recognizer import Recognizer
 from lipwise.results import Transcript
+from lipwise.streaming.listener import online_of
 from lipwise.training.manifest import Clip
 from lipwise.training.noise import Level, add_noise, load_noise
 from lipwise.training.observations import observe
@@ -71,11 +74,16 @@ def evaluate(
     For the `thresholds`, each clip is recognised once more with nothing rejected.
     """
     if not any(clip.is_labelled for clip in clips):
-        raise TrainingError('No clip has "text" or "slots", so there is nothing to score against.')
+        raise TrainingError('No clip has "text", "slots" or "items", so there is nothing to score against.')
     for condition in conditions:  # so that a bad setting fails once, and here
         spec.build().listen(options=replace(spec.options, streams=condition.streams))
         if condition.noise is not None:
             load_noise(condition.noise)
+    grammar = spec.build().grammar
+    requests = isinstance(grammar, RequestGrammar)
+    assert grammar is not None  # or `listen` would have raised
+    for clip in clips:
+        check_dialogue(grammar, clip.dialogue)
     every = [*conditions, *(replace(condition, rejects=False) for condition in conditions if thresholds)]
     job = partial(_recognise, spec=spec, conditions=every, count=len(clips), cache=cache)
     transcribed: list[list[tuple[Clip, Transcript]]] = [[] for _ in every]
@@ -94,9 +102,9 @@ def evaluate(
             commands_right([(clip, got.slots) for clip, got in runs]),
             sum(not got.text for _, got in runs),
             len(runs),
-            shares(runs),
+            shares(runs, requests=requests),
             {
-                least: shares([(clip, _accepted(got, least)) for clip, got in unrejected])
+                least: shares([(clip, _accepted(got, least)) for clip, got in unrejected], requests=requests)
                 for least in thresholds
             },
         )
@@ -104,6 +112,18 @@ def evaluate(
             conditions, transcribed, transcribed[-len(conditions) :], strict=False
         )
     ]
+
+
+def evaluate_typed(clips: Sequence[Clip], grammar: Grammar) -> Score:
+    """Each clip's text is the request, so it needs "slots" or "items" to be scored against."""
+    if not all(clip.slots is not None or clip.items is not None or clip.stray for clip in clips):
+        raise TrainingError('A line without "media" is a typed request, and needs "slots" or "items".')
+    runs = []
+    for clip in clips:
+        context = {name: value for name, value in vars(clip.dialogue).items() if name != "pending"}
+        runs.append((clip, Transcript((grammar.understand(clip.text or "", **context),), 0.0)))
+    outcome = shares(runs, requests=isinstance(grammar, RequestGrammar))
+    return Score(Condition(), None, None, sum(not got.text for _, got in runs), len(runs), outcome, {})
 
 
 def _accepted(transcript: Transcript, least: float) -> Transcript:
@@ -136,6 +156,7 @@ def _recognise(
         listener = spec.build().listen(
             options=replace(spec.options, streams=condition.streams, reject_below=least)
         )
+        online_of(listener).set_dialogue(clip.dialogue)
         return Transcript(tuple(replay(listener, samples, seen.lips)), listener.time)
 
     return [[once(condition, draw) for draw in range(condition.draws)] for condition in conditions]

@@ -4,13 +4,17 @@ import json
 import math
 import unicodedata
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from lipwise.dialogue import Dialogue
 from lipwise.errors import GrammarError, TrainingError
 from lipwise.language.text import decode_text
+from lipwise.results import Item
 from lipwise.units import Seconds
+
+TYPED = Path("(typed)")
 
 
 @dataclass(frozen=True)
@@ -21,10 +25,12 @@ class Clip:
     slots: Mapping[str, str] | None = field(default=None, hash=False)
     times: tuple[tuple[Seconds, Seconds], ...] | None = None  # of each word
     stray: bool = False  # it is outside the grammar, and should give no words
+    items: tuple[Item, ...] | None = None  # the cart after it
+    dialogue: Dialogue = field(default_factory=Dialogue, hash=False)  # what it is understood against
 
     @property
     def is_labelled(self) -> bool:
-        return self.text is not None or self.slots is not None or self.stray
+        return self.text is not None or self.slots is not None or self.items is not None or self.stray
 
     @property
     def words(self) -> list[str]:
@@ -39,7 +45,8 @@ def plain_words(text: str) -> list[str]:
     return [word for piece in text.split() if (word := piece.strip(marks))]
 
 
-def read_manifest(path: Path) -> list[Clip]:
+def read_manifest(path: Path, *, typed: bool = False) -> list[Clip]:
+    """With `typed`, a line may have "text" in place of "media". Its clip's `media` is then `TYPED`."""
     try:
         text = decode_text(path.read_bytes(), str(path))
     except OSError as error:
@@ -51,18 +58,20 @@ def read_manifest(path: Path) -> list[Clip]:
         if not line.strip():
             continue
         try:
-            clips.append(_clip(json.loads(line.strip()), path.parent))
+            clips.append(_clip(json.loads(line.strip()), path.parent, typed))
         except json.JSONDecodeError as error:
             problem = f"{error.msg}. A manifest has one JSON object a line"
             raise TrainingError(f"{path}:{number}:{error.colno}: {problem}.") from error
         except (ValueError, RecursionError, OverflowError) as error:
-            raise TrainingError(f"{path}:{number}: {error}.") from error
+            raise TrainingError(f"{path}:{number}: {str(error).rstrip('.')}.") from error
     if not clips:
         raise TrainingError(f"{path}: the manifest lists no clips.")
     return clips
 
 
-def _clip(entry: Any, folder: Path) -> Clip:
+def _clip(entry: Any, folder: Path, typed: bool) -> Clip:
+    if typed and isinstance(entry, dict) and "media" not in entry and "text" in entry:
+        return replace(_clip(entry | {"media": ""}, folder, typed), media=TYPED)
     if not isinstance(entry, dict) or not isinstance(entry.get("media"), str) or "\0" in entry["media"]:
         raise ValueError('each line must be an object with a file\'s path as "media"')
     text, slots, words = entry.get("text"), entry.get("slots"), entry.get("words")
@@ -86,7 +95,12 @@ def _clip(entry: Any, folder: Path) -> Clip:
     media = folder / entry["media"]
     if "\\" in entry["media"]:  # written on Windows
         media = folder / entry["media"].replace("\\", "/")
-    return Clip(media, text, str(entry.get("talker", "")), slots, times, stray)
+    try:
+        items = None if entry.get("items") is None else Dialogue().told(cart=entry["items"]).cart
+    except ValueError as error:
+        raise ValueError(str(error).replace("cart", '"items"')) from error
+    dialogue = Dialogue().told(**{name: entry.get(name) for name in ("cart", "filled", "asked", "today")})
+    return Clip(media, text, str(entry.get("talker", "")), slots, times, stray, items, dialogue)
 
 
 def _is_timed_word(item: Any) -> bool:

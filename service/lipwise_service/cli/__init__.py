@@ -30,6 +30,7 @@ def main() -> None:
 def build_app() -> typer.Typer:
     from lipwise_service.cli.evaluate import evaluate
     from lipwise_service.cli.language import network, ngram
+    from lipwise_service.cli.requests import gaps, understand
     from lipwise_service.cli.serve import serve
     from lipwise_service.cli.stream import stream
     from lipwise_service.cli.training import adapt, enrol, train
@@ -39,7 +40,19 @@ def build_app() -> typer.Typer:
         no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
     )
     app.callback()(_lipwise)
-    for command in (transcribe, serve, stream, train, enrol, adapt, evaluate, ngram, network):
+    for command in (
+        transcribe,
+        understand,
+        serve,
+        stream,
+        train,
+        enrol,
+        adapt,
+        evaluate,
+        gaps,
+        ngram,
+        network,
+    ):
         app.command()(command)
     return app
 

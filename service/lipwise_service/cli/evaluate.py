@@ -13,7 +13,7 @@ from lipwise.errors import OptionError
 from lipwise.options import Streams
 from lipwise_service.cli.cluster import Cluster, chosen_workers, spec_of
 from lipwise_service.cli.flags import Jobs, Manifest, RecognizerFlags, with_flags
-from lipwise_service.cli.output import complain
+from lipwise_service.cli.output import aligned, complain
 from lipwise_service.cli.progress import shown_progress
 
 if TYPE_CHECKING:
@@ -49,15 +49,27 @@ def evaluate(
     cluster: Cluster = None,
 ) -> None:
     """Word accuracy with its 95% confidence interval, and the shares right, lost, wrong and stray."""
+    from lipwise import Grammar
     from lipwise.evaluation import conditions as evaluation
     from lipwise.evaluation.plots import check_plot, plot_sweep
-    from lipwise.training.manifest import read_manifest
+    from lipwise.training.manifest import TYPED, read_manifest
 
     if snr and not (noise and all(math.isfinite(ratio) and abs(ratio) <= 100 for ratio in snr)):
         raise OptionError("--snr takes decibels from -100 to 100, and needs --noise.")
     if plot:
         check_plot(plot)
-    clips, options = read_manifest(manifest), flags.options()
+    clips, options = read_manifest(manifest, typed=True), flags.options()
+    if any(clip.media == TYPED for clip in clips):
+        if not all(clip.media == TYPED for clip in clips):
+            raise OptionError(
+                f'{manifest}: only some lines have "media". Keep typed requests in another file.'
+            )
+        if noise or compare or plot or thresholds or flags.grammar is None:
+            raise OptionError(
+                f'{manifest} has no "media", so it is typed text. Give only --grammar and --json.'
+            )
+        _print_typed(evaluation.evaluate_typed(clips, Grammar.load(flags.grammar)), as_json)
+        return
     spec = spec_of(flags)
     kinds: tuple[Streams, ...] = (options.streams,)
     if (compare or plot) and flags.streams is None and spec.build().reads_lips:
@@ -83,6 +95,11 @@ def evaluate(
         print(f"\n{_by_threshold(scores)}")
     if plot:
         plot_sweep(scores, f"{spec.build().model_name} on {manifest.stem}", plot)
+
+
+def _print_typed(score: "Score", as_json: bool) -> None:
+    table = _aligned([("Requests", *_SHARES), (str(score.runs), *_cells(score.shares))])
+    print(json.dumps({"runs": score.runs, **_rounded(score.shares)}) if as_json else table)
 
 
 def _as_json(score: "Score") -> str:
@@ -138,7 +155,4 @@ def _cells(shares: "Shares") -> list[str]:
 
 
 def _aligned(rows: list[tuple[str, ...]]) -> str:
-    """Without the columns that are empty."""
-    columns = [column for column in zip(*rows, strict=True) if any(column[1:])]
-    padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in columns]
-    return "\n".join("  ".join(row).rstrip() for row in zip(*padded, strict=True))
+    return "\n".join(aligned(rows))

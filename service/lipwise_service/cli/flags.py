@@ -55,7 +55,7 @@ class OptionFlags:
 @dataclass(frozen=True, kw_only=True)
 class _ModelFlags:
     model: str = flag("en-us", "A built-in model, or a folder.", "NAME|DIR")
-    grammar: str | None = flag(None, "A built-in grammar, JSGF, a phrase list or ARPA.", "NAME|FILE")
+    grammar: str | None = flag(None, "A built-in one, a menu, a form, JSGF, phrases or ARPA.", "NAME|FILE")
     lexicon: Path | None = flag(None, "Pronunciations to add.", "FILE")
     profile: Path | None = flag(None, "A talker, from `lipwise enrol`.", "FILE")
     dictation_model: Path | None = flag(

@@ -10,7 +10,7 @@ from typing import Annotated, BinaryIO, TextIO
 import typer
 
 from lipwise.errors import LipwiseError
-from lipwise.results import Transcript
+from lipwise.results import Result, Transcript
 from lipwise_service.captions import labelled_lines
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print a line of JSON for each file.")]
@@ -69,9 +69,22 @@ def report(file: str, transcript: Transcript, as_json: bool, named: bool) -> Non
     remark(file, transcript)
     for line in labelled_lines(transcript, display=False):
         say(f"{file}: {line}" if named else line)
+    if transcript.items or transcript.question or transcript.remarks:
+        for line in meaning_lines(transcript):
+            say(line, sys.stderr)
     for utterance in transcript.utterances:
         for alternative in utterance.alternatives:
             say(f"  {alternative.confidence:.2f} {alternative.text}")
+
+
+def meaning_lines(meant: Result | Transcript) -> list[str]:
+    """What a request came to, for a person to read."""
+    return [
+        *(f"  {item.quantity} x {', '.join((item.name, *item.options))}" for item in meant.items),
+        *(f"  {name}: {value}" for name, value in meant.slots.items()),
+        *(f"  remark: {remark}" for remark in meant.remarks),
+        *([f"  question: {meant.question.text}"] if meant.question else []),
+    ]
 
 
 def remark(file: str, transcript: Transcript) -> None:
@@ -90,3 +103,10 @@ def _why_empty(transcript: Transcript) -> str:
     if "still_face" in reasons:
         return "The face in view was not speaking. To use the audio all the same, pass --no-gate."
     return "No speech was found."
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    """A table's lines, without the columns that are empty."""
+    columns = [column for column in zip(*rows, strict=True) if any(column[1:])]
+    padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in columns]
+    return ["  ".join(row).rstrip() for row in zip(*padded, strict=True)]

@@ -1,6 +1,7 @@
 """Decoding here and recognising there: the work of `lipwise stream`."""
 
 import json
+import re
 import ssl
 import sys
 import time
@@ -16,10 +17,12 @@ import lipwise_client
 from lipwise import (
     Alternative,
     Grammar,
+    Item,
     LipwiseError,
     MediaError,
     OptionError,
     PassedOver,
+    Question,
     Result,
     Transcript,
     Word,
@@ -33,7 +36,7 @@ from lipwise.transcripts import assemble
 from lipwise.units import HOP, SAMPLE_RATE, Image
 from lipwise_service.captions import stable_display
 from lipwise_service.cli.flags import OptionFlags
-from lipwise_service.cli.output import complain, say, show_progress
+from lipwise_service.cli.output import complain, meaning_lines, say, show_progress
 from lipwise_service.threads import limit_opencv_threads
 
 _CAMERA_QUALITY = 85
@@ -135,8 +138,12 @@ class Sender:
                 continue
             for warning in final.warnings:
                 complain("warning", warning)
+            if final.retracts:
+                complain("note", "The answer before was taken back.")
             if final.text:
                 say(final.text)
+                for line in meaning_lines(_as_engine_result(final)) if final.items or final.question else ():
+                    say(line, sys.stderr)
             elif final.no_match != "no_speech":
                 complain("note", f"Not understood ({final.no_match}).")
 
@@ -171,6 +178,8 @@ def _portable(grammar: str | None) -> str | None:
     """A file goes as its text. The line end keeps a file of one word from being taken for a name."""
     if grammar is None or grammar in Grammar.builtin_names():
         return grammar
+    if re.fullmatch(r"[\w-]+", grammar) and not Path(grammar).is_file():  # it may be in the server's folder
+        return grammar
     return Grammar.load(grammar).source + "\n"
 
 
@@ -189,6 +198,8 @@ def _as_engine_result(result: lipwise_client.Result) -> Result:
         "alternatives": tuple(Alternative(**fields(entry)) for entry in result.alternatives),
         "display_words": tuple(Word(**vars(word)) for word in result.display_words),
         "passed_over": tuple(PassedOver(**vars(entry)) for entry in result.passed_over),
+        "items": tuple(Item(**vars(item)) for item in result.items),
+        "question": result.question and Question(**vars(result.question)),
     }
     del values["display"]  # the engine's is made of the words
     return Result(**values)

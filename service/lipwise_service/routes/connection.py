@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import logging
 import math
 import time
 from abc import ABC, abstractmethod
@@ -11,16 +12,19 @@ from typing import Any, ClassVar, TypeAlias
 
 from starlette.websockets import WebSocket, WebSocketDisconnect
 
-from lipwise import Options, Result
+from lipwise import LipwiseError, Options, Result
+from lipwise.dialogue import Dialogue
 from lipwise.units import Seconds
 from lipwise_service.admission.capacity import Kind, Reservation, restarting
 from lipwise_service.admission.lag import LagTracker
 from lipwise_service.errors import ApiError, ClientDisconnected
+from lipwise_service.routes.context import Context
 from lipwise_service.routes.inbox import Inbox, Media, Text
 from lipwise_service.routes.request_options import GrammarChoice
 from lipwise_service.routes.responses import error_response
 from lipwise_service.routes.session import PcmFormat, Session, Steps
 from lipwise_service.server.compiler import Prepared, key_of
+from lipwise_service.server.logs import log_event
 from lipwise_service.server.scheduler import Pause
 from lipwise_service.server.service import Service
 
@@ -42,12 +46,17 @@ class Connection(ABC):
         self.ended = False  # by the client, in good order
         self._reservation: Reservation | None = None
         self.prepared: Prepared | None = None
+        self._named: tuple[str, Options] | None = None  # how it was chosen, if it is from the folder
+        self._dialogue = Dialogue()  # until there is a session
         self._inbox = Inbox(socket)
         self._held = AsyncExitStack()
         self._usage = self.service.usage(self.route, socket)
 
     async def on_open(self) -> None:  # noqa: B027
         """Called before the first message."""
+
+    async def on_reload(self, prepared: Prepared) -> None:  # noqa: B027
+        """Called when a new version of its grammar has come into use."""
 
     def subprotocol(self) -> str | None:
         return None
@@ -92,15 +101,31 @@ class Connection(ABC):
                 lambda: online.switch(engine.interpreter(prepared.grammar, options))
             )
         self.prepared = prepared
+        self._named = (
+            (choice, options) if isinstance(choice, str) and choice in self.service.folder.named else None
+        )
         if key_of(choice) != self._reservation.grammar:
             self._reservation.become(self._reservation.kind, key_of(choice))
         return prepared
+
+    async def set_context(self, context: Context) -> None:
+        """For the next final. After an error the old one stays."""
+        assert self.prepared is not None
+        grammar = self.prepared.grammar
+        if (session := self.session) is None:
+            self._dialogue = context.over(self._dialogue, grammar)
+        else:
+            online = session.online
+            await self.service.scheduler.run(
+                lambda: online.set_dialogue(context.over(online.dialogue, grammar))
+            )
 
     async def begin(self, pcm: PcmFormat, options: Options, live: bool) -> Session:
         service, grammar = self.service, self.prepared.grammar if self.prepared else None
 
         def make() -> Session:
-            return Session(service.engine.online(grammar, options), pcm, LagTracker(live), self._usage)
+            online = service.engine.online(grammar, options, self._dialogue)
+            return Session(online, pcm, LagTracker(live), self._usage, service.gap_log)
 
         self.session = await service.scheduler.run(make)
         self._held.push_async_callback(service.scheduler.run, self.session.close)
@@ -184,6 +209,7 @@ class Connection(ABC):
             await self.on_open()
             while not self.ended:
                 await self._wait()
+                await self._follow_folder()
                 taken = self._inbox.take()
                 await (self.on_text(*taken) if isinstance(taken, Text) else self.on_media(taken))
         except ClientDisconnected:
@@ -197,6 +223,20 @@ class Connection(ABC):
                     await self.send(message)
             return api_error
         return None
+
+    async def _follow_folder(self) -> None:
+        """Takes up a file's new version between two customers, so that no order mixes two menus."""
+        if self._named is None or self.prepared is None or self.session is None:
+            return
+        named = self.service.folder.named.get(self._named[0])
+        if named and named.grammar is not self.prepared.grammar and self.session.is_between_requests:
+            try:
+                prepared = await self.choose(*self._named)
+            except LipwiseError:  # with this caller's options, or for want of memory
+                self._named = None
+                log_event("grammar_not_followed", logging.WARNING)
+            else:
+                await self.on_reload(prepared)
 
     async def _wait(self) -> None:
         """Returns when there is a message, or raises the reason to wait no longer."""

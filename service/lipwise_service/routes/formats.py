@@ -15,7 +15,7 @@ def as_json(transcript: Transcript) -> dict[str, Any]:
     """OpenAI's `text`, which is the displayed form, with the fields of `lipwise transcribe --json`."""
     fields = transcript.to_dict()
     by_channel = any(utterance.channel is not None for utterance in transcript.utterances)
-    names = "slots", "words", "warnings", *["utterances"] * by_channel
+    names = "slots", "items", "question", "remarks", "words", "warnings", *["utterances"] * by_channel
     return {"text": transcript.display, **{name: fields[name] for name in names}}
 
 

@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError,
 
 from lipwise.units import Seconds
 from lipwise_service.errors import ApiError
+from lipwise_service.routes.context import Context
 from lipwise_service.routes.request_options import RequestOptions
 
 VERSION = 1
@@ -43,6 +44,7 @@ class Start(_WithGrammar):
     video: bool = False
     live: bool = True
     options: RequestOptions = RequestOptions()
+    context: Context = Context()
 
     @field_validator("version")
     @classmethod
@@ -62,6 +64,15 @@ class SetPrompt(_Message):
     playing: bool = False
 
 
+class SetContext(Context):
+    type: Literal["context"]
+
+
+class Understand(_Message):
+    type: Literal["text"]
+    text: str
+
+
 class Flush(_Message):
     type: Literal["flush"]
     end_of_container: bool = False
@@ -71,7 +82,7 @@ class End(_Message):
     type: Literal["end"]
 
 
-Command = Start | SetGrammar | SetPrompt | Flush | End
+Command = Start | SetGrammar | SetContext | SetPrompt | Understand | Flush | End
 _COMMAND: TypeAdapter[Command] = TypeAdapter(Annotated[Command, Field(discriminator="type")])
 
 
@@ -87,7 +98,7 @@ def parse_text(text: str) -> Command:
     except ValidationError as error:
         if error.errors()[0]["type"] in ("union_tag_invalid", "union_tag_not_found"):
             raise ApiError(
-                "bad_message", 'A message\'s "type" is start, grammar, prompt, flush or end.'
+                "bad_message", 'A message\'s "type" is start, grammar, context, prompt, text, flush or end.'
             ) from None
         raise ApiError.invalid(error, "Text message") from None
 

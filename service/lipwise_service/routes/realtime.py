@@ -12,6 +12,7 @@ from lipwise.options import MAX_BOOSTS
 from lipwise_service.errors import ApiError
 from lipwise_service.routes import realtime_events as events
 from lipwise_service.routes.connection import Connection, Message, Replies
+from lipwise_service.routes.context import Context
 from lipwise_service.routes.inbox import Media
 from lipwise_service.routes.realtime_items import Items, event, new_id
 from lipwise_service.routes.request_options import boosts_of, language_warnings
@@ -53,11 +54,12 @@ class _Realtime(Connection):
         offered = (name for name in self.socket.scope["subprotocols"] if name.startswith(_KEY))
         settings = self.service.access.check_key_or_secret(self.socket, next(offered, "").removeprefix(_KEY))
         try:
-            config = self._config.updated(events.SessionConfig.model_validate_json(settings or "{}"))
+            given = events.SessionConfig.model_validate_json(settings or "{}")
+            config = self._config.updated(given)
         except ValidationError as error:
             raise ApiError.invalid(error, "Client secret") from None
         self.admit("audio", config.lipwise.grammar)
-        await self._update(config)
+        await self._update(config, given.lipwise.context)
         await self.send(event("session.created", session=self._describe_session()))
 
     async def on_text(self, text: str, arrived: float) -> None:
@@ -99,7 +101,7 @@ class _Realtime(Connection):
 
     async def _handle(self, given: events.Event, arrived: float) -> None:
         if isinstance(given, events.Update):
-            await self._update(self._config.updated(given.session))
+            await self._update(self._config.updated(given.session), given.session.lipwise.context)
             await self.send(event(f"{given.type}d", session=self._describe_session(*given.session.warnings)))
         elif isinstance(given, events.Append):
             audio, session = events.decode(given.audio, "audio"), await self._session()
@@ -121,7 +123,9 @@ class _Realtime(Connection):
             await self.work(self._commit(self.session), interruptible=False)
         else:
             if self.session is not None:
+                dialogue = self.session.online.dialogue  # what is cleared orders nothing
                 await self.work(step for step in self.session.flush() if not isinstance(step, Result))
+                self.session.online.dialogue = dialogue
                 self._items.clear(self.session.online.time)
             self._has_audio = False
             await self.send(event("input_audio_buffer.cleared"))
@@ -137,7 +141,7 @@ class _Realtime(Connection):
         if not completed or self._items.is_open:
             yield from self._items.commit(session.online.time)
 
-    async def _update(self, config: events.SessionConfig) -> None:
+    async def _update(self, config: events.SessionConfig, context: Context | None) -> None:
         options = self._options_of(config)
         if self.session is not None and options.streams != self._options.streams:
             raise ApiError("bad_option", "streams can be set only before the first audio.", "options")
@@ -148,6 +152,8 @@ class _Realtime(Connection):
         self._items.detects_turns = config.audio.input.turn_detection is not None
         if self.session is not None:
             await self.work(self.parting(self.session.redeclare(config.audio.input.format.pcm)))
+        if context is not None:
+            await self.set_context(context)
 
     def _options_of(self, config: events.SessionConfig) -> Options:
         extension, given = config.lipwise.options, config.audio.input

@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, TypeAdapter, Val
 
 from lipwise.language.text import quote
 from lipwise_service.errors import ApiError
+from lipwise_service.routes.context import Context
 from lipwise_service.routes.request_options import LONGEST_NAME, RequestOptions
 from lipwise_service.routes.session import PcmFormat
 
@@ -60,6 +61,7 @@ class Extension(_Fields):
 
     grammar: str | list[str] | None = None
     options: RequestOptions = RequestOptions()
+    context: Context | None = Field(default=None, exclude=True)  # it is used once, and not kept
 
 
 class SessionConfig(_Fields):

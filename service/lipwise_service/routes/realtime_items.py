@@ -5,7 +5,7 @@ import secrets
 from collections.abc import Iterator
 from typing import Any
 
-from lipwise import Result, Transcript
+from lipwise import Item, Result, Transcript
 from lipwise.units import Seconds
 from lipwise_service.captions import stable_display
 from lipwise_service.routes import formats
@@ -30,6 +30,7 @@ class Items:
         self.detects_turns = True
         self._previous: str | None = None
         self._warnings: dict[str, None] = {}
+        self._cart: tuple[Item, ...] = ()
         self.clear(0.0)
 
     @property
@@ -40,6 +41,7 @@ class Items:
         self._id, self._since, self._started = new_id("item"), time, False
         self._finals: list[Result] = []
         self._rejected: Result | None = None
+        self._retracts = False
         self._sent = ""  # of the utterance that is under way
 
     def take(self, result: Result) -> Iterator[Message]:
@@ -52,6 +54,7 @@ class Items:
             return
         self._warnings |= dict.fromkeys(result.warnings[: _MOST_UTTERANCES - len(self._warnings)])
         deltas, self._sent = self._delta(result.display), ""
+        self._cart, self._retracts = result.items, self._retracts or result.retracts
         if result.text:
             self._finals.append(result)
         elif result.no_match != "no_speech":
@@ -82,6 +85,7 @@ class Items:
         confidence = min((final.confidence or 0.0 for final in self._finals), default=0.0)
         extra |= {"confidence": confidence, "no_match": None if text else "no_speech"}
         extra |= {"no_match": rejected.no_match, "heard": rejected.heard} if rejected else {}
+        extra |= {"items": [item.to_dict() for item in self._cart], "retracts": self._retracts}
         extra["face_seen"] = any(final.face_seen for final in self._finals)
         # One token for the whole, since Jitsi takes the first one's probability as the confidence.
         token = {"token": text, "logprob": math.log(max(confidence, 1e-6)), "bytes": list(text.encode())}

@@ -15,6 +15,7 @@ from lipwise.streaming.online import JITTER, OnlineRecognizer
 from lipwise.streaming.steps import PendingDraft, PendingFinal
 from lipwise.units import BLOCK, HOP, SAMPLE_RATE, Image, Seconds
 from lipwise_service.admission.lag import LagTracker
+from lipwise_service.gaps import GapLog
 from lipwise_service.server.metrics import ConnectionMetrics
 from lipwise_service.server.scheduler import Pause
 
@@ -26,6 +27,7 @@ _BYTES_A_STEP = 1 << 16
 _SAMPLES_A_STEP = 2 * BLOCK * HOP
 
 _STALL: Seconds = 1.2  # by which the next audio is late when it counts as stopped; set by hand
+_SECOND_THOUGHTS: Seconds = 3.0  # after a final, in which the next may begin to take it back
 _BACKLOG: Seconds = 0.25  # audio that waited longer came at our pace, not its own
 _NO_DRAFTS: Seconds = 0.15  # of lag, from which on partials wait, so that finals need not; set by hand
 
@@ -42,7 +44,12 @@ class PcmFormat:
 
 class Session:
     def __init__(
-        self, online: OnlineRecognizer, pcm: PcmFormat, lag_tracker: LagTracker, usage: ConnectionMetrics
+        self,
+        online: OnlineRecognizer,
+        pcm: PcmFormat,
+        lag_tracker: LagTracker,
+        usage: ConnectionMetrics,
+        gap_log: GapLog,
     ) -> None:
         self.online, self.lag_tracker = online, lag_tracker
         self.speaking = False  # whether the last result was a partial with words
@@ -50,7 +57,13 @@ class Session:
         self.stalls_at = math.inf  # on the monotonic clock, unless more audio comes
         self._usage, self._video = usage, bool(online.config.video_streams)
         self._warnings: list[str] = []  # for the next final
+        self._gap_log, self._spoke_at = gap_log, -math.inf  # where the last final with words ends
         self._declare(pcm)
+
+    @property
+    def is_between_requests(self) -> bool:
+        dialogue, is_settled = self.online.dialogue, self.online.time - self._spoke_at > _SECOND_THOUGHTS
+        return is_settled and not (self.speaking or dialogue.cart or dialogue.filled or dialogue.pending)
 
     @property
     def audio_end(self) -> Seconds:
@@ -184,6 +197,8 @@ class Session:
             )
             self.speaking = not result.is_final and bool(result.text)
             if result.is_final:
+                self._gap_log.note(self.online.config.compiled.grammar.name, result)
+                self._spoke_at = result.end if result.text else self._spoke_at
                 self._collect_warnings()
                 result = replace(result, warnings=(*self._warnings, *result.warnings))
                 self._warnings.clear()

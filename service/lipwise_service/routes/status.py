@@ -5,8 +5,10 @@ from typing import Any, Literal
 from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel
 
-from lipwise import Grammar
+from lipwise import Grammar, GrammarError
 from lipwise_service.admission.capacity import restarting
+from lipwise_service.errors import ApiError
+from lipwise_service.routes.outline import outline_of
 from lipwise_service.routes.responses import ErrorBody
 from lipwise_service.server.service import Service
 
@@ -44,6 +46,7 @@ class GrammarText(BaseModel):
 class Grammars(BaseModel):
     default: GrammarText | None
     builtin: list[GrammarText]
+    named: list[GrammarText]
 
 
 @router.get("/healthz", summary="Whether the server is alive")
@@ -91,7 +94,7 @@ async def model(request: Request, id: str) -> Model:
     return Model(id=service.recognizer.model_name, video=service.recognizer.reads_lips)
 
 
-@router.get("/v1/grammars", summary="The server's own grammar and the built-in ones", **_KEYED)
+@router.get("/v1/grammars", summary="The server's own grammar, the built-in ones and its folder's", **_KEYED)
 def grammars(request: Request) -> Grammars:
     service = Service.of(request)
     service.access.check_key(request)
@@ -99,4 +102,28 @@ def grammars(request: Request) -> Grammars:
     return Grammars(
         default=None if default is None else GrammarText(name=default.name, source=default.source),
         builtin=[GrammarText(name=n, source=Grammar.builtin(n).source) for n in Grammar.builtin_names()],
+        named=[
+            GrammarText(name=name, source=entry.grammar.source)
+            for name, entry in service.folder.named.items()
+            if entry.grammar is not None
+        ],
     )
+
+
+@router.get(
+    "/v1/grammars/{name}",
+    summary="A menu's items and options, or a form's slots",
+    responses=_KEYED["responses"]
+    | {404: {"model": ErrorBody, "description": "No sound grammar has this name."}},
+    openapi_extra=_KEYED["openapi_extra"],
+)
+def outline(request: Request, name: str) -> dict[str, Any]:
+    service = Service.of(request)
+    service.access.check_key(request)
+    default = service.recognizer.grammar
+    if default is not None and default.name == name and name not in service.folder.named:
+        return outline_of(default)
+    try:
+        return outline_of(service.compiler.named(name))
+    except GrammarError as error:
+        raise ApiError("not_found", str(error), "name") from None

@@ -8,10 +8,12 @@ from fastapi import APIRouter, WebSocket
 
 from lipwise import LipwiseError, MediaError, Result
 from lipwise.interpret.prompts import sayable
+from lipwise.language.requests.conversation import typed_turn
 from lipwise.streaming.online import OnlineRecognizer
 from lipwise.units import Seconds
 from lipwise_service.errors import ApiError, ClientDisconnected
 from lipwise_service.routes.connection import Connection, Message, Replies
+from lipwise_service.routes.context import context_of
 from lipwise_service.routes.inbox import Media
 from lipwise_service.routes.messages import (
     AUDIO,
@@ -19,13 +21,17 @@ from lipwise_service.routes.messages import (
     Command,
     End,
     Flush,
+    SetContext,
     SetGrammar,
     SetPrompt,
     Start,
+    Understand,
     parse_binary,
     parse_text,
 )
+from lipwise_service.routes.outline import outline_of
 from lipwise_service.routes.session import PcmFormat, Session, Steps
+from lipwise_service.server.compiler import Prepared
 
 router = APIRouter()
 
@@ -66,6 +72,10 @@ class _Stream(Connection):
                 raise ApiError("bad_message", "start can only be the first message.")
             if isinstance(command, SetGrammar):
                 await self._set_grammar(command)
+            if isinstance(command, SetContext):
+                await self.set_context(command)
+            if isinstance(command, Understand):
+                await self._understand(session.online, command.text)
             if isinstance(command, SetPrompt):
                 await self.service.scheduler.run(partial(_set_prompt, session.online, command))
         except LipwiseError as error:
@@ -76,15 +86,22 @@ class _Stream(Connection):
             if isinstance(command, Flush | End):
                 self.ended = isinstance(command, End)
                 ends_container = isinstance(command, End) or command.end_of_container
-                await self.work(_replies(session.flush(end_of_container=ends_container)), interruptible=False)
+                await self.work(
+                    self.parting(session.flush(end_of_container=ends_container)), interruptible=False
+                )
         await self.send(self._ack(session))
 
     async def on_media(self, batch: list[Media]) -> None:
         session = self.session or await self._start(Start())
         await self.work(self._feed(session, batch))
 
+    async def on_reload(self, prepared: Prepared) -> None:
+        await self.send(
+            {"type": "reloaded", "outline": outline_of(prepared.grammar), "warnings": prepared.warnings}
+        )
+
     def parting(self, steps: Steps) -> Replies:
-        return _replies(steps)
+        return (self._result(step) if isinstance(step, Result) else step for step in steps)
 
     def describe(self, api_error: ApiError) -> Message:
         return _error(api_error, fatal=True, retry_after=api_error.retry_after)
@@ -107,6 +124,7 @@ class _Stream(Connection):
         video = service.uses_video(options)
         self.admit("video" if video and start.video else "audio", start.grammar)
         prepared = await self.choose(start.grammar, options)
+        await self.set_context(start.context)
         pcm = PcmFormat(start.sample_rate, start.encoding, start.channels)
         session = await self.begin(pcm, options, start.live)
         await self.send(
@@ -129,6 +147,15 @@ class _Stream(Connection):
             {"type": "grammar", "number": self._count, "grammar": grammar.name, "warnings": warnings}
         )
 
+    async def _understand(self, online: OnlineRecognizer, text: str) -> None:
+        def take_turn() -> Result:
+            result, dialogue = typed_turn(online.config.compiled.grammar, text, online.dialogue)
+            online.set_dialogue(dialogue)
+            return result
+
+        final = self._result(await self.service.scheduler.run(take_turn))
+        await self.send(final | {"type": "understood", "number": self._count})
+
     def _feed(self, session: Session, batch: list[Media]) -> Replies:
         for number, (data, arrived) in enumerate(batch, 1):
             self._count += 1
@@ -138,15 +165,23 @@ class _Stream(Connection):
                 yield self._recoverable_error(api_error)
             else:
                 if kind == AUDIO or time is None:  # a fault here is fatal: the stream has lost its place
-                    yield from _replies(session.add_bytes(payload, time, arrived))
+                    yield from self.parting(session.add_bytes(payload, time, arrived))
                 else:
                     try:
-                        yield from _replies(session.add_image(payload, time, arrived))
+                        yield from self.parting(session.add_image(payload, time, arrived))
                     except MediaError as error:
                         yield self._recoverable_error(error)
             if number < len(batch):
                 yield None if number % _ACK_EVERY else self._ack(session)
         yield self._ack(session)
+
+    def _result(self, result: Result) -> Message:
+        assert self.session is not None
+        fields = result.to_dict()
+        if not fields.pop("is_final"):
+            return {"type": "partial", **fields}
+        context = context_of(self.session.online.dialogue)
+        return {"type": "final", **fields} | ({"context": context} if context else {})
 
     def _recoverable_error(self, error: LipwiseError) -> Message:
         return _error(ApiError.of(error), fatal=False, number=self._count)
@@ -163,15 +198,6 @@ class _Stream(Connection):
 
 def _set_prompt(online: OnlineRecognizer, prompt: SetPrompt) -> None:
     online.set_prompt(sayable(prompt.text, online.interpreter.scorer, online.warnings), prompt.playing)
-
-
-def _replies(steps: Steps) -> Replies:
-    return (_result(step) if isinstance(step, Result) else step for step in steps)
-
-
-def _result(result: Result) -> Message:
-    fields = result.to_dict()
-    return {"type": "final" if fields.pop("is_final") else "partial", **fields}
 
 
 def _error(api_error: ApiError, **fields: object) -> Message:

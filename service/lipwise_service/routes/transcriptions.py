@@ -14,7 +14,8 @@ from pydantic import BaseModel
 from starlette.responses import PlainTextResponse
 from starlette.types import Message, Receive, Scope, Send
 
-from lipwise import Grammar, Options, Result, Transcript, Word
+from lipwise import Grammar, Item, Options, Question, Result, Transcript, Word
+from lipwise.dialogue import Dialogue
 from lipwise.media.pieces import AudioChunk, VideoFrame
 from lipwise.units import SAMPLE_RATE
 from lipwise_models import BUNDLES
@@ -51,6 +52,9 @@ class Transcription(BaseModel):
 
     text: str
     slots: dict[str, str]
+    items: list[Item]
+    question: Question | None
+    remarks: list[str]
     words: list[Word]
     warnings: list[str]
 
@@ -153,13 +157,13 @@ class _Exchange(Response):
             await scheduler.run(steps.close)
 
     def _steps(
-        self, upload: Upload, grammar: Grammar | None, options: Options
+        self, upload: Upload, grammar: Grammar, options: Options
     ) -> Generator[Result | Transcript | Pause, None, None]:
         """Each final that has words, and at last the transcript."""
-        longest = self._service.settings.max_duration
+        longest, dialogue = self._service.settings.max_duration, upload.context.over(Dialogue(), grammar)
         with closing(
             self._service.engine.transcription(
-                upload.file, grammar, options, upload.name, longest, upload.form.by_channel
+                upload.file, grammar, options, upload.name, longest, upload.form.by_channel, dialogue
             )
         ) as steps:
             for step in steps:
@@ -171,6 +175,7 @@ class _Exchange(Response):
                     yield None
                 elif isinstance(step, Result):
                     self._usage.result(step)
+                    self._service.gap_log.note(grammar.name, step)
                     yield step if step.text else None
                 else:
                     yield step

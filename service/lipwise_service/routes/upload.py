@@ -14,6 +14,7 @@ from starlette.requests import Request
 from lipwise.language.text import quote
 from lipwise.units import Seconds
 from lipwise_service.errors import ApiError, ClientDisconnected
+from lipwise_service.routes.context import Context
 from lipwise_service.routes.form_fields import as_list, gather, options_of
 from lipwise_service.routes.request_options import LONGEST_NAME, GrammarChoice, RequestOptions, boosts_of
 from lipwise_service.server.service import Service
@@ -41,7 +42,10 @@ class Form(BaseModel):
     )
     by_channel: bool = Field(False, description="Recognise each side of a call by itself.")
     speakers: bool = Field(False, description="Label captions with the face that speaks.")
-    grammar: str = Field("", description="A built-in name, JSGF, ARPA or phrases; as text, a list or a file.")
+    grammar: str = Field(
+        "", description="A name; or a menu, a form, JSGF, ARPA or phrases, as text or a file."
+    )
+    context: str = Field("", description="For a menu or a form: cart, filled, asked and today, in JSON.")
     options: str = Field("", description="As for /v1/stream, in JSON or as options[alternatives]=3.")
 
     def ignored(self) -> list[str]:
@@ -63,6 +67,7 @@ class Upload:
     form: Form
     grammar: GrammarChoice
     options: RequestOptions
+    context: Context
     warnings: tuple[str, ...]
 
 
@@ -171,10 +176,14 @@ async def _interpret(data: FormData) -> Upload:
         form = Form.model_validate(fields)
     except ValidationError as error:
         raise ApiError.invalid(error, "Form") from None
+    try:
+        context = Context.model_validate_json(form.context or "{}")
+    except ValidationError as error:
+        raise ApiError("bad_option", str(ApiError.invalid(error, "context")), "context") from None
     if form.keywords or (options.boost is None and form.prompt):
         options.boost = boosts_of(options.boost, form.keywords, form.prompt)
     known = {field.alias or name for name, field in Form.model_fields.items()}
     unknown = [quote(name) for name in fields if name not in known][:_NAMED]
     warnings = [f"Unknown fields were ignored: {', '.join(unknown)}."] if unknown else []
     name = "".join(filter(str.isprintable, file.filename or ""))[-100:]
-    return Upload(file.file, name or "upload", form, grammar, options, (*warnings, *form.ignored()))
+    return Upload(file.file, name or "upload", form, grammar, options, context, (*warnings, *form.ignored()))

@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import re
 import weakref
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -10,7 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
-from lipwise import Grammar, Options
+from lipwise import Grammar, GrammarError, Options
 from lipwise.compile_process import CompileInterrupted, CompileProcess, Job, Reader, read_phrases, read_text
 from lipwise.engine import Engine
 from lipwise.interpret.kinds import interpreter_type
@@ -20,11 +19,10 @@ from lipwise.search.compiled import CompiledGrammar
 from lipwise.units import Seconds
 from lipwise_service.errors import ApiError
 from lipwise_service.routes.request_options import GrammarChoice
+from lipwise_service.server.grammar_folder import NAME, GrammarFolder
 from lipwise_service.server.logs import log_event
 from lipwise_service.server.memory import release_freed
 from lipwise_service.settings import Settings
-
-_NAME = re.compile(r"[^\s\[;]+")  # one bare word is a name, so that a misspelt name is an error
 
 # All set by hand. What a worker compiles itself, which is a list of about 2,000 names:
 _QUICK_CPU: Seconds = 2.0
@@ -42,7 +40,7 @@ class Prepared:
 
     grammar: Grammar
     compiled: CompiledGrammar
-    ignored: tuple[str, ...] = ()  # a warning for each option that means nothing with this grammar
+    ignored: tuple[str, ...] = ()  # a warning for each option, or faulty file, that is not used
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -56,7 +54,7 @@ class _Request:
 
     @property
     def is_builtin(self) -> bool:
-        return self.choice is None or (isinstance(self.choice, str) and bool(_NAME.fullmatch(self.choice)))
+        return self.choice is None or (isinstance(self.choice, str) and bool(NAME.fullmatch(self.choice)))
 
     @property
     def reader(self) -> Reader:
@@ -68,7 +66,8 @@ class _Request:
 class Compiler:
     """Each grammar gets a short try on a thread. One that needs more waits for a process of its own."""
 
-    def __init__(self, engine: Engine, settings: Settings) -> None:
+    def __init__(self, engine: Engine, settings: Settings, folder: GrammarFolder) -> None:
+        self._folder = folder
         self._engine, self._max_bytes = engine, settings.max_grammar_kb * 1000
         self._memory = round(settings.grammar_memory_mb * 1e6)
         self._quick = ThreadPoolExecutor(2, "lipwise-grammar")
@@ -94,6 +93,15 @@ class Compiler:
         finally:
             self._waiting -= 1
 
+    def named(self, name: str) -> Grammar:
+        """The folder's, or else a built-in one."""
+        try:
+            return self._folder.get(name) or Grammar.builtin(name)
+        except GrammarError as error:
+            if name in self._folder.named or not self._folder.named:
+                raise
+            raise GrammarError(f"{error} The server's folder has {', '.join(self._folder.named)}.") from None
+
     def close(self) -> None:
         for pool in (self._quick, self._long, self._slow):
             pool.shutdown(wait=False, cancel_futures=True)
@@ -115,7 +123,7 @@ class Compiler:
         """The result, or else the long way to it."""
         engine, grammar = self._engine, self._known.get(request)
         if request.is_builtin:  # the operator answers for these, but not for a caller's boosts
-            grammar = None if request.choice is None else Grammar.builtin(str(request.choice))
+            grammar = None if request.choice is None else self.named(str(request.choice))
             engine.interpreter(grammar, replace(options, boost=())).prepare()
         with suppress(allowance.Exceeded), allowance.of(_QUICK_CPU, _QUICK_STATES):
             if grammar is None and not request.is_builtin:

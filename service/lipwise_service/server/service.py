@@ -13,8 +13,10 @@ from lipwise_service.admission.calibration import Calibration
 from lipwise_service.admission.capacity import Capacity
 from lipwise_service.admission.core_share import usable_share
 from lipwise_service.admission.worker_loads import WorkerLoads
+from lipwise_service.gaps import GapLog
 from lipwise_service.routes.request_options import GrammarChoice
 from lipwise_service.server.compiler import Compiler, Prepared
+from lipwise_service.server.grammar_folder import GrammarFolder
 from lipwise_service.server.metrics import ConnectionMetrics, Metrics
 from lipwise_service.server.scheduler import MOST_THREADS, Scheduler
 from lipwise_service.settings import Settings
@@ -30,7 +32,9 @@ class Service:
         self.access = Access(settings)
         self.engine = engine_of(recognizer)
         self.metrics = Metrics()
-        self.compiler = Compiler(self.engine, settings)
+        self.folder = GrammarFolder(settings.grammars, self.engine, logs=loads.row == 0)
+        self.compiler = Compiler(self.engine, settings, self.folder)
+        self.gap_log = GapLog(settings.gap_log)
         cores = max(usable_cores() // loads.workers, 1)
         # A GPU batches the work of turns that wait for it together.
         at_once = MOST_THREADS if recognizer.device == "cuda" else cores
@@ -47,9 +51,11 @@ class Service:
     async def prepare(self, choice: GrammarChoice, options: Options, *, any_order: bool = False) -> Prepared:
         async with self.capacity.until_overdue():
             prepared = await self.compiler.prepare(choice, options, any_order=any_order)
+        if (named := self.folder.named.get(choice) if isinstance(choice, str) else None) and named.fault:
+            prepared = replace(prepared, ignored=(f"The version before is in use. {named.fault}",))
         is_asked = options.boost and options.boost != self.recognizer.options.boost
         if is_asked and not interpreter_type(prepared.grammar).open_vocabulary:
-            return replace(prepared, ignored=(_NO_BOOSTS,))
+            return replace(prepared, ignored=(*prepared.ignored, _NO_BOOSTS))
         return prepared
 
     def uses_video(self, options: Options) -> bool:
@@ -62,5 +68,6 @@ class Service:
         return usable_share(min(self._quota, self.scheduler.core_share.value), self.scheduler.final_cpu)
 
     def close(self) -> None:
+        self.folder.close()
         self.compiler.close()
         self.scheduler.close()

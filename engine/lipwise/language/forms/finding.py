@@ -109,8 +109,8 @@ class Finder:
         if self._cues.words.issuperset(request.words[mention.start : mention.end]):
             return False
         names = self.slots_for(mention)
-        if _is_whole_answer(request, mention):
-            return bool(mention.values or set(names) & set(asked))
+        if _is_whole_answer(request, mention) and (mention.values or set(names) & set(asked)):
+            return True
         before = request.word(mention.start - 1)
         is_infinitive = before == "to" and request.word(mention.start - 2) not in _BEFORE_A_PLACE
         is_named = request.said(mention.start, mention.end)[0].isupper() or bool(mention.values)

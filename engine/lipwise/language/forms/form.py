@@ -58,11 +58,12 @@ class Form(RequestGrammar):
             raise OptionError(f"today must be in a year from {_YEARS[0]} to {_YEARS[-1]}.")
 
     def meaning(self, text: str, dialogue: Dialogue) -> Meaning:
-        request, today = Request(text), dialogue.today or datetime.date.today()
+        earlier: list[Question] = list(dialogue.pending or ())
+        picked = text if earlier and text in earlier[0].choices else None  # as a button gives it
+        request, today = Request("" if picked else text), dialogue.today or datetime.date.today()
         mentions = self._finder.find(request, dialogue, today)
         mentions = mentions if len(mentions) <= _MOST_VALUES else []
         placement = place(request, mentions, dialogue, self._finder, self._cues)
-        earlier: list[Question] = list(dialogue.pending or ())
 
         slots: dict[str, str] = {}
         doubts: list[Question] = []
@@ -73,7 +74,7 @@ class Form(RequestGrammar):
             else:
                 slots[name] = outcome
         for question in earlier[:1]:
-            value = questions.chosen(question, self.fields[question.about], request)
+            value = picked or questions.chosen(question, self.fields[question.about], request)
             if value and question.about not in placement.slots:
                 slots[question.about] = value
         doubts += self._doubts(placement, slots, dialogue, request)

@@ -127,10 +127,7 @@ class Grammar:
         today: DateLike | None = None,
     ) -> Result:
         """The final that typed `text` gives. No model is loaded."""
-        if not isinstance(text, str):
-            raise OptionError(f"text must be a string, not {type(text).__name__}.")
-        if len(text) > MAX_REQUEST_LENGTH:
-            raise OptionError(f"text has {len(text):,} characters; the limit is {MAX_REQUEST_LENGTH:,}.")
+        check_request(text)
         return self._understand(text, Dialogue().told(cart=cart, filled=filled, asked=asked, today=today))
 
     def _understand(self, text: str, dialogue: Dialogue) -> Result:
@@ -204,6 +201,13 @@ class Dictation(Grammar):
 def slot_parts(grammar: Grammar, words: Sequence[str]) -> dict[str, list[SlotPart]]:
     """Which words of a sentence fill each slot."""
     return {} if grammar._automaton is None else find_slot_parts(grammar._automaton, words)
+
+
+def check_request(text: object) -> None:
+    if not isinstance(text, str):
+        raise OptionError(f"text must be a string, not {type(text).__name__}.")
+    if len(text) > MAX_REQUEST_LENGTH:
+        raise OptionError(f"text has {len(text):,} characters; the limit is {MAX_REQUEST_LENGTH:,}.")
 
 
 def check_dialogue(grammar: Grammar, dialogue: Dialogue) -> None:
