@@ -8,7 +8,7 @@ CONFIRM = Grammar.builtin("confirm")
 
 YES = """Yes | yep, that looks good | Thats perfect, thanks a lot! | You've got it | It is.
     | Sure | Okay, go ahead | yeah no problem | Yes, that's what I ordered | everything is good to go
-    | Let me see. Yes, send it."""
+    | Let me see. Yes, send it. | That will work | Looks right on the screen, go ahead with it"""
 NO = """No | No, that's not it | Not correct | nope that's wrong | Yeah, no | Yes, I mean no | It isn't right
     | that doesn't look right | Cancel | no thanks | Of course not | The order is wrong"""
 NEITHER = """Okay | Okay, thank you | Right | Not sure | okay wait | Yes, but to Leeds | is that correct
@@ -16,7 +16,8 @@ NEITHER = """Okay | Okay, thank you | Right | Not sure | okay wait | Yes, but to
     | yes to go | I'm good
     | you look great | good morning | it was right | make it right | let me see if it's right | yes and
     | Yes it is not | that's almost right | are you sure | don't send it | yes yes no
-    | I guess | maybe yes | """
+    | I guess | maybe yes | yes, for here | that will not work | put it back
+    | that would be right if | yes I'll take two | nothing is right | """
 
 
 @pytest.mark.parametrize(

@@ -62,6 +62,8 @@ def understood(form, text, asked=(), **context):
         ("I'm leaving York on Friday for Leeds", "origin=York; destination=Leeds; date=2026-03-06"),
         ("We need to reach London and there are three of us", "destination=London; count=3"),
         ("London is my destination", "destination=London"),
+        ("York is where I'm starting and Leeds is where I'm going", "origin=York; destination=Leeds"),
+        ("My starting point is York", "origin=York"),
         ("two returns to saint ives", "count=2; fare=return; destination=St Ives"),
         ("twenty one first class tickets", "count=21; class=first"),
         ("a one way ticket to kings lynn", "fare=single; destination=King's Lynn"),
@@ -106,6 +108,7 @@ def test_requests(text, wanted):
         "may the first": "05-01",
         "the 31st": "03-31",
         "the 2nd of next month": "04-02",
+        "the 14": "03-14",
         "Saturday": "03-07",
         "next Monday": "03-09",
         "this Wednesday": "03-04",
@@ -212,6 +215,7 @@ def test_what_was_asked_places_a_bare_value_but_yields_to_the_words():
     assert understood(RAIL, "London", "destination").slots == {"destination": "London"}
     assert understood(RAIL, "From London", "destination").slots == {"origin": "London"}
     assert understood(RAIL, "just the one", "count").slots == {"count": "1"}
+    assert understood(RAIL, "It's just me", "count").slots == {"count": "1"}
     assert understood(RAIL, "Paris", "destination").doubtful_slots == {"destination": "Paris"}
     assert understood(RAIL, "Hmm.", "count").question.text == "How many tickets?"
     with pytest.raises(OptionError, match='asked has "when", but the slots'):

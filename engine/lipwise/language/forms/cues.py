@@ -27,7 +27,9 @@ _ROLE_OF = {tuple(phrase.split()): role for role, phrases in ROLES.items() for p
 _LONGEST_ROLE = max(map(len, _ROLE_OF))
 _NEAR = 3  # words between a cue and its value, past which the cue is weak
 _OPPOSITES = {"source": "goal", "goal": "source"}
-_LINKS = frozenset(["is", "as", "will", "be", "would", "my", "our", "the"])
+_LINKS = frozenset(
+    ["is", "as", "will", "be", "would", "my", "our", "the", "where", "im", "i", "am", "we", "are", "were"]
+)
 
 
 class Cues:
@@ -140,7 +142,7 @@ class Cues:
 def _after(request: Request, mention: Mention, others: Sequence[Mention]) -> Iterator[tuple[str, int]]:
     """The noun that a value goes with, as in "two train tickets", or what it is said to be."""
     words: list[str] = []
-    for at in range(mention.end, mention.end + _NEAR + 2):
+    for at in range(mention.end, mention.end + _NEAR + 3):
         if request.is_break(at) or any(
             other.start == at and other.type in ("number", mention.type) for other in others
         ):
@@ -154,7 +156,8 @@ def _after(request: Request, mention: Mention, others: Sequence[Mention]) -> Ite
         elif words[at] not in PREPOSITIONS and set(words[:at]) <= _LINKS:
             is_linked = words[0] in ("is", "as", "will", "would")
             if is_linked or (not at and words[at] not in KNOWN):
-                yield cue, STRONG
+                is_from = "from" in words[at + 1 : at + 2]
+                yield "source" if is_from else "goal" if cue == "motion" else cue, STRONG
 
 
 def _cues(words: tuple[str, ...]) -> list[tuple[int, str]]:

@@ -41,6 +41,7 @@ _CALENDAR = tuple(
         r"(?P<year>\d{4})-(?P<month>\d\d)-(?P<day>\d\d)",
     )
 )
+_DAY = pattern(r"(?:the |(?<=\bon ))(?P<day>[2-9]|\d\d)")
 _NUMERIC = pattern(r"(\d\d?)/(\d\d?)(?:/(\d{2,4}))?|(\d\d?)\.(\d\d?)\.(\d{4})")
 _WEEKDAYS = tuple(
     pattern(form)
@@ -74,6 +75,9 @@ def find_dates(request: Request, today: date, *, past: bool = False) -> Iterator
             is_weak = is_alone and end - start == 1 and not request.said(start, end)[0].isdigit()
             days = _calendar(parts, today, past)
             yield Mention(start, end, "date", _iso(days), is_weak=is_weak, is_bare=is_bare)
+    for start, end, match in request.find(_DAY):
+        days = _calendar(match.groupdict(), today, past)
+        yield Mention(start, end, "date", _iso(days), is_weak=True, is_bare=True)
     for start, end, match in request.find(_NUMERIC):
         first, second, year = (
             part or "" for part in (match.groups()[:3] if match[1] else match.groups()[3:])

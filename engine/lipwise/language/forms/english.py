@@ -68,7 +68,7 @@ VEHICLES = _words("train trains bus buses coach flight flights taxi cab ferry")
 MODIFIERS = _words("new old north south east west upper lower central port")
 """Before a name, they make it another name."""
 
-IDLE = _words("something anything else more options choices wrong")
+IDLE = _words("something anything else more options choices wrong 1 number")
 """They are no remark either, although a number before them counts something else."""
 
 KNOWN = (

@@ -2,11 +2,13 @@
 
 import datetime
 from collections.abc import Container, Iterator, Sequence
+from dataclasses import replace
+from itertools import count
 
 from lipwise.dialogue import Dialogue
 from lipwise.language.forms.choices import Choices
 from lipwise.language.forms.cues import FAINT, STRONG, Cues
-from lipwise.language.forms.dates import find_dates
+from lipwise.language.forms.dates import MONTHS, find_dates
 from lipwise.language.forms.english import CHAT, DETERMINERS, KNOWN, MOTION, VEHICLES
 from lipwise.language.forms.mention import Mention, stands_free
 from lipwise.language.forms.names import find_names
@@ -16,8 +18,9 @@ from lipwise.language.forms.times import find_times
 from lipwise.language.forms.tokens import STOP, Request
 
 _BEFORE_A_PLACE = MOTION | VEHICLES | {"get", "ticket", "tickets", "trip", "us", "me", "it"}  # and "to"
+_LEADING_ON = frozenset(["in", "is", "of", "station"])
 _MOST_DIGITS = 9  # of a number
-_ANSWERING = CHAT | {"its", "it", "is", "to", "from", "the", "a", "an", STOP}
+_ANSWERING = CHAT | {"its", "it", "is", "to", "from", "for", "the", "a", "an", STOP}
 
 
 class Finder:
@@ -55,7 +58,8 @@ class Finder:
         unlisted = self._choices.unlisted(request, _tokens(kept)) if "choice" in self._types else ()
         leads = {mention.start for mention in kept if mention.type == "choice"}
         for mention in unlisted:  # but not "frim Seattle", or "Disneyland in Anaheim"
-            is_lead = mention.end in leads or (request.word(mention.end) == "in" and mention.end + 1 in leads)
+            after = next(at for at in count(mention.end) if request.word(at) not in _LEADING_ON)
+            is_lead = after in leads or request.word(mention.start).title() in MONTHS
             if not is_lead and self._is_missed(request, mention, asked, kept):
                 kept.append(mention)
         return sorted(
@@ -89,6 +93,8 @@ class Finder:
                 yield from [mention] * self._cues.has_unit(request, mention, self.slots_for(mention), others)
             elif word == "none" and asked:
                 yield mention
+            elif word in ("me", "myself") and due and not has_number and _is_whole_answer(request, mention):
+                yield replace(mention, values=("1",))
 
     def _is_meant(
         self, request: Request, mention: Mention, asked: Sequence[str], others: Sequence[Mention]

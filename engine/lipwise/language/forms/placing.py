@@ -113,6 +113,8 @@ def _inherited(
     """The slot of the value before, after "or" or a word that announces a correction."""
     before = [other for other in chosen if other.end <= mention.start and chosen[other] in names]
     if last := max(before, key=lambda other: other.end, default=None):
+        if last.end == mention.start and last.values == mention.values:  # "New York, NY"
+            return chosen[last]
         between = set(request.words[last.end : mention.start])
         if (between & {"or", "and"} and between <= FUNCTION_WORDS - PREPOSITIONS) or _is_edited(
             request, last.end, mention.start
@@ -170,7 +172,7 @@ def _is_a_count(
         return False
     if asked and before == "the" and request.word(mention.start - 2) in ("just", "only"):
         return True
-    if before in DETERMINERS - {"that"} or before in ("at", "bus", "train", "flight", "coach", "by"):
+    if before in DETERMINERS - {"that"} or before in ("at", "on", "bus", "train", "flight", "coach", "by"):
         return False
     if request.said(mention.start, mention.end).lower() != "one":
         return True

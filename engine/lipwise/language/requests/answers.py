@@ -13,18 +13,31 @@ _OPENING = (
     r"(?:(?:okay|ok|alright|all right|right|oh|ah|um|uh|er|hmm|well|actually|sorry|thanks|thank you"
     r"|let me see|lets see) )*"
 )
-_YES = r"yes|yeah|yea|yah|ya|yep|yup|aye|uh huh|mhm|mm hmm|you bet|of course|affirmative"
+_YES = r"yes|yeah|yea|yah|ya|yep|yup|aye|uh ?huh|uhuh|mhm|mm ?hmm|you bet|of course|affirmative"
 _GOOD = (
-    r"good|correct|fine|great|perfect|accurate|terrific|wonderful|excellent|awesome|lovely|brilliant|spot on"
+    r"good|correct|fine|great|perfect|accurate|terrific|wonderful|excellent|awesome|lovely|brilliant"
+    r"|fantastic|amazing|superb|splendid|spot on|on point"
 )
-_FITTING = rf"{_GOOD}|right|okay|ok|alright|in order|ready|there|set|clear"
-_THING = r"it|that|this|they|those|these|everything|all|order|details|information"
-_IS = rf"(?:(?:{_THING}) (?:is|are)|its|thats|theyre|everythings|alls)"
-_VERY = r"(?:(?:all|just|very|exactly|absolutely|totally|completely|perfectly|really|to be|looking|like) )*"
-_WANTED = r"(?:what|all) (?:i|we|id|wed) (?:want|wanted|ordered|asked for|said|like|would like|need|needed)"
+_FITTING = rf"{_GOOD}|right|okay|ok|alright|in order|ready|there|set|clear|complete"
+_THING = r"it|that|this|they|those|these|everything|all|order|details|information|info"
+_IS = rf"(?:(?:{_THING}) (?:is|are|will be|would be)|thatll be|its|thats|theyre|everythings|alls)"
+_VERY = (
+    r"(?:(?:all|just|very|exactly|absolutely|totally|completely|perfectly|really|indeed"
+    r"|to be|looking|like) )*"
+)
+_WANTED = (
+    r"(?:what|all|everything|as|how) (?:i|we|id|wed|ive) "
+    r"(?:want|wanted|ordered|asked for|asked|requested|said|like|would like|need|needed)(?: it)?"
+)
 _SENDING = (
-    r"(?:send|place|book|print|submit|confirm) (?:it|them|that|(?:the|my) order)"
-    r"(?: (?:now|over|off|in|through))?"
+    r"(?:send|place|book|print|submit|confirm|process|put|go ahead with|proceed with|ill take)"
+    r" (?:it|them|that|(?:the|my|that) order)(?: (?:now|over|off|in|on|through|along|away))?"
+    r"(?: to the (?:bar|coffee bar|barista|kitchen))?"
+)
+_SATISFIED = (
+    r"(?:(?:that|this|it) (?:will |would |should )?|thatll )(?:works?|do|matches)|works for me"
+    r"|go ahead|go for it|proceed|lets do it|(?:you )?nailed it|youre (?:right|correct)|i approve"
+    r"|(?:all )?checks out"
 )
 _AGREEMENT = re.compile(
     rf"\b(?:{_YES})\b"
@@ -33,22 +46,25 @@ _AGREEMENT = re.compile(
     rf"|\b(?:{_IS}|looks|sounds|seems|(?:{_THING}) (?:look|sound|seem)) {_VERY}"
     rf"(?:(?:{_FITTING})(?! (?:you|to (?!me|go)))|it|the one|{_WANTED}|(?:my|the right|the correct) order)\b"
     rf"|^{_OPENING}(?:(?:it|that) (?:sure )?(?:is|does)|they are|i am)(?: thanks| thank you)?$"
-    r"|\b(?:you|youve|you have) got (?:it|everything)\b|\bhave it (?:all )?(?:right|correct)\b"
-    rf"|\b(?:that works|thatll do|go ahead|go for it|i confirm|{_SENDING})\b"
+    r"|\b(?:you|youve|you have) got (?:it|everything)\b"
+    r"|\b(?:have|got) (?:it|that|everything|(?:my|the) order) (?:all )?(?:right|correct)\b"
+    rf"|\b(?:{_SATISFIED}|i confirm|{_SENDING})\b"
 )
 _IDIOMS = re.compile(
     r"\b(?:no (?:problems?|issues?|changes?|worries)|nothing (?:else|more|to change)|(?:good|ready) to go"
-    rf"|{_WANTED}|(?:you can |ready to |do )?{_SENDING}|go ahead|go for it|{_YES}|let me see|lets see"
+    rf"|{_WANTED}|(?:you can |ready to |do )?{_SENDING}|{_SATISFIED}|{_YES}|let me see|lets see"
     r"|(?:id like|im ready|i am ready) to (?:order|pay)|for (?:double )?(?:checking|confirming|asking)"
-    r"|i (?:think|believe|see)|a lot|the one|spot on|in order|looks? like|to be|pretty sure"
-    r"|(?:to|for) (?:me|us))\b"
+    r"|i (?:think|believe|see)|a lot|the one|spot on|on point|in order|looks? like|pretty sure"
+    r"|(?:to|will|would|thatll) be|(?:on|from) (?:the|my|your) (?:screen|display|end)|for now|all of it"
+    r"|(?:i )?(?:appreciate|love) it|(?:good|great|nice) job|well done|cant wait|for (?:your|the) help"
+    r"|have a (?:nice|good|great) (?:day|one)|nothing(?: is|s) (?:missing|wrong)|(?:to|for) (?:me|us))\b"
 )
 _HARMLESS = re.compile(
     rf"{_THING}|{_FITTING}|oh|ah|um|uh|er|hmm|well|actually|sure|absolutely|definitely|exactly|certainly"
     "|indeed|confirm|confirmed|just|very|totally|completely|perfectly|really|nice|cool|is|are|am|does|do"
     "|has|have|got|looks|look|looking|sounds|sound|seems|seem|works|its|thats|theyre|everythings|alls"
     "|thatll|i|im|you|youve|the|my|mine|and|so|since|here|today|now|thing|send|please|thanks|thank|much"
-    "|cheers|sir|maam|man|mate|friend"
+    "|cheers|sir|maam|man|mate|friend|buddy|dude|kindly|delicious|tasty|listed|shown"
 )
 _INVERSION = re.compile(
     rf"(?:^|\b(?!(?:{_THING}|sure|you|i|do|please)\b)\w+ )"
