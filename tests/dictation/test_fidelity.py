@@ -51,6 +51,14 @@ def test_speech_that_the_decoder_skipped_is_decoded_again(dictation, monkeypatch
     assert final.display.count("tickets to London, please") == 2
 
 
+def test_what_the_decoder_invents_on_a_second_try_is_left_out():
+    model = FakeSpeechModel("")
+    texts = iter(["Two"])
+    model.decode = lambda *_, **__: [transcription(next(texts, "I am very happy, my dear."), 0.9)]
+    assert "happy" not in Recognizer(grammar="dictation", dictation_model=model).transcribe(ORDER).text
+    assert next(texts, None) is None
+
+
 def test_a_talkers_repeats_stay_and_a_decoders_go():
     twice = hearing("Two tickets to London, please. " * 2)
     listener = twice.listen(options=Options(end_silence=2))
@@ -71,6 +79,7 @@ def test_digits_that_the_decoder_took_for_prose_survive_and_prose_does_not_becom
     ("text", "expected"),
     [
         ("Easy, a, k, o, eight.", "e-z, a, k, o, eight."),
+        ("Easy a, k, o, eight.", "e-z a, k, o, eight."),
         ("B, c, empty.", "B, c, m-t."),
         ("Seven, o five.", "Seven, oh five."),
         ("Any B B C show", "Any B B C show"),

@@ -50,7 +50,7 @@ def respelled(tokens: Sequence[str]) -> list[str]:
     for at, word in enumerate(bare):
         before, after = bare[max(at - 2, 0) : at], bare[at + 1 : at + 3]
         listed_before = len(before) == 2 and all(token.endswith(",") for token in tokens[at - 2 : at])
-        listed_after = len(after) == 2 and all(token.endswith(",") for token in tokens[at : at + 2])
+        listed_after = len(after) == 2 and sum(token.endswith(",") for token in tokens[at : at + 3]) >= 2
         if word in _AS_LETTERS and (
             (listed_before and set(before) <= LETTERS) or (listed_after and set(after) <= LETTERS)
         ):

@@ -77,7 +77,8 @@ class AudioFeatureBuffer:
 
     def samples(self, start: int, end: int) -> Samples:
         """Those of these frames. The input's last frame is filled up with zeros."""
-        kept = self._samples.read(start * HOP, end * HOP)[0]
+        is_empty = start * HOP >= min(end * HOP, self._samples.end)
+        kept = np.zeros(0, np.float32) if is_empty else self._samples.read(start * HOP, end * HOP)[0]
         return np.pad(kept, (0, (end - start) * HOP - len(kept)))
 
     def powers(self, start: int, end: int) -> Frames:

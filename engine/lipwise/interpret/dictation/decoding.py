@@ -1,6 +1,7 @@
 """Asking the speech model for what follows the settled words, and again for speech that it skipped."""
 
 from collections.abc import Sequence
+from difflib import SequenceMatcher
 from itertools import accumulate
 
 from lipwise.language.display import spoken_forms
@@ -12,7 +13,9 @@ from lipwise.units import HOP, Samples
 # Set by hand:
 _SKIPPED_WORDS, _SKIPPED_FRAMES = 4, 80
 _LETTER = 7  # frames that one takes in ordinary speech
-_MARGIN = 15  # frames on either side of it
+_LIKELY = -0.7  # the mean log probability of a word
+_ALIKE = 0.45  # the share of letters in common with our own words. Two unrelated sentences have about 0.3
+_MARGIN = 15  # frames on either side of a skip
 _NEARLY_ALL = 0.7  # of the speech. The model would skip that again, so it gets it in halves
 
 
@@ -54,17 +57,33 @@ def _with_skipped(
         clips = [
             samples[max(part[0].start - _MARGIN, 0) * HOP : (part[-1].end + _MARGIN) * HOP] for part in parts
         ]
-        again = [token for encoding in model.encode(clips) for token in model.decode(encoding)[0].tokens]
+        texts = (model.decode(encoding)[0].tokens for encoding in model.encode(clips))
+        again = [t for text, part in zip(texts, parts, strict=True) if _is_likely(text, part) for t in text]
         if sum(map(len, said(again))) > size:
             tokens = (*tokens[: starts.index(edit.start)], *again, *tokens[starts.index(edit.end) :])
     return tokens
 
 
+def _is_likely(tokens: Sequence[Token], heard: Sequence[Span]) -> bool:
+    """What the model could not make out the first time, it may invent the second, and be sure of it."""
+    letters = "".join(word for group in said(tokens) for word in group)
+    likeness = SequenceMatcher(None, letters, _letters(heard), autojunk=False).ratio()
+    return likeness >= _ALIKE and sum(token.log_probability for token in tokens) >= _LIKELY * len(tokens)
+
+
 def _is_skip(words: Sequence[str], heard: Sequence[Span]) -> bool:
-    """Whether the model's `words` are far too few, or far too short, for what our own search heard."""
-    frames, needed = sum(span.end - span.start for span in heard), _LETTER * sum(map(len, words))
-    is_longer = len(heard) > max(len(words), 2) and frames >= max(needed + _SKIPPED_FRAMES, 2 * needed)
-    return is_longer or len(heard) >= max(len(words) + _SKIPPED_WORDS, 2 * len(words))
+    """Whether the model's `words` are far too short for what our own search heard.
+
+    Their number says little, since that search hears a rare word as several common ones.
+    """
+    frames, letters = sum(span.end - span.start for span in heard), sum(map(len, words))
+    is_longer = frames >= _LETTER * letters + max(_SKIPPED_FRAMES, _LETTER * letters)
+    is_more = len(heard) >= len(words) + _SKIPPED_WORDS
+    return len(heard) > 2 and len(_letters(heard)) >= 2 * letters and (is_longer or is_more)
+
+
+def _letters(spans: Sequence[Span]) -> str:
+    return "".join(span.word.lower() for span in spans)
 
 
 def _halves(spans: Sequence[Span]) -> list[Sequence[Span]]:

@@ -31,6 +31,7 @@ from lipwise.units import seconds_to_frames
 IS_SPEECH = {"bias": -1.398, "tree": 1.2, "decoder": 0.677, "share_agreed": 2.877, "blurred": -9.42}
 _LEAST_LOG = -3.0
 _PROPOSING = 3  # sentences of our own search, that propose edits; set by hand
+_FEWER = 3  # times its tokens, once words are stable; chosen on the tuning halves of the dictation sets
 _HOPELESS = 0.1  # of the least confidence, below which the speech model is not asked
 _LONGEST = 2500  # frames: speech models are trained on 30 s at most
 _EARLIER, _LEAST_SILENCE = (
@@ -83,7 +84,12 @@ class DictationInterpreter(Interpreter):
     def interpret(self, turn: Turn, context: Context) -> Interpretation:
         """Our own search says whether there is speech, since a speech model makes words of any sound."""
         block, known = turn.search.block, context or Dictated()
-        if (decoded := turn.search.result_of(search(self.config, block), block)) is None:
+        config, options = self.config, self.config.options
+        if known.stable:  # then our own search has little left to decide
+            config = replace(
+                config, options=replace(options, max_tokens=max(options.max_tokens // _FEWER, 1))
+            )
+        if (decoded := turn.search.result_of(search(config, block), block)) is None:
             return Interpretation(replace(turn.result, no_match="no_speech"))
         speech, tokens = logistic(self.config.tuning.acceptance, decoded.features), tuple[Token, ...]()
         if known.stable or speech >= _HOPELESS * self.config.options.reject_below:

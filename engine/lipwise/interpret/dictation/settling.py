@@ -36,13 +36,13 @@ STANDS = {
 }
 # Chosen on the tuning halves of the dictation sets:
 _SHOWN = 0.4
-_SPEECH = 0.7  # nothing is shown until some word is this likely
+_SPEECH = 0.55  # nothing is shown until some word is this likely
 # A word settles at once if it is sure, or else when two drafts agree on it and it is so many seconds old.
 _SURE = 0.85
 _CHANCES, _AGES = (0.5, 0.85), (1.5, 0.6)
-# A doubtful word that has settled is not promised yet, in case the utterance ends and its final knows better.
-_SAFE, _WAIT = 0.7, 3.0
 _PATIENCE: Seconds = 2.2  # after which it does in any case, so that the window moves on
+# A doubtful word that has settled waits so many seconds to be promised, in case its final knows better.
+_SAFE, _WAIT = 0.7, 3.0
 
 
 def with_features(
@@ -94,13 +94,15 @@ def advanced(
         is_confirmed = piece.features["repeated"] and age >= np.interp(chance, _CHANCES, _AGES)
         return bool(chance >= _SURE or is_confirmed or age >= _PATIENCE)
 
+    def is_safe(piece: Piece) -> bool:
+        return probability(piece) >= _SAFE or now - piece.words[-1].end >= _WAIT
+
     settled = known.settled + tuple(takewhile(settles, tail[:-1]))
     count = len(settled) - len(known.settled)
     is_speech = known.is_speech or any(probability(piece) >= _SPEECH for piece in tail)
-    is_accepted = is_speech and any(probability(piece) > reject_below for piece in settled)
+    is_accepted = any(probability(piece) > max(reject_below, _SAFE) for piece in settled)
     held_back = known.held_back or (count > 0 and not may_promise)
-    safe = takewhile(lambda piece: probability(piece) >= _SAFE or now - piece.words[-1].end >= _WAIT, settled)
-    promised = _closed(list(safe)) if is_accepted and not held_back else known.promised
+    promised = _closed([*takewhile(is_safe, settled)]) if is_accepted and not held_back else known.promised
     return replace(
         known,
         is_speech=is_speech,
