@@ -27,7 +27,13 @@ ENV LIPWISE_CACHE_DIR=/opt/lipwise/cache
 RUN python /opt/lipwise/image/precompile.py "${CPU_LEVELS}" \
     && ln -s /opt/lipwise/image/with_kernels.py /opt/lipwise/bin/with-kernels \
     && useradd --uid 10001 --no-create-home --home-dir /tmp --shell /usr/sbin/nologin lipwise
-ENV HOME=/tmp LIPWISE_HOST=0.0.0.0
+# A name such as whisper-small. It is downloaded and converted now, so that the container needs no network.
+ARG DICTATION_MODEL=""
+RUN --mount=from=wheel,source=/wheel,target=/wheel if [ -n "${DICTATION_MODEL}" ]; then \
+        pip install --no-cache-dir "$(echo /wheel/lipwise-*.whl)[whisper]" \
+        && python -c "import sys, lipwise; lipwise.Recognizer(dictation_model=sys.argv[1])" "${DICTATION_MODEL}"; \
+    fi
+ENV HOME=/tmp LIPWISE_HOST=0.0.0.0 LIPWISE_DICTATION_MODEL=${DICTATION_MODEL}
 WORKDIR /tmp
 EXPOSE 8000
 HEALTHCHECK --interval=10s --timeout=5s --start-period=5m CMD ["python", "-IS", "/opt/lipwise/image/health.py"]

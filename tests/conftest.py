@@ -25,3 +25,17 @@ def data():
 def missing():
     """Call it with what a test needs of the machine and does not find. That skips the test, except in CI."""
     return pytest.fail if os.environ.get("LIPWISE_REQUIRE_DATA") else pytest.skip
+
+
+@pytest.fixture(scope="session")
+def whisper(missing):
+    """Whisper tiny, which is downloaded into Lipwise's cache if it is not there."""
+    from lipwise import ModelError
+    from lipwise.pretrained.whisper.folders import whisper_folder
+    from lipwise.pretrained.whisper.model import Whisper
+
+    try:
+        folder = whisper_folder("whisper-tiny")
+    except ModelError as error:
+        missing(str(error))
+    return Whisper(folder, "cpu", "whisper-tiny")

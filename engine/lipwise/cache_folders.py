@@ -22,6 +22,14 @@ def writable_folder() -> Path | None:
     return next(filter(can_write, _candidates()), None)
 
 
+def readable_folders() -> Iterator[Path]:
+    """Where something may have been kept, as in an image whose filled cache is read-only."""
+    for folder in _candidates():
+        yield folder
+        if can_write(folder):
+            return
+
+
 def can_write(folder: Path) -> bool:
     """It makes the folder if need be."""
     try:

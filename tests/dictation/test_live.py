@@ -161,3 +161,11 @@ def test_a_terminal_shows_tentative_words_faintly(capsys, monkeypatch):
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     show_progress("two", " tickets")
     assert capsys.readouterr().err.endswith("two\x1b[2m tickets\x1b[22m")
+
+
+def test_a_draft_may_be_due_in_the_very_last_frame(dictation, monkeypatch):
+    monkeypatch.setattr(Drafts, "is_due", lambda *_: True)
+    samples = read_audio(ORDER)
+    for count in (24_000, 24_001):
+        listener = dictation.listen()
+        assert (listener.add_audio(samples[:count]) + listener.finish())[-1].text.startswith("two tickets")

@@ -31,7 +31,7 @@ class RecognizerSpec:
     profile: Path | None = None
     device: Device = "auto"
     options: Options = Options()  # noqa: RUF009 - it is frozen
-    dictation_model: Path | None = None
+    dictation_model: str | None = None
 
     @lru_cache(maxsize=4)  # noqa: B019 - keeping recent recognisers alive is the purpose
     def build(self) -> Recognizer:

@@ -106,6 +106,11 @@ class Interpreter(ABC):
         """Whether its partials come from `revise`, and not from the first pass."""
         return False
 
+    @property
+    def draft_period(self) -> Seconds:
+        assert self.speech_model is not None
+        return self.speech_model.for_partials.description.draft_period
+
     def revise(self, window: Window, context: Context) -> Draft:
         """Slow work, which may be skipped. `context` is the last draft's, or at first the last turn's."""
         raise NotImplementedError

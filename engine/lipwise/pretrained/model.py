@@ -1,7 +1,7 @@
 """The interface of a pretrained speech model, which gives free text."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -20,6 +20,8 @@ class Token(NamedTuple):
 class Transcription(NamedTuple):
     tokens: tuple[Token, ...]
     log_probability: float = 0.0  # of all of it, with its punctuation and its end
+    times: tuple[tuple[Seconds, Seconds], ...] = ()  # each token's start and end, if the model knows them
+    no_speech: float = 0.0  # the probability that nothing was said, if it knows that
 
     @property
     def text(self) -> str:
@@ -29,6 +31,8 @@ class Transcription(NamedTuple):
 class Encoding(NamedTuple):
     states: Any  # frames x dimensions, if the model has a `framing`; otherwise only the model can read them
     duration: Seconds
+    language: str = "en"  # that it is to be decoded as: one of the model's
+    numerals: bool = True  # or else the model is asked to write numbers out
 
 
 class Framing(NamedTuple):
@@ -45,6 +49,8 @@ class Description:
     longest: Seconds  # that it can decode at once
     trust: float = 1.0  # multiplies what it costs to overrule its words
     framing: Framing | None = None  # if an acoustic stream can read its encoding
+    languages: frozenset[str] = frozenset(["en"])  # with any other, its best text has `times`
+    draft_period: Seconds = 1.1  # a draft's cost goes by this, and half of it is added to each word's delay
 
 
 class SpeechModel(ABC):
@@ -54,7 +60,7 @@ class SpeechModel(ABC):
 
     @property
     def for_partials(self) -> "SpeechModel":
-        """Itself, unless it is too slow to run about once a second."""
+        """Itself, unless it is too slow for drafts and another can make English ones."""
         return self
 
     def load(self, *, decoder: bool = True) -> None:  # noqa: B027
@@ -62,6 +68,10 @@ class SpeechModel(ABC):
 
     @abstractmethod
     def encode(self, batch: Sequence[Samples]) -> list[Encoding]: ...
+
+    def identify(self, encoding: Encoding) -> Mapping[str, float]:
+        """The probability that it is in each of the model's languages."""
+        return {"en": 1.0}
 
     @abstractmethod
     def decode(

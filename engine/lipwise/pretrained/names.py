@@ -6,6 +6,7 @@ from lipwise.errors import ModelError
 from lipwise.model.hmm import Model
 from lipwise.pretrained.model import SpeechModel
 from lipwise.pretrained.moonshine.model import Moonshine
+from lipwise.pretrained.whisper.folders import whisper_folder
 from lipwise.pretrained.whisper.model import Whisper
 from lipwise.units import Device
 
@@ -26,4 +27,6 @@ def speech_model_for(
         raise ModelError(
             "A dictation model needs an English acoustic model, such as en-us, to align its words."
         )
-    return choice if isinstance(choice, SpeechModel) else Whisper(Path(choice), device)
+    if isinstance(choice, SpeechModel):
+        return choice
+    return PACKED.get(str(choice)) or Whisper(whisper_folder(choice), device, Path(choice).name)

@@ -8,11 +8,10 @@ from lipwise.interpret.interpreter import Draft
 from lipwise.results import Result, Word
 from lipwise.search.hypothesis import Span
 from lipwise.streaming.feature_pipeline import FeatureBlock
-from lipwise.units import Seconds
+from lipwise.units import Seconds, seconds_to_frames
 
 # In frames, and chosen on the tuning halves of the dictation sets:
 _FIRST = 60  # of speech before the first draft
-_PERIOD = 110  # between two drafts. Their cost goes by this, and half of it is added to each word's delay
 _STOPPED = 40  # after the last word: a draft is due, unless a speculative final has begun
 _PAUSE = 16  # a draft that had so many after the last word has heard it all
 
@@ -43,12 +42,12 @@ class Drafts:
         is_clear = block.snr is not None and block.snr >= TWO_VOICES[1]
         return not self._face_seen or (is_clear and self._face_talked and not block.still)
 
-    def is_due(self, spans: Sequence[Span], end: int) -> bool:
+    def is_due(self, spans: Sequence[Span], end: int, period: Seconds) -> bool:
         """`spans` are the first pass's words, up to the frame `end`."""
         if not spans or spans[-1].end + _PAUSE <= self._revised:
             return False
         return end >= spans[-1].end + _STOPPED or end >= (
-            self._revised + _PERIOD if self.latest else spans[0].start + _FIRST
+            self._revised + seconds_to_frames(period) if self.latest else spans[0].start + _FIRST
         )
 
     def accept(self, draft: Draft, end: int) -> None:

@@ -42,6 +42,7 @@ from lipwise.units import (
 JITTER: Seconds = 0.05  # a chunk's time may be off by this much
 _LONGEST_FILL: Seconds = 3.0  # a longer gap in the audio ends the utterance, rather than being filled
 _LONGEST_REORDER: Seconds = 0.5  # a network does not put a frame further than this behind its successor
+_MONOLOGUE: Seconds = 3.0  # of stable words; set by hand
 _LATEST: Seconds = 1e10
 # In frames, and set by hand:
 _BEFORE_SPEECH = 100  # that the final pass gets before the speech
@@ -242,7 +243,7 @@ class OnlineRecognizer:
         """Whether the speculative final runs ahead of need changes no result."""
         first = self._first
         action, least_probability = first.endpointer.decide(block)
-        if action is Action.CONTINUE:
+        if action is Action.CONTINUE or (action is Action.SPECULATE and self._is_monologue()):
             return False
         self._speculative = self._speculative or SpeculativeFinal(self._pending(first.decoded), first.decoded)
         pending, is_checked = self._speculative.pending, action is Action.END and least_probability > 0
@@ -254,6 +255,11 @@ class OnlineRecognizer:
         ):
             self._speculative = replace(self._speculative, doubtful=True)
         return action is Action.END and not self._speculative.doubtful
+
+    def _is_monologue(self) -> bool:
+        """Then most pauses are only breaths, and a speculative final is long work."""
+        stable = self._drafts.stable
+        return self._speculative is None and bool(stable) and stable[-1].end - stable[0].start > _MONOLOGUE
 
     def _revise(
         self, block: FeatureBlock, *, first_pass_changed: bool
@@ -268,7 +274,7 @@ class OnlineRecognizer:
         drafts.watch(block)
         if speculative is not None:  # it was given the stable words so far, so there may be no more
             return speculative.pending.has_run and drafts.preview(speculative.pending.run().result)
-        if not drafts.is_due(first.spans, first.end):
+        if not drafts.is_due(first.spans, first.end, first.interpreter.draft_period):
             return False
         pending = PendingDraft(lambda: first.interpreter.revise(self._window(block), self._drafted_context()))
         yield pending

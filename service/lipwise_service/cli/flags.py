@@ -58,8 +58,8 @@ class _ModelFlags:
     grammar: str | None = flag(None, "A built-in one, a menu, a form, JSGF, phrases or ARPA.", "NAME|FILE")
     lexicon: Path | None = flag(None, "Pronunciations to add.", "FILE")
     profile: Path | None = flag(None, "A talker, from `lipwise enrol`.", "FILE")
-    dictation_model: Path | None = flag(
-        None, "Whisper, in CTranslate2's format, for dictation's finals.", "DIR"
+    dictation_model: str | None = flag(
+        None, "Whisper for free text: a size such as whisper-small, a repository, or a folder.", "NAME|DIR"
     )
     device: Device = flag("auto", "Where the networks and scoring run. auto takes a GPU if there is one.")
     decoder: Decoder = flag(

@@ -15,6 +15,7 @@ from functools import partial
 from queue import PriorityQueue
 from typing import Any, Generic, TypeAlias, TypeVar
 
+from lipwise.cpu_time import thread_time
 from lipwise.streaming.steps import PendingFinal
 from lipwise.units import Seconds
 from lipwise_service.admission.core_share import CoreShare
@@ -149,11 +150,11 @@ class Scheduler:
 
     def _run_final(self, final: PendingFinal) -> Seconds:
         """Run a final pass, and return its CPU time."""
-        cpu = time.thread_time()
+        cpu = thread_time()
         # The next step raises an error again, where the connection deals with errors.
         with self.core_share.working(), suppress(Exception):
             final.run()
-        return time.thread_time() - cpu
+        return thread_time() - cpu
 
 
 def _due(urgent: bool) -> float:
@@ -177,7 +178,7 @@ def _take_whole_turn(steps: Iterator[T | Pause]) -> Turn[T]:
 
 def _take_turn(steps: Iterator[T | Pause], budget: Seconds) -> Turn[T]:
     turn: Turn[T] = Turn()
-    end, cpu = time.monotonic() + budget, time.thread_time()
+    end, cpu = time.monotonic() + budget, thread_time()
     try:
         for item in steps:
             if isinstance(item, PendingFinal):
@@ -191,5 +192,5 @@ def _take_turn(steps: Iterator[T | Pause], budget: Seconds) -> Turn[T]:
             turn.done = True
     except Exception as error:
         turn.error = error
-    turn.cpu = time.thread_time() - cpu
+    turn.cpu = thread_time() - cpu
     return turn

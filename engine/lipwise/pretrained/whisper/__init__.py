@@ -1,1 +1,1 @@
-"""Whisper (Radford et al., 2023), from the user's disk."""
+"""Whisper (Radford et al., 2023), run by CTranslate2. Its libraries are an extra, and are imported late."""
