@@ -112,10 +112,12 @@ class UtteranceSearch:
         """The best run of words that begins a sentence, whether or not it finishes one."""
         return self._measured(self._decoder, [Hypothesis(self._decoder.status().spans, 0.0)], self.block)
 
-    def given(self, hypothesis: Hypothesis, nbest: Sequence[Hypothesis] = ()) -> DecodeResult | None:
+    def given(
+        self, hypothesis: Hypothesis, nbest: Sequence[Hypothesis] = (), decoder: Decoder | None = None
+    ) -> DecodeResult | None:
         """A sentence, measured as if it had come first in that list."""
         others = (other for other in nbest if other.words != hypothesis.words)
-        return self._measured(self._decoder, [hypothesis, *others], self.block)
+        return self._measured(decoder or self._decoder, [hypothesis, *others], self.block)
 
     def result_of(self, decoder: Decoder, block: ScoreBlock) -> DecodeResult | None:
         return self._measured(

@@ -3,13 +3,16 @@
 from lipwise.interpret.commands.interpreter import CommandInterpreter
 from lipwise.interpret.dictation.interpreter import DictationInterpreter
 from lipwise.interpret.interpreter import Interpreter
+from lipwise.interpret.requests.interpreter import RequestInterpreter
 from lipwise.language.grammar.sources import Dictation, Grammar
+from lipwise.language.requests.request_grammar import RequestGrammar
 from lipwise.search.compiled import CompiledGrammar
 from lipwise.search.grammar_cache import GrammarCache
 
 INTERPRETERS: dict[type[Grammar], type[Interpreter]] = {
     Grammar: CommandInterpreter,
     Dictation: DictationInterpreter,
+    RequestGrammar: RequestInterpreter,
 }
 """A new kind of grammar needs an entry here and nothing else."""
 

@@ -128,7 +128,7 @@ class DictationInterpreter(Interpreter):
             return tree, ()
         tokens = (*prefix, *others[0].tokens)
         for hypothesis, features in zip(combined.nbest, combined.word_features, strict=False):
-            for word, support in zip(features, _support(hypothesis.words, tokens, tree), strict=True):
+            for word, support in zip(features, word_support(hypothesis.words, tokens, tree), strict=True):
                 word |= support
         return replace(
             combined, features={**tree.features, **self._agreement(tree, combined, tokens)}
@@ -174,7 +174,7 @@ class DictationInterpreter(Interpreter):
         return replace(result, text=best.text, words=best.words, alternatives=listed, display_words=shown)
 
 
-def _support(words: Sequence[str], tokens: Sequence[Token], tree: DecodeResult) -> list[dict[str, float]]:
+def word_support(words: Sequence[str], tokens: Sequence[Token], tree: DecodeResult) -> list[dict[str, float]]:
     """For each word, confidence features of what the two recognisers said by themselves."""
     support = [{"proposed": 0.0, "decoder": 0.0, "agreed": 0.0, "own_odds": 0.0} for _ in words]
     spoken = [

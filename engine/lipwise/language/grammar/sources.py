@@ -85,10 +85,11 @@ class Grammar:
 
     @staticmethod
     def parse(text: str | bytes, *, name: str = "grammar") -> "Grammar":
-        """JSGF, ARPA or a phrase list. It can import only built-in grammars, so it is safe for uploads."""
+        """JSGF, ARPA, phrases, a menu or a form. It imports only built-ins, so it is safe for uploads."""
         check_size(text, name, MAX_GRAMMAR_BYTES)
         hint = f"A grammar given as text can import only built-in ones. {_builtin_hint()}"
-        return _compile(name, _decode(text, name), _find_builtin, hint)
+        menu = _requests().parse_workbook(name, text)
+        return menu or _compile(name, _decode(text, name), _find_builtin, hint)
 
     @staticmethod
     def from_phrases(phrases: Iterable[str], *, name: str = "phrases") -> "Grammar":

@@ -18,6 +18,7 @@ class Phrasing(NamedTuple):
 
     classes: Mapping[str, Sequence[str]]  # the phrases of each, as they are written
     sentences: Sequence[str]  # with a {class} wherever one of its phrases may stand; repeats add weight
+    trigrams: Mapping[tuple[str, ...], int] = {}  # of more such sentences, which have been counted already
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,29 @@ class RequestGrammar(Grammar, ABC):
     def doubt(self, about: str, choices: Sequence[str]) -> Question:
         """What to ask when the sound leaves a choice. The likeliest comes first."""
         return Question("doubtful", about, tuple(choices), f"Did you say {either(choices)}?")
+
+    def in_doubt(self, best: Meaning, rivals: Sequence[Meaning], dialogue: Dialogue) -> Meaning:
+        """What is left of a meaning that may have been misheard, with a question about the rest."""
+        meant = best.slots or next((rival.slots for rival in rivals if rival.slots), {})
+        if not meant or (best.question is not None and not best.slots):
+            return best
+        disputed = [name for name in meant if any(m.slots.get(name) != meant[name] for m in (best, *rivals))]
+        about = min(disputed or meant, key=lambda name: best.slot_confidences.get(name, 0.0))
+        doubtful = disputed or [*meant]
+        values = [*dict.fromkeys(m.slots[about] for m in (best, *rivals) if about in m.slots)]
+        if about == ANSWER:
+            return Meaning(question=Question("doubtful", ANSWER, ("yes", "no"), "Please say yes or no."))
+        questions = [self.doubt(about, values), *(self.doubt(n, [meant[n]]) for n in doubtful if n != about)]
+        return replace(
+            best,
+            slots={name: value for name, value in best.slots.items() if name not in doubtful},
+            slot_confidences={
+                name: sure for name, sure in best.slot_confidences.items() if name not in doubtful
+            },
+            doubtful_slots={**best.doubtful_slots, **{name: meant[name] for name in doubtful}},
+            question=questions[0],
+            pending=(*questions, *(best.pending or ())),
+        )
 
     def _understand(self, text: str, dialogue: Dialogue) -> Result:
         self._check(dialogue)

@@ -65,6 +65,7 @@ class CompiledDictation(CompiledGrammar):
         super().__init__(model, grammar, dictation_tuning(model), states)
         self._pronounce = lru_cache(4096)(partial(pronounce_word, lexicon=lexicon, units=model.units))
         self.lexicon_lm = lexicon_lm(grammar.model, lexicon, model.units)
+        self._is_general = grammar.is_general_english
         self._boosts, self.warnings = self._boost(()), self.lexicon_lm.warnings
 
     def boosted(self, grammar: Dictation) -> "CompiledDictation":
@@ -116,7 +117,7 @@ class CompiledDictation(CompiledGrammar):
 
         They all follow the `settled` words. For a `live` config, the sound may stop at any word.
         """
-        weights = combination_weights(self.grammar.is_general_english, trust)
+        weights = combination_weights(self._is_general, trust)
         graph = combined_graph(others, nbest, self.as_vocabulary(), weights, settled)
         if config.live:
             graph = replace(graph, finals=dict.fromkeys(range(len(settled), graph.states), 0.0))
@@ -130,7 +131,7 @@ class CompiledDictation(CompiledGrammar):
 
     def digit_loop(self, config: DecoderConfig) -> Decoder | None:
         """A decoder of any string of digits, for general English."""
-        if not self.grammar.is_general_english:
+        if not self._is_general:
             return None
 
         def build() -> SearchNetwork:
@@ -143,7 +144,7 @@ class CompiledDictation(CompiledGrammar):
         return SynchronousDecoder(TokenSearch(network, config.pruning._replace(lattice_beam=0.0)))
 
     def as_vocabulary(self) -> Vocabulary:
-        general, symbols = self.grammar.is_general_english, self._boosts.symbols
+        general, symbols = self._is_general, self._boosts.symbols
 
         def is_allowed(word: str) -> bool:
             return general or fold(word) in self.lexicon_lm.numbers or symbols.is_boosted(word)
@@ -159,7 +160,7 @@ class CompiledDictation(CompiledGrammar):
             return False
 
     def token_budget(self, most: int, *, live: bool, assisted: bool) -> int:
-        return token_budget(most, live=live, assisted=assisted and self.grammar.is_general_english)
+        return token_budget(most, live=live, assisted=assisted and self._is_general)
 
     def _pronunciations_of(self, words: Sequence[str]) -> dict[str, list[Pronunciation]]:
         return {word: self._pronounce(word)[0] for word in words}

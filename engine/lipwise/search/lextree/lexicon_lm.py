@@ -53,12 +53,16 @@ class LexiconLm:
         leaves[self.tree.word] = np.arange(len(self.tree.word))
         return leaves
 
+    def leaf_of(self, word: str) -> int:
+        """One of its leaves, or -1."""
+        number = self.numbers.get(fold(word))
+        return -1 if number is None else int(self._leaves[number])
+
     def log_probability(self, words: Sequence[str]) -> float:
         """Of a run of words out of context. An unknown word counts as a very rare one."""
         tree, state, total = self.tree, UNIGRAMS, 0.0
         for word in words:
-            number = self.numbers.get(fold(word))
-            leaf = np.int32(-1) if number is None else self._leaves[number]
+            leaf = np.int32(self.leaf_of(word))
             while state != NOWHERE and leaf >= 0:
                 low, high = tree.first[state : state + 2]
                 arc = low + tree.leaf[low:high].searchsorted(leaf)

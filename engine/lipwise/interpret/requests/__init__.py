@@ -1,0 +1,1 @@
+"""Requests under a menu or a form."""

@@ -1,0 +1,1 @@
+"""Menus: reading the spreadsheet, and turning a customer's words into a cart."""
