@@ -47,9 +47,10 @@ _FITTED = {
     "sphinx": ("bias", "snr", "local_snr"),
     "lips": ("bias", "snr", "drowned", "local_snr"),
 }
-_LIPS_WHEN_DROWNED = (
-    0.8  # added to that share, since the fit does not mind that drowned audio votes for silence
-)
+# Added to the fitted coefficients. The fit does not mind that drowned audio votes for silence.
+_SHIFTS = {("lips", "drowned"): 0.8}
+# Nor has it a crowd in a room, where the Gaussians do worst. Chosen on the tuning half of the coffee orders.
+_SHIFTS_WITH_ENCODER = {("encoder", "bias"): 0.5, ("sphinx", "bias"): -0.8}
 
 
 def models(corpus: Corpus, light: bool, tuning: Tuning) -> Callable[[int | None], Model]:
@@ -85,8 +86,9 @@ def build(corpus: Corpus, light: bool) -> Model:
         f"{name}-weights",
         lambda: fit_weights(models(corpus, light, START), trials.for_weights(), fitted, scales=False),
     )
-    lips = weighted.reliability["lips"]
-    shares = {**weighted.reliability, "lips": {**lips, "drowned": lips["drowned"] + _LIPS_WHEN_DROWNED}}
+    shares = {stream: dict(coefficients) for stream, coefficients in weighted.reliability.items()}
+    for (stream, feature), shift in (_SHIFTS if light else _SHIFTS | _SHIFTS_WITH_ENCODER).items():
+        shares[stream][feature] += shift
     model = models(corpus, light, replace(weighted, reliability=shares))(None)
     tuned = replace(model, tuning=with_ranker(corpus, name, model, CommandTrials(corpus, trials)))
     dictation = corpus.tuning(f"{name}-dictation", lambda: fit_dictation(tuned, trials))

@@ -35,7 +35,7 @@ class GrammarMaker:
         grams, query = _grams(word), np.zeros(len(self._columns), np.float32)
         query[[self._columns[gram] for gram in grams if gram in self._columns]] = 1
         nearest = np.argsort(-(self._grams @ query) / (self._sizes + len(grams)))[
-            : rng.choice([5, 15, 60, 300])
+            : rng.choice([3, 5, 15, 60, 300])
         ]
         sounds, stem = set(Lexicon.cmudict().lookup(word)), _stem(word)
         others = (self._words[n] for n in rng.permutation(nearest))

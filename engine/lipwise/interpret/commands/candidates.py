@@ -9,6 +9,7 @@ from lipwise.acoustic.scored import spliced
 from lipwise.acoustic.search import DecodeResult, UtteranceSearch
 from lipwise.interpret.commands.comparison import Comparison, add_forced_scores, compare, sounds_the_same
 from lipwise.interpret.commands.corrections import Correction, find_correction
+from lipwise.interpret.commands.excerpts import add_excerpt_scores
 from lipwise.interpret.commands.hypotheses import first_hypothesis, other_hypotheses, transcribed_hypothesis
 from lipwise.interpret.commands.open_transcript import OpenTranscript
 from lipwise.interpret.commands.passed_over import OtherSpeech, Segment
@@ -19,6 +20,7 @@ from lipwise.units import HOP
 
 _HOPELESS = -1.0  # the mean of `verified`, below which a sentence gets no second look; set by hand
 _RESCORED = 4  # sentences, those that fit best, that the speech model scores
+_HEARD_AGAIN = 2  # and that it hears by themselves
 _HOMOPHONES = 2000  # words in a grammar, up to which a transcript's are looked up by their sound
 
 
@@ -70,6 +72,7 @@ def find_candidates(turn: Turn, transcript: OpenTranscript, *, retracts: bool = 
     add(transcribed_hypothesis(turn, transcript, best, as_listed))
     pairs[1:] = sorted(pairs[1:], key=lambda pair: -_fit(pair[0]))[: _RESCORED - 1]
     add_forced_scores(transcript, pairs)
+    add_excerpt_scores(search, transcript, pairs[:_HEARD_AGAIN])
     grammar = search.config.compiled.grammar
     candidates = [candidate_of(grammar, other_speech, *pair) for pair in pairs]
     correction = (

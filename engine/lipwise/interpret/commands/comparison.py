@@ -68,8 +68,8 @@ def compare(search: UtteranceSearch, transcript: OpenTranscript, decoded: Decode
                 "distance": 0.0 if found else _distance(aligner, [span.word], said),
                 "agreement": float(agrees[inside].mean()),
                 "absent": float(1 - theirs.speech[inside].mean()),
-                "support": _support(aligner, span.word, transcript.nbest),
-                "forced": _steep(sum(word.log_probability for word in found)),
+                "support": support(aligner, span.word, transcript.nbest),
+                "forced": steep(sum(word.log_probability for word in found)),
             }
         )
     used = {word for words in substitutes for word in words}
@@ -79,7 +79,7 @@ def compare(search: UtteranceSearch, transcript: OpenTranscript, decoded: Decode
     features = {
         "transcribed": 1.0,
         "same_share": float(np.mean(same)),
-        "text_sure": _steep(float(np.mean(within))),
+        "text_sure": steep(float(np.mean(within))),
         "text_fit": float(
             np.clip((theirs.scores - transcript.states.best[transcript.frames])[whole].mean(), -4, 2)
         ),
@@ -110,7 +110,7 @@ def add_forced_scores(transcript: OpenTranscript, pairs: Sequence[tuple[DecodeRe
                 for text, places in forms.items()
                 for token in scored[text].tokens[places[at]]
             )
-            comparison.word_features[at]["forced"] = _steep(max(logs, default=-30.0))
+            comparison.word_features[at]["forced"] = steep(max(logs, default=-30.0))
 
 
 def _edited(
@@ -186,7 +186,7 @@ def _sounds(aligner: Aligner, words: tuple[str, ...]) -> frozenset[tuple[int, ..
     return frozenset(ways)
 
 
-def _support(aligner: Aligner, word: str, nbest: Sequence[Transcription]) -> float:
+def support(aligner: Aligner, word: str, nbest: Sequence[Transcription]) -> float:
     """The share of the model's N-best list that has the word."""
     odds = np.exp([text.log_probability - nbest[0].log_probability for text in nbest])
     has_it = [
@@ -201,5 +201,6 @@ def _support(aligner: Aligner, word: str, nbest: Sequence[Transcription]) -> flo
     return math.log1p(50 * odds[has_it].sum() / odds.sum()) / 4
 
 
-def _steep(log_probability: float) -> float:
+def steep(log_probability: float) -> float:
+    """As a feature, in which the first doubt counts most."""
     return -math.sqrt(max(-log_probability, 0.0)) / 2
