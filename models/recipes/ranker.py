@@ -39,7 +39,7 @@ from recipes.corpus import Corpus
 from recipes.english_trials import EnglishTrials
 
 _SHARD = 250  # trials, that are decoded and kept together
-_SHARDS = {"en-us": 32, "en-us-light": 12}
+_SHARDS = {"en-us": 22, "en-us-light": 8}
 _FIRST_SHARDS = range(1000, 1004)  # for the verification, which the search for candidates needs
 _MEMBERS, _WIDTH, _EPOCHS = 6, 24, 40  # of an ensemble, which is stored as one wider network
 _DECAY = {"word": 0.05, "segment": 0.1, "sentence": 0.3}
