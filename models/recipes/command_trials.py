@@ -42,6 +42,7 @@ _COMPANY = {
 }
 _PLACES = {"quiet": 46, "noise": 22, "babble": 8, "room": 8, "crowd": 16}
 _TELEPHONE, _TIGHT = 0.14, 0.3  # the latter of short answers with nothing around them
+_STREAMS: tuple[Streams, ...] = ("both",) * 6 + ("audio",) * 3 + ("video",)  # of those with a face
 _OTHER_FACE = 2.8  # how far lip features are mixed; then they are read as well as those of grid/s4-dev
 
 
@@ -94,7 +95,9 @@ class CommandTrials:
         is_short = source in ("word", "excerpt", "digits") and company == "none" and place == "quiet"
         if is_short and self.rng.random() < _TIGHT:
             start, end = trial.speech.said[0].start, trial.speech.said[-1].end
-            speech = trial.speech.cut(start + self.rng.integers(-3, 5), end + self.rng.integers(-8, 4))
+            speech = trial.speech.cut(
+                start + int(self.rng.integers(-3, 5)), end + int(self.rng.integers(-8, 4))
+            )
             speech, company = self._through_channel(speech, telephone=0.5), "tight"
         else:
             speech = self._through_channel(self._placed(self._accompanied(trial.speech, company), place))
@@ -147,7 +150,7 @@ class CommandTrials:
             graph = self._pick([digits, digits, self._english.spelling.graph])
             return self._pick([speech for speech in self._sets[name] if graph.accepts(speech.words)])
         speech = self._pick(self._sets[name])
-        size = min(len(speech.said), rng.integers(1, 4) if source == "excerpt" else rng.integers(4, 12))
+        size = min(len(speech.said), int(rng.integers(1, 4) if source == "excerpt" else rng.integers(4, 12)))
         start = int(rng.integers(len(speech.said) - size + 1))
         part = speech.part(start, start + size, margin=30)
         return part if part.said and part.said[-1].end - part.said[0].start >= 28 else self._speech(source)
@@ -292,7 +295,7 @@ class CommandTrials:
         if relation in ("unlisted", "stray"):
             lacking = without(grammar, speech.words[self._pick([0, 1, 4, 4, 5])])
             grammar = lacking if relation == "unlisted" else self._any_grammar()
-        streams: Streams = self._pick(["both"] * 6 + ["audio"] * 3 + ["video"])
+        streams = self._pick(_STREAMS)
         speech = self._placed(speech, self._pick(["quiet", "babble", "babble", "babble", "noise"]))
         if streams == "both" and rng.random() < 0.25:  # drowned, or muted
             noise = self._backgrounds.babble(len(speech.samples)) * np.float32(

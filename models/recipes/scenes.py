@@ -95,8 +95,9 @@ def in_a_room(
     """A simulated one: a few early reflections, and a decaying tail that the direct sound is so far above."""
     times = np.arange(round(reverberation * SAMPLE_RATE), dtype=np.float32) / SAMPLE_RATE
     tail = rng.standard_normal(len(times), np.float32) * (rng.random(len(times)) < 0.02 + (times / 0.04) ** 2)
-    tail = coloured(tail * 10 ** (-3 * times / reverberation) * (times > 0.002), 0.4, rng)
-    response = tail * np.float32(10 ** (-direct / 20) / np.linalg.norm(tail))
+    decaying = (tail * 10 ** (-3 * times / reverberation) * (times > 0.002)).astype(np.float32)
+    echoes = coloured(decaying, 0.4, rng)
+    response = echoes * np.float32(10 ** (-direct / 20) / np.linalg.norm(echoes))
     response[0] = 1
     return (fftconvolve(samples, response)[: len(samples)] / np.linalg.norm(response)).astype(np.float32)
 
@@ -111,5 +112,5 @@ def crowd(
         np.resize(np.roll(v, rng.integers(len(v))), length + SAMPLE_RATE) * rng.uniform(0.6, 1.4)
         for v in picked
     )
-    mixed = np.sum(list(longer), axis=0, dtype=np.float32)
+    mixed = np.asarray(np.sum(list(longer), axis=0), np.float32)
     return unit_power(in_a_room(mixed, reverberation, rng.uniform(-12, -2), rng)[SAMPLE_RATE:])
