@@ -3,6 +3,9 @@
 import pytest
 
 from lipwise import Grammar
+from lipwise.dialogue import Dialogue
+from lipwise.interpret.requests.candidates import Candidate, allows_a_yes
+from lipwise.language.requests.request_grammar import Meaning
 
 CONFIRM = Grammar.builtin("confirm")
 
@@ -17,7 +20,8 @@ NEITHER = """Okay | Okay, thank you | Right | Not sure | okay wait | Yes, but to
     | you look great | good morning | it was right | make it right | let me see if it's right | yes and
     | Yes it is not | that's almost right | are you sure | don't send it | yes yes no
     | I guess | maybe yes | yes, for here | that will not work | put it back
-    | that would be right if | yes I'll take two | nothing is right | """
+    | that would be right if | yes I'll take two | nothing is right | correct it | yes, clear it
+    | not yet | yet | """
 
 
 @pytest.mark.parametrize(
@@ -32,6 +36,29 @@ def test_answers(texts, slots):
 def test_a_no_passes_on_what_else_was_said():
     result = CONFIRM.understand("No, I wanted three tickets.")
     assert (result.slots, result.remarks) == ({"answer": "no"}, ("I wanted three tickets",))
+
+
+def test_only_a_yes_has_an_ending_that_needs_no_question():
+    after = {text: CONFIRM.understood(text, Dialogue()).after(Dialogue()) for text in ("yes", "no")}
+    assert CONFIRM.understood("thank you", after["yes"]) == Meaning()
+    assert CONFIRM.understood("two of them", after["yes"]).question
+    assert CONFIRM.understood("thank you", after["no"]).question
+
+
+@pytest.mark.parametrize(
+    ("transcript", "log_odds", "allowed"),
+    [
+        ("yeah her looks good", -5, True),
+        ("yes all god", -0.3, True),
+        ("that's light", -3, False),
+        ("yes large please", -8, False),
+        ("that's right large", -8, False),
+        ("that's not right", -0.3, False),
+    ],
+)
+def test_a_spoken_yes_needs_the_speech_model_to_have_heard_nearly_the_same(transcript, log_odds, allowed):
+    best = Candidate(None, Meaning(), {"transcribed": 0, "decoder": log_odds}, transcript=transcript)
+    assert allows_a_yes(best) == allowed
 
 
 def test_its_source_gives_it_back():

@@ -15,6 +15,7 @@ from lipwise.dialogue import Dialogue
 from lipwise.fusion.confidence import Table
 from lipwise.interpret.requests.weights import RANKING
 from lipwise.language.display import display
+from lipwise.language.requests.answers import approves_but_for_a_word, may_dissent
 from lipwise.language.requests.request_grammar import Meaning
 from lipwise.pretrained.model import SpeechModel, Transcription
 from lipwise.search.decoder import Decoder
@@ -30,6 +31,7 @@ _NBEST, _OTHER_TRANSCRIPTIONS = 12, 3
 _ALL_SUBSETS = 3  # edits; of more, each is tried alone and each is left out
 _MOST_ALIGNED, _MOST_RESCORED = 20, 6
 _HOPELESS = 12.0  # log odds behind the best, before the speech model has scored them
+_AS_LIKELY = 2.0  # log odds; the nearest that was no yes, "that's light" in babble, had 3.0
 _RARE = -5.0  # the log probability below which a word is merely one that the speech model does not know
 
 
@@ -39,6 +41,7 @@ class Candidate:
     meaning: Meaning
     features: dict[str, float] = field(default_factory=dict)
     rescored: Transcription | None = None
+    transcript: str | None = None  # what the speech model heard by itself
 
     def score(self, weights: Table) -> float:
         return sum(weight * self.features.get(name, 0.0) for name, weight in weights.items())
@@ -49,6 +52,14 @@ def gist(meaning: Meaning) -> Hashable:
     items = frozenset((item.name, item.quantity, item.options) for item in meaning.items or ())
     question = meaning.question and (meaning.question.reason, meaning.question.choices)
     return items, frozenset(meaning.slots.items()), question
+
+
+def allows_a_yes(best: Candidate) -> bool:
+    """Whether the speech model heard one too, or nearly, and nothing against it."""
+    if best.transcript is None or best.features["transcribed"]:
+        return True
+    is_near = best.features["decoder"] > -_AS_LIKELY or approves_but_for_a_word(best.transcript)
+    return is_near and not may_dissent(best.transcript)
 
 
 def candidates(
@@ -98,7 +109,7 @@ def candidates(
     else:
         rescored = transcriptions[:1]
     for candidate, transcription in zip(found, rescored, strict=True):
-        candidate.rescored = transcription
+        candidate.rescored, candidate.transcript = transcription, " ".join(written[0])
         candidate.features["decoder"] = transcription.log_probability - transcriptions[0].log_probability
         candidate.features["rare"] = sum(
             min(token.log_probability - _RARE, 0.0) for token in transcription.tokens

@@ -9,11 +9,11 @@ from lipwise.fusion.confidence import GENERAL_CORRECTNESS, logistic
 from lipwise.interpret.dictation.interpreter import DictationInterpreter, word_support
 from lipwise.interpret.dictation.showing import displayed
 from lipwise.interpret.interpreter import Context, Interpretation, Interpreter, Turn
-from lipwise.interpret.requests.candidates import Candidate, candidates
+from lipwise.interpret.requests.candidates import Candidate, allows_a_yes, candidates
 from lipwise.interpret.requests.confidence import Judgement, ranked
 from lipwise.interpret.requests.other_voices import without_other_voices
 from lipwise.interpret.requests.weights import RANKING
-from lipwise.language.requests.answers import ANSWER, answer_of
+from lipwise.language.requests.answers import ANSWER, answer_of, may_follow_a_yes
 from lipwise.language.requests.request_grammar import Meaning, RequestGrammar
 from lipwise.pretrained.model import Transcription
 from lipwise.results import Alternative, PassedOver, Word
@@ -29,9 +29,6 @@ from lipwise.units import Decibels, Seconds, seconds_to_frames
 _SURE = 0.6  # below this chance of being right, the customer is asked
 _SURE_YES = 0.8  # and here, of a yes
 _SECOND_THOUGHT: Seconds = 2.0  # after a yes, within which it can be taken back
-_SECOND_THOUGHTS = frozenset(
-    {"no", "nope", "not", "wait", "actually", "sorry", "but", "hold", "hang", "stop", "cancel"}
-)
 _SAME_CUSTOMER: Seconds = 30.0  # after a turn, within which a far quieter yes is somebody else's
 
 
@@ -88,7 +85,7 @@ class RequestInterpreter(Interpreter):
             confidence=round(judged.probability, 3),
             audio_weight=round(decoded.audio_weight, 3),
             alternatives=self._alternatives(turn, judged),
-            retracts=is_near and _takes_back(context, words, meaning),
+            retracts=is_near and _takes_back(context, words),
         )
         return Interpretation(
             result,
@@ -118,7 +115,7 @@ class RequestInterpreter(Interpreter):
         meaning = judged.meaning(dialogue.cart)
         least = max(_SURE, self.config.options.reject_below) if self.config.options.reject_below else 0.0
         if meaning.slots.get(ANSWER) == "yes":
-            is_confirmed = self.speech_model is None or judged.features["transcribed"]
+            is_confirmed = allows_a_yes(judged.ranking[0][0])
             is_sure = is_confirmed and judged.probability >= max(least, _SURE_YES)
         else:
             is_sure = judged.probability >= least
@@ -159,8 +156,8 @@ class RequestInterpreter(Interpreter):
         return LastTurn(words[-1].end, level, meaning.slots.get(ANSWER) == "yes")
 
 
-def _takes_back(last: LastTurn | None, words: tuple[Word, ...], meaning: Meaning) -> bool:
-    """A no just after a yes, or anything that begins as a correction does."""
+def _takes_back(last: LastTurn | None, words: tuple[Word, ...]) -> bool:
+    """Just after a yes, any words do that would have kept it from being one."""
     if last is None or not last.was_yes or words[0].start - last.end >= _SECOND_THOUGHT:
         return False
-    return meaning.slots.get(ANSWER) == "no" or words[0].word in _SECOND_THOUGHTS
+    return not may_follow_a_yes(" ".join(word.word for word in words))

@@ -13,7 +13,7 @@ _OPENING = (
     r"(?:(?:okay|ok|alright|all right|right|oh|ah|um|uh|er|hmm|well|actually|sorry|thanks|thank you"
     r"|let me see|lets see) )*"
 )
-_YES = r"yes|yeah|yea|yah|ya|yep|yup|aye|uh ?huh|uhuh|mhm|mm ?hmm|you bet|of course|affirmative"
+_YES = r"yes|yeah|yea|yay|yah|ya|yep|yup|aye|uh ?huh|uhuh|mhm|mm ?hmm|you bet|of course|affirmative"
 _GOOD = (
     r"good|correct|fine|great|perfect|accurate|terrific|wonderful|excellent|awesome|lovely|brilliant"
     r"|fantastic|amazing|superb|splendid|spot on|on point"
@@ -27,7 +27,7 @@ _VERY = (
 )
 _WANTED = (
     r"(?:what|all|everything|as|how) (?:i|we|id|wed|ive) "
-    r"(?:want|wanted|ordered|asked for|asked|requested|said|like|would like|need|needed)(?: it)?"
+    r"(?:want|wanted|order|ordered|asked for|asked|requested|said|like|would like|need|needed)(?: it)?"
 )
 _SENDING = (
     r"(?:send|place|book|print|submit|confirm|process|put|go ahead with|proceed with|ill take)"
@@ -55,9 +55,10 @@ _IDIOMS = re.compile(
     rf"|{_WANTED}|(?:you can |ready to |do )?{_SENDING}|{_SATISFIED}|{_YES}|let me see|lets see"
     r"|(?:id like|im ready|i am ready) to (?:order|pay)|for (?:double )?(?:checking|confirming|asking)"
     r"|i (?:think|believe|see)|a lot|the one|spot on|on point|in order|looks? like|pretty sure"
-    r"|(?:to|will|would|thatll) be|(?:on|from) (?:the|my|your) (?:screen|display|end)|for now|all of it"
-    r"|(?:i )?(?:appreciate|love) it|(?:good|great|nice) job|well done|cant wait|for (?:your|the) help"
-    r"|have a (?:nice|good|great) (?:day|one)|nothing(?: is|s) (?:missing|wrong)|(?:to|for) (?:me|us))\b"
+    r"|(?:to|will|would|thatll) be|(?:on|from) (?:the|my|your) (?:screen|display|end)|for now|to day"
+    r"|all of it|(?:i )?(?:appreciate|love) it|(?:good|great|nice) job|well done|cant wait"
+    r"|for (?:your|the) help|have a (?:nice|good|great) (?:day|one)|nothing(?: is|s) (?:missing|wrong)"
+    r"|(?:to|for) (?:me|us))\b"
 )
 _HARMLESS = re.compile(
     rf"{_THING}|{_FITTING}|oh|ah|um|uh|er|hmm|well|actually|sure|absolutely|definitely|exactly|certainly"
@@ -70,6 +71,10 @@ _INVERSION = re.compile(
     rf"(?:^|\b(?!(?:{_THING}|sure|you|i|do|please)\b)\w+ )"
     rf"(?:is|are|does|do|am|has|have) (?:{_THING}|you|i|the|my)\b"
 )
+_MENDING = re.compile(
+    r"\b(?:correct|clear|set) (?:it|that|this|them|the|my|everything)\b(?! (?:is|are|looks))"
+)
+_DISSENT = re.compile(r"\b(?:no|nope|not|never|but|wait|hold|wrong|incorrect|if)\b|n't\b", re.IGNORECASE)
 _UNFINISHED = frozenset(["and", "so", "since", "the", "my", "i", "im", "its", "thats", "just"])
 _REFUSAL = (
     r"(?:no(?! (?:idea|clue|problems?|issues?|changes?|worries|one)\b)(?: way)?|nope|nah|negative"
@@ -104,10 +109,27 @@ def read_answer(text: str) -> Answer | None:
         if _AGREEMENT.search(rest) or ("?" in text and not rest):
             return None
         return Answer("no", text[spans[count].start() : spans[-1].end()] if rest else "")
-    says_more = not all(map(_HARMLESS.fullmatch, _IDIOMS.sub(" ", line).split()))
+    line = line.removeprefix("yet ")  # as "yep" is often heard. The rest must then be a yes by itself
+    says_more = _MENDING.search(line) or not all(map(_HARMLESS.fullmatch, _IDIOMS.sub(" ", line).split()))
     if says_more or "?" in text or _INVERSION.search(line) or not _AGREEMENT.search(line):
         return None
     return None if words[-1] in _UNFINISHED else Answer("yes")
+
+
+def may_dissent(text: str) -> bool:
+    return bool(_DISSENT.search(plain_marks(text)))
+
+
+def approves_but_for_a_word(text: str) -> bool:
+    """As "yeah, her looks good" does. The word is not the last, and the rest says more than "yes"."""
+    words = re.sub(rf"\b(?:{_YES})\b", "", text.lower()).split()
+    words = [word for word in words if word.strip(",.!")]
+    return any(answer_of(" ".join(words[:at] + words[at + 1 :])) == "yes" for at in range(len(words) - 1))
+
+
+def may_follow_a_yes(text: str) -> bool:
+    """Whether a yes would still stand with these words after it, as with "thanks" or "that's mine"."""
+    return answer_of(f"yes {text}") == "yes"
 
 
 def answer_of(text: str) -> str | None:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from lipwise.dialogue import Dialogue
-from lipwise.language.requests.answers import ANSWER, read_answer
+from lipwise.language.requests.answers import ANSWER, may_follow_a_yes, read_answer
 from lipwise.language.requests.request_grammar import Meaning, Phrasing, RequestGrammar
 from lipwise.results import Question
 
@@ -24,6 +24,9 @@ _VERDICTS = (
     *("looks {good}", "looks {good} to me", "everything is {good}", "everything looks {good}", "that's it"),
     *("it all looks {good}", "that's all {good}", "all {good}", "you got it", "you've got it right", "it is"),
     *("it does", "the order is {good}", "the details are {good}", "that's what i want", "they are {good}"),
+    *("go ahead", "send it", "that works", "that's the one", "that's my order", "that's what i ordered"),
+    *("you have it right", "that's everything", "{good} to go", "this looks {good}", "it seems {good}"),
+    *("i am", "no issues", "no problem", "that looks {good} to me", "i think that's {good}"),
 )
 _REFUSALS = (
     *("that's not {good}", "it's not {good}", "not {good}", "that's wrong", "that's not it", "it isn't"),
@@ -43,7 +46,7 @@ _NEITHER = (
 )
 PHRASING = Phrasing(
     {
-        "yes": ("yes", "yeah", "yep", "yup", "sure"),
+        "yes": ("yes", "yeah", "yep", "yup", "sure", "uh huh"),
         "good": ("right", "correct", "good", "fine", "perfect", "great", "okay"),
     },
     (
@@ -51,6 +54,7 @@ PHRASING = Phrasing(
         *(f"{lead}{verdict}" for verdict in _VERDICTS for lead in ("", "yes ", "{yes} ")),
         *(f"{{yes}} {verdict} thank you" for verdict in _VERDICTS[:4]),
         *(f"{lead}{refusal}" for refusal in _REFUSALS for lead in ("", "no ")),
+        *(f"{lead} {{yes}} that's {{good}}" for lead in ("um", "oh", "okay", "let's see", "let me see")),
         *_NEITHER,
     ),
 )
@@ -64,10 +68,15 @@ class Confirm(RequestGrammar):
         return PHRASING
 
     def meaning(self, text: str, dialogue: Dialogue) -> Meaning:
-        if (answer := read_answer(text)) is None:
+        answer = read_answer(text)
+        if answer is None and dialogue.pending == "yes" and may_follow_a_yes(text):
+            return Meaning()  # a pause parted it from its yes
+        if answer is None:
             remarks = (text.strip(),) if text.strip() else ()
             return Meaning(question=Question("missing", ANSWER, _CHOICES, _PLEASE), remarks=remarks)
-        return Meaning(slots={ANSWER: answer.value}, remarks=(answer.rest,) if answer.rest else ())
+        return Meaning(
+            slots={ANSWER: answer.value}, remarks=(answer.rest,) if answer.rest else (), pending=answer.value
+        )
 
     def doubt(self, about: str, choices: Sequence[str]) -> Question:
         return Question("doubtful", ANSWER, _CHOICES, _PLEASE)
