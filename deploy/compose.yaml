@@ -14,7 +14,8 @@ services:
     network_mode: host
     environment:
       LIPWISE_HOST: 127.0.0.1
-      LIPWISE_GRAMMAR: tickets
+      LIPWISE_GRAMMAR: /site/menus/tickets.yaml
+      LIPWISE_GRAMMARS: /site/menus
       LIPWISE_SITE: /site
       LIPWISE_WORKERS: "1" # one talker needs a fraction of a core
       LIPWISE_MAX_UPLOAD_MB: "50"

@@ -18,6 +18,7 @@ from lipwise.units import SAMPLE_RATE
 SENTENCES = {
     "synthetic.wav": "place green by s four soon",
     "synthetic-order.wav": "two tickets to london please",
+    "synthetic-cafe.wav": "two large mochas and a cheese sandwich please",
     "synthetic-yes.wav": "yes please",
 }
 BYSTANDER = (

@@ -1,106 +1,233 @@
-"""The example ticket machine, in Chromium."""
+"""The example kiosk, in Chromium. `say` stands in for speech: the server understands the typed words."""
+
+import shutil
 
 import pytest
 from playwright.sync_api import expect
-from tests.client.chromium import DEVICES, microphone, photograph
+from tests.client.chromium import microphone, photograph
 from tests.service.harness import EXAMPLES, ORDER, YES, hush, pcm_of
 
-from lipwise import Grammar
+NO_CAMERA = ["--use-fake-device-for-media-stream=device-count=0", "--use-fake-ui-for-media-stream"]
+FIRST, CONFIRM, SOLD = "Where would you like to go?", "Is this right?", "Thank you. Your order is printing."
+LEEDS = ["Destination", "Leeds", "Tickets", "3"]
+HERE, THERE = [0.2, 0.6, 0.2, 0.1], [0.6, 0.6, 0.2, 0.1]
 
 
-@pytest.fixture
-def kiosk(visit, serve, tmp_path):
-    def begin(speech=None):
-        server = serve(site=EXAMPLES / "kiosk")
-        page = visit(server, "/site/", [*DEVICES, microphone(tmp_path, speech or hush(2))])
-        page.clock.install()
-        page.evaluate(
+class Kiosk:
+    def __init__(self, page, server, folder):
+        self.page, self.server, self.folder = page, server, folder
+
+    def begin(self):
+        self.page.evaluate(
             """async () => {
                 const { prototype } = (await import("/client/lipwise.js")).Stream, open = prototype.open;
                 prototype.open = function () { return open.call((window.stream = this)); };
+                window.sales = [];
+                document.addEventListener("sale", ({ detail }) => sales.push(detail));
             }"""
         )
-        page.get_by_role("button").click()
-        expect(page.locator("#indicator")).to_have_text("Listening")
-        return server, page
+        self.page.get_by_role("button").click()
+
+    def emit(self, kind, detail):
+        script = "([kind, detail]) => stream.dispatchEvent(new CustomEvent(kind, { detail }))"
+        self.page.evaluate(script, [kind, detail])
+
+    def say(self, text, /, ago=0, **changes):
+        """With `ago`, it began so many seconds before now."""
+        self.page.evaluate(
+            """async ([text, ago, changes]) => {
+                const result = await stream.understand(text), start = stream.time - ago;
+                const detail = { ...result, confidence: 0.99, words: [{ start, end: start }], ...changes };
+                stream.dispatchEvent(new CustomEvent("final", { detail }));
+            }""",
+            [text, ago, changes],
+        )
+
+    def touch(self, *labels):
+        for label in labels:
+            self.page.get_by_role("button", name=label, exact=True).click()
+
+    def shows(self, prompt, order=None):
+        expect(self.page.locator("#prompt")).to_have_text(prompt)
+        if order is not None:
+            expect(self.page.locator("#order > *")).to_have_text(order)
+
+    def listens(self, wanted=True):
+        expect(self.page.locator("#indicator")).to_have_text("Listening" if wanted else "Not listening")
+
+    def pass_time(self, seconds):
+        for _ in range(
+            seconds
+        ):  # in steps, so that neither the microphone nor the server seems to have stalled
+            self.page.clock.run_for(1000)
+            self.page.wait_for_timeout(80)
+            self.page.evaluate("stream.setContext({})")
+
+    @property
+    def sales(self):
+        return self.page.evaluate("sales")
+
+
+@pytest.fixture
+def open_kiosk(visit, serve, tmp_path):
+    def begin(speech=None, menu="tickets"):
+        (folder := tmp_path / "menus").mkdir()
+        shutil.copy(next((EXAMPLES / "kiosk" / "menus").glob(f"{menu}.*")), folder)
+        server = serve(site=EXAMPLES / "kiosk", grammars=folder)
+        page = visit(server, f"/site/?menu={menu}", [*NO_CAMERA, microphone(tmp_path, speech or hush(2))])
+        page.clock.install()
+        (kiosk := Kiosk(page, server, folder)).begin()
+        kiosk.listens()
+        return kiosk
 
     return begin
 
 
-def emit(page, kind, detail):
-    page.evaluate(
-        "([kind, detail]) => stream.dispatchEvent(new CustomEvent(kind, { detail }))", [kind, detail]
+def test_it_sells_tickets_by_voice(open_kiosk):
+    kiosk = open_kiosk(hush(1) + pcm_of(ORDER) + hush(3) + pcm_of(YES) + hush(30))
+    kiosk.shows(CONFIRM, ["Destination", "London", "Tickets", "2"])
+    photograph(kiosk.page, "kiosk")
+    kiosk.shows(SOLD)
+    assert kiosk.sales == [{"cart": [], "filled": {"destination": "London", "tickets": "2"}, "notes": []}]
+
+
+def test_it_takes_requests_in_any_words_and_order(open_kiosk):
+    kiosk = open_kiosk()
+    for words, station in (("London", "London"), ("I'd like to go to Manchester", "Manchester")):
+        kiosk.say(words)
+        kiosk.shows("How many tickets?", ["Destination", station])
+    kiosk.say("cancel")
+    kiosk.say("two tickets to Brixton")
+    kiosk.shows(f"Sorry, we do not have “Brixton”. {FIRST}", ["Tickets", "2"])
+    photograph(kiosk.page, "kiosk-question")
+    kiosk.say("um", text="", no_match="out_of_grammar", sure_slots={"destination": "Brighton"})
+    kiosk.touch("York")
+    kiosk.say("three tickets to Leeds")
+    kiosk.shows(CONFIRM, LEEDS)
+    kiosk.say("no, four tickets")
+    kiosk.shows(CONFIRM, [*LEEDS[:3], "4"])
+    kiosk.say("help")
+    expect(kiosk.page.locator("#notice")).to_contain_text("in your own words")
+    kiosk.say("cancel")
+    kiosk.shows(FIRST, [])
+    kiosk.say("one ticket from London to London")
+    kiosk.shows(f"It cannot be London both times. {FIRST}")
+    expect(kiosk.page.get_by_role("button", name="London")).to_have_count(0)
+
+
+def test_only_a_sure_fresh_yes_that_stands_sells(open_kiosk):
+    kiosk = open_kiosk()
+    kiosk.say("three tickets to Leeds")
+    for words in ("not sure", "okay, wait", "okay, thank you", "yes, and a dog"):
+        kiosk.say(words)
+        kiosk.shows(CONFIRM, LEEDS)
+    for doubt in ({"confidence": 0.7}, {"ago": 30}):
+        kiosk.say("yes", **doubt)
+        kiosk.shows(CONFIRM, LEEDS)
+    kiosk.say("not correct")
+    kiosk.shows("What would you like to change?", LEEDS)
+    kiosk.touch("Back")
+    for afterthought in ({"text": "", "retracts": True}, {"text": "wait"}):
+        kiosk.say("yes")
+        kiosk.shows("One moment…")
+        kiosk.say("hmm", **afterthought)
+        kiosk.shows(CONFIRM, LEEDS)
+    kiosk.page.wait_for_function(
+        "(end) => stream.heardUntil > end", arg=kiosk.page.evaluate("stream.time + 3")
     )
+    assert kiosk.sales == []
+    kiosk.say("yep, that looks good")
+    kiosk.say("thank you")
+    kiosk.shows(SOLD)
+    assert len(kiosk.sales) == 1
 
 
-def test_it_sells_a_ticket_by_voice(kiosk):
-    _, page = kiosk(hush(1) + pcm_of(ORDER) + hush(3) + pcm_of(YES) + hush(2))
-    expect(page.locator("#prompt")).to_have_text("Is this right?")
-    expect(page.locator("#ticket > *")).to_have_text(["To", "London", "Tickets", "2"])
-    photograph(page, "kiosk")
-    expect(page.locator("#prompt")).to_contain_text("Your tickets are printing")
+def test_other_talk_and_other_faces_get_no_order(open_kiosk):
+    kiosk = open_kiosk()
+    kiosk.emit("partial", {"text": "two tickets to york"})
+    kiosk.say("so the remote control prototype costs twelve euros and marketing meets tomorrow")
+    kiosk.shows(FIRST, [])
+    assert "york" not in kiosk.page.locator("header").inner_text()
+    kiosk.emit("mouth", HERE)
+    kiosk.say("three tickets to Leeds")
+    kiosk.say("we should cancel the meeting")
+    kiosk.shows(CONFIRM, LEEDS)
+    kiosk.emit("mouth", THERE)
+    kiosk.shows("Were you in the middle of an order?", [])
+    kiosk.say("yes")
+    kiosk.shows(CONFIRM, LEEDS)
+    kiosk.pass_time(2)
+    kiosk.emit("mouth", THERE)
+    kiosk.shows("Were you in the middle of an order?", [])
+    kiosk.pass_time(6)
+    kiosk.shows(FIRST, [])
+    kiosk.emit("mouth", HERE)  # the last customer, who leaves while the next orders by touch
+    kiosk.touch("York")
+    kiosk.pass_time(7)
+    kiosk.shows("How many tickets?", ["Destination", "York"])
+    kiosk.pass_time(24)
+    kiosk.shows(FIRST, [])
 
 
-def test_it_asks_for_just_the_doubtful_slot_and_takes_a_touch(kiosk):
-    _, page = kiosk()
-    doubted = {"sure_slots": {"count": "two"}, "doubtful_slots": {"destination": "<b>Paris"}}
-    emit(page, "final", {"text": "", "no_match": "out_of_grammar", **doubted})
-    expect(page.locator("#prompt")).to_have_text("Where are you going?")
-    expect(page.locator("#heard")).to_contain_text("go to “<b>Paris”")
-    photograph(page, "kiosk-question")
-    page.get_by_role("button", name="Leeds").click()
-    expect(page.locator("#ticket > *")).to_have_text(["To", "Leeds", "Tickets", "2"])
-    page.get_by_role("button", name="No").click()
-    slots = {"count": "two", "destination": "york", "day": "monday"}
-    emit(page, "final", {"text": "some", "slots": slots, "slot_confidences": {"count": 1, "day": 0.4}})
-    expect(page.locator("#prompt")).to_have_text("On which day?")
+def test_a_stopped_server_shows_and_its_backlog_sells_nothing(open_kiosk):
+    kiosk = open_kiosk()
+    kiosk.touch("Leeds", "3")
+    kiosk.say("yes")
+    with kiosk.server.frozen():
+        kiosk.listens(False)
+        expect(kiosk.page.get_by_role("alert")).to_contain_text("out of order")
+        kiosk.shows(CONFIRM, LEEDS)
+        photograph(kiosk.page, "kiosk-outage")
+        said_at = kiosk.page.evaluate("stream.time")
+        kiosk.touch("Start again", "Cardiff", "9")
+    kiosk.listens()
+    kiosk.say("yes", words=[{"start": said_at, "end": said_at}])
+    kiosk.shows(CONFIRM, ["Destination", "Cardiff", "Tickets", "9"])
+    kiosk.touch("Yes")
+    assert [sale["filled"] for sale in kiosk.sales] == [{"destination": "Cardiff", "tickets": "9"}]
 
 
-def test_every_question_has_a_grammar_that_takes_its_answers(kiosk):
-    _, page = kiosk()
-    script = """async () => {
-        const { NO_ORDER, question } = await import("/site/dialogue.js");
-        const names = ["destination", "origin", "count", "fare", "passenger", "class", "day"];
-        return names.map((name) => question({ ...NO_ORDER, doubtful: [name] }));
-    }"""
-    for asked in page.evaluate(script):
-        grammar = Grammar.parse(asked["grammar"])
-        for _, slots in asked["choices"]:
-            assert grammar.slots([*" ".join(slots.values()).split(), "please"]) == slots
+def test_every_button_is_on_the_screen_and_a_double_tap_is_one(open_kiosk):
+    kiosk = open_kiosk()
+    for width, height in ((800, 480), (1280, 800)):
+        kiosk.page.set_viewport_size({"width": width, "height": height})
+        boxes = []
+        for label in ("Leeds", "5", "No", "Start again"):
+            for button in kiosk.page.get_by_role("button").all():
+                expect(button).to_be_in_viewport(ratio=0.99)
+                boxes.append((button.inner_text(), button.bounding_box()))
+            photograph(kiosk.page, f"kiosk-{width}-{label}")
+            kiosk.page.get_by_role("button", name=label, exact=True).dblclick()
+        top_of_yes = dict(boxes)["Yes"]["y"]
+        assert all(box["y"] + box["height"] < top_of_yes for label, box in boxes if label.isdigit())
+    assert kiosk.sales == []
 
 
-@pytest.mark.parametrize(("face", "seconds"), [(True, 20), (False, 31)], ids=["leaves", "time runs out"])
-def test_the_next_customer_inherits_nothing(kiosk, face, seconds):
-    _, page = kiosk()
-    page.get_by_role("button", name="York").click()
-    expect(page.locator("#ticket")).to_contain_text("York")
-    if face:
-        emit(page, "mouth", [0.4, 0.6, 0.2, 0.1])
-    for _ in range(seconds):  # in steps, so that the microphone does not seem to have stalled
-        page.clock.run_for(1000)
-        page.wait_for_timeout(80)
-    assert page.locator("#ticket").inner_text() == ""
-    expect(page.locator("#prompt")).to_have_text("Where would you like to go?")
+def test_editing_one_file_changes_what_is_sold(open_kiosk):
+    kiosk = open_kiosk()
+    form = kiosk.folder / "tickets.yaml"
+    form.write_text(form.read_text().replace("- Leeds", "- Heathrow T2/3"))
+    expect(kiosk.page.get_by_role("button", name="Leeds")).to_have_count(0)
+    kiosk.say("three tickets to Leeds")
+    expect(kiosk.page.locator("#prompt")).to_contain_text("we do not have “Leeds”")
+    kiosk.say("heathrow t two three")
+    kiosk.shows(CONFIRM, ["Destination", "Heathrow T2/3", "Tickets", "3"])
+    kiosk.page.goto(kiosk.server.url + "/site/?menu=yesno")
+    kiosk.begin()
+    expect(kiosk.page.get_by_role("alert")).to_contain_text("“yesno” is neither a menu nor a form")
 
 
-def test_an_outage_shows_and_touch_still_sells(visit, serve, tmp_path):
-    page = visit(serve(site=EXAMPLES / "kiosk"), "/site/", [*DEVICES, microphone(tmp_path, hush(2))])
-    sockets, reachable = [], [True]
-    page.route_web_socket(
-        "**/v1/stream*",
-        lambda route: sockets.append((route, route.connect_to_server())) if reachable[0] else route.close(),
-    )
-    page.reload()
-    page.get_by_role("button").click()
-    expect(page.locator("#indicator")).to_have_text("Listening")
-    reachable[0] = False
-    for end in sockets[0]:
-        end.close()
-    expect(page.get_by_role("alert")).to_contain_text("out of order")
-    expect(page.locator("#indicator")).to_have_text("Not listening")
-    photograph(page, "kiosk-outage")
-    for name in ("Bristol", "3", "Yes"):
-        page.get_by_role("button", name=name).click()
-    expect(page.locator("#prompt")).to_contain_text("Your tickets are printing")
-    reachable[0] = True
-    expect(page.locator("#indicator")).to_have_text("Listening")
+def test_the_cafe_takes_words_and_touches_together(open_kiosk):
+    kiosk = open_kiosk(menu="cafe")
+    kiosk.say("a latte with oat milk")
+    kiosk.touch("Large")
+    kiosk.say("and two croissants, I'm allergic to nuts")
+    note = ["Note", "I'm allergic to nuts"]
+    kiosk.shows(CONFIRM, ["1 \xd7", "latte, large, oat milk", "2 \xd7", "croissant", *note])
+    photograph(kiosk.page, "kiosk-cafe")
+    kiosk.touch("No", "Remove croissant", "No", "Green tea", "Small")
+    kiosk.say("make the latte decaf")
+    kiosk.touch("Yes")
+    ((cart, _, notes),) = (sale.values() for sale in kiosk.sales)
+    sold = [(item["name"], set(item["options"])) for item in cart]
+    assert (sold, notes) == ([("latte", {"large", "oat milk", "decaf"}), ("green tea", {"small"})], note[1:])

@@ -5,6 +5,7 @@ import time
 import numpy as np
 import pytest
 from tests.service.harness import (
+    EXAMPLES,
     ORDER,
     ORDERED,
     SECOND,
@@ -19,6 +20,7 @@ from tests.service.harness import (
 )
 
 from lipwise_client import ClientError, Stream, link
+from lipwise_client.ledger import Ledger
 
 PCM = pcm_of(ORDER)
 GRAMMAR = ["yes", "two tickets", "to london please", ORDERED]
@@ -139,3 +141,12 @@ def test_the_browser_notices_a_dead_link_and_drops_what_has_gone_stale(visit, se
     finals, warnings = page.evaluate("async () => { await stream.finish(); return [finals, warnings]; }")
     assert [final for final in finals if final != "no_speech"] == ["stale", ORDERED]
     assert ("stopped answering" in warnings[0], "dropped" in warnings[-1]) == (True, True)
+
+
+def test_a_final_that_is_withheld_orders_nothing(server, monkeypatch):
+    with Stream(server.url, grammar="name,group\nmocha,drink\nbun,food\n") as stream:
+        stream.set_context(cart=[{"name": "bun"}])
+        monkeypatch.setattr(Ledger, "may_lack_its_beginning", lambda *_: True)
+        results = stream.add_audio(pcm_of(EXAMPLES / "synthetic-cafe.wav")) + stream.flush()
+        assert outcomes(results) == ["stale"]
+        assert [item.name for item in stream.understand("hello").items] == ["bun"]

@@ -17,11 +17,15 @@ from tests.service.harness import (
     SECOND,
     SENTENCE,
     WAIT,
+    YES,
     chunks,
     hush,
     pcm_of,
     with_online,
 )
+
+from lipwise import Result
+from lipwise_client import Item
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore", DeprecationWarning)  # of their own imports, such as audioop
@@ -214,3 +218,46 @@ def test_the_examples_run(server, stack):
     command = [sys.executable, EXAMPLES / f"{stack}_order.py", ORDER, server.url]
     done = subprocess.run(command, capture_output=True, text=True, timeout=2 * WAIT)
     assert (done.returncode, done.stdout) == (0, f"{ORDERED} {SLOTS}\n"), done.stderr
+
+
+MENU = "name,group\ntea,drink\nbun,food\n"
+CART = (Item("bun", 2),)
+
+
+def retracting(recognizer):
+    """Each flush gives a final that takes back the one before."""
+    return with_online(
+        recognizer, flush=lambda: iter([Result("", True, 0, 1, no_match="out_of_grammar", retracts=True)])
+    )
+
+
+def test_pipecat_takes_a_context_and_announces_a_retraction(server, serve, recognizer):
+    service = LipwiseSTTService(server.url, grammar=MENU, max_age=None)
+    service.set_context(cart=CART, asked="answer")
+    (frame,) = of_kind(through_pipecat(service, [sound(pcm_of(YES))])[0], frames.TranscriptionFrame)
+    assert (frame.result.slots, frame.result.items) == ({"answer": "yes"}, CART)
+    service, retractions = LipwiseSTTService(serve(retracting(recognizer)).url), []
+    service.add_event_handler("on_retract", lambda _, result: retractions.append(result.retracts))
+    through_pipecat(service, [sound(hush(0.2))])
+    assert retractions == [True]
+
+
+def test_livekit_carries_the_cart_to_its_next_stream_and_announces_a_retraction(server, serve, recognizer):
+    async def talk(stt, pcm):
+        async with stt.stream() as stream:
+            stream.push_frame(audio_frame(pcm))
+            stream.end_input()
+            return [
+                event.alternatives[0]
+                async for event in stream
+                if event.type == SpeechEventType.FINAL_TRANSCRIPT
+            ]
+
+    stt = STT(server.url, grammar=MENU, max_age=None)
+    stt.set_context(cart=CART, asked="answer")
+    for _ in range(2):
+        assert asyncio.run(talk(stt, pcm_of(YES)))[0].metadata["items"] == CART
+    stt, retractions = STT(serve(retracting(recognizer)).url), []
+    stt.on("retract", lambda result: retractions.append(result.retracts))
+    asyncio.run(talk(stt, hush(0.2)))
+    assert retractions == [True]

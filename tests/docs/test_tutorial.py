@@ -16,7 +16,7 @@ import typer
 import yaml
 from playwright.sync_api import expect
 from tests.client.chromium import microphone
-from tests.service.harness import ORDER, WAIT, Served, hush, pcm_of
+from tests.service.harness import EXAMPLES, WAIT, Served, hush, pcm_of
 
 from lipwise_service.cli import build_app
 
@@ -58,6 +58,7 @@ def check_compose(command, variables):
     assert all(value.startswith(target) for value in added["environment"].values() if "/" in value)
     on_host = {name: value.replace(target, folder, 1) for name, value in added["environment"].items()}
     assert (Path(on_host.pop("LIPWISE_SITE")) / "index.html").is_file()
+    assert (Path(on_host.pop("LIPWISE_GRAMMARS")) / "cafe.csv").is_file()
     assert on_host == {
         name: value for name, value in variables.items() if os.environ.get(name) != value and name in known
     }
@@ -88,6 +89,10 @@ def test_the_kiosk_tutorial(tmp_path, monkeypatch, request, visit):
             output = run(block.replace(ADDRESS, server.url) if ADDRESS in block else block, variables)
 
     assert composed
-    page = visit(server, "/site/", [*NO_CAMERA, microphone(tmp_path, hush(0.5) + pcm_of(ORDER) + hush(2))])
+    page = visit(
+        server,
+        "/site/",
+        [*NO_CAMERA, microphone(tmp_path, hush(0.5) + pcm_of(EXAMPLES / "synthetic-cafe.wav") + hush(2))],
+    )
     page.get_by_role("button", name="Start").click()
-    expect(page.get_by_role("status")).to_have_text("2 to London. Is that right?")
+    expect(page.get_by_role("status")).to_have_text("2 large mocha, 1 cheese sandwich. Anything else?")

@@ -43,7 +43,7 @@ def shares(pairs: Sequence[tuple[Clip, Transcript]], *, requests: bool = False) 
     """
 
     def is_accepted(clip: Clip, got: Transcript) -> bool:
-        return bool(got.slots or got.items != clip.dialogue.cart) if requests else bool(got.text)
+        return bool(got.slots) or got.items not in ((), clip.dialogue.cart) if requests else bool(got.text)
 
     def verdict(clip: Clip, got: Transcript) -> str:
         if clip.items is not None or (requests and clip.slots is not None):

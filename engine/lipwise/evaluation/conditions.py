@@ -99,7 +99,7 @@ def evaluate(
         Score(
             condition,
             word_accuracy([(clip, got.text) for clip, got in runs]),
-            commands_right([(clip, got.slots) for clip, got in runs]),
+            None if requests else commands_right([(clip, got.slots) for clip, got in runs]),
             sum(not got.text for _, got in runs),
             len(runs),
             shares(runs, requests=requests),
