@@ -19,6 +19,7 @@ def main() -> int:
     on_recordings += (
         "commands",
         "second_thoughts",
+        "orders",
         "peers",
         "transcription",
         "imputation",

@@ -23,6 +23,7 @@ _TEMPLATES = {
         how are you | how are you (today | doing) | how's it going | please
     """,
     "want": """
+        brew | (brew | fix | pour) me | gimme | (may | could) i have | (give | get | make) me | order |
         i'd like | i'd like | i would like | i want | i want | i need | can i (get | have) | can i (get | have
         | order) | (could | may) i [please] (get | have | order) | i'll (have | take | get | try | go with |
         do) | i will (have | take) | (give | get | make | bring) me | let me (get | have | try) | (i'd like |

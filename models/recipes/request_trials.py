@@ -18,7 +18,8 @@ from recipes.voices import in_a_quiet_room, spoken
 _NOISES = ("dishes.opus", "babble.flac", "city.opus", "tap.opus", "events.opus")
 _TRAINABLE = 100  # the first coffee orders
 _EVERY = 9  # of the cafe's sentences, one in so many is spoken
-_GENERATED = 140
+_GENERATED = 100
+_OFF_THE_MENU = 7  # one trial in so many is heard again under a menu that lacks what it orders
 _DRINKS = "americano|cappuccino|espresso|latte|mocha|iced mocha|coffee|drip coffee|house coffee|iced coffee"
 _OPTIONS = {
     "size": "small|medium|large|eight ounce|twelve ounce|sixteen ounce|twenty ounce",
@@ -34,6 +35,7 @@ class Trial(NamedTuple):
     menu: Grammar
     samples: Samples
     items: tuple[Item, ...]
+    lacking: Grammar | None = None  # a menu without something that is ordered, to hear it under
 
 
 def trials(data: Path, voices: Path) -> Iterator[Trial]:
@@ -49,7 +51,16 @@ def trials(data: Path, voices: Path) -> Iterator[Trial]:
     for seed, trial in enumerate(_coffee(data)):
         heard += [trial, noisy(trial, seed, 3 + seed % 7)]
     for seed, trial in enumerate(heard):
-        yield trial._replace(samples=in_a_quiet_room(trial.samples, seed))
+        yield (trial := trial._replace(samples=in_a_quiet_room(trial.samples, seed)))
+        if seed % _OFF_THE_MENU == 0 and trial.items:
+            yield trial._replace(lacking=without(trial.menu, trial.items[0], seed))
+
+
+def without(menu: Grammar, item: Item, seed: int) -> Grammar:
+    """The menu less this item, or less one of its options."""
+    options = [option for option in item.options if not option.startswith(("no ", "extra ", "light "))]
+    gone = options[-1] if options and seed % 2 else item.name
+    return Grammar.parse("\n".join(row for row in menu.source.split("\n") if not row.startswith(f"{gone},")))
 
 
 def _entries(path: Path) -> list[dict[str, str]]:
@@ -88,7 +99,12 @@ def _diner(voices: Path) -> Iterator[Trial]:
             "kind": [item.section],
         }
         text = " ".join(re.sub(r"{(\w+)}", lambda token: rng.choice(names[token[1]]), sentence).split())  # noqa: B023
-        if len(texts) < _GENERATED and (typed := menu.understand(text)).items and not typed.question:
+        if (
+            len(texts) < _GENERATED
+            and "ice" not in text.split()
+            and (typed := menu.understand(text)).items
+            and not typed.question
+        ):
             texts.append(text)
     return _typed("diner", menu, texts, voices)
 

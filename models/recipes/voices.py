@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from lipwise.media.recording import read_audio
+from lipwise.pretrained.runtime import disable_telemetry
 from lipwise.units import SAMPLE_RATE, Samples
 
 _VOICES = "en_US/ljspeech/medium/en_US-ljspeech-medium", "en_US/john/medium/en_US-john-medium"
@@ -16,6 +17,7 @@ _VOICES = "en_US/ljspeech/medium/en_US-ljspeech-medium", "en_US/john/medium/en_U
 
 @cache
 def _voice(name: str) -> Any:
+    disable_telemetry()
     from huggingface_hub import hf_hub_download
     from piper import PiperVoice
 

@@ -97,6 +97,16 @@ def test_a_name_that_is_listed_twice_is_a_warning():
     assert warning == 'menu: row 8: "Tea" is listed already, under "drink".'
 
 
+def test_a_lone_name_is_an_item_unless_it_is_a_heading():
+    menu = Grammar.parse(text([*ROWS[:2], ["HOT THINGS"], ["Food"], ["scone"], *ROWS[2:]]), name="menu")
+    assert [item.name for item in menu.items] == ["café latte", "scone", "tea", "bun"]
+    assert menu.warnings == ('menu: row 5: "scone" is taken for an item, though it has no group.',)
+
+
+def test_names_and_prices_are_enough():
+    assert Grammar.parse("Item;Price\nTea;2,50\n;2,50").understand("two teas").items[0].quantity == 2
+
+
 def test_what_is_no_menu_is_refused():
     with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("sheet.xml", b" " * 31_000_000)
@@ -106,6 +116,7 @@ def test_what_is_no_menu_is_refused():
         packed.getvalue(): "too large",
         many: "the limit is",
     }
+    faulty[text([row[1:] for row in ROWS])] = "no row is a header"
     for data, cause in (faulty | {text(ROWS[:1]): "there are no items"}).items():
         with pytest.raises(GrammarError, match=cause):
             Grammar.parse(data)

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
@@ -16,6 +17,7 @@ _MAX_COLUMNS = 200
 _MAX_UNPACKED = 30_000_000  # bytes of an xlsx
 _DELIMITERS = ",;\t|"
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t]*\n')  # Excel's
+_UNPRINTED = re.compile("_x000D_|[\\x00-\\x09\\x0b-\\x1f\\x7f-\\x9f]")
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
@@ -91,7 +93,7 @@ def _shown(cell: Any) -> str:
     """Excel turns a typed "2%" into a number."""
     if isinstance(cell.value, int | float) and not isinstance(cell.value, bool):
         return f"{100 * cell.value:g}%" if "%" in cell.number_format else f"{cell.value:.15g}"
-    return "" if cell.value is None else str(cell.value)
+    return "" if cell.value is None else unicodedata.normalize("NFC", _UNPRINTED.sub(" ", str(cell.value)))
 
 
 def _rows(numbered: Iterable[tuple[int, list[str]]], name: str) -> list[Row]:

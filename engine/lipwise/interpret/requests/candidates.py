@@ -5,6 +5,7 @@ in a few places, and either may be right in each. So the candidates are our best
 edits, and all of them are then scored in the same way.
 """
 
+import math
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache
@@ -13,7 +14,6 @@ from itertools import combinations
 from lipwise.acoustic.search import UtteranceSearch, finished
 from lipwise.dialogue import Dialogue
 from lipwise.fusion.confidence import Table
-from lipwise.interpret.requests.weights import RANKING
 from lipwise.language.display import display
 from lipwise.language.requests.answers import approves_but_for_a_word, may_dissent
 from lipwise.language.requests.request_grammar import Meaning
@@ -27,12 +27,14 @@ from lipwise.search.lextree.requests import CompiledRequests
 Words = tuple[str, ...]
 
 # Set by hand, for speed:
-_NBEST, _OTHER_TRANSCRIPTIONS = 12, 3
+_NBEST, _OTHER_TRANSCRIPTIONS = 20, 3
 _ALL_SUBSETS = 3  # edits; of more, each is tried alone and each is left out
 _MOST_ALIGNED, _MOST_RESCORED = 20, 6
-_HOPELESS = 12.0  # log odds behind the best, before the speech model has scored them
+_SHORTLIST = {"acoustic": 0.03, "trigrams": 0.4, "words": 0.7, "unplaced": -0.7, "asks": -1.0}
+_HOPELESS = 9.0  # log odds behind the best, before the speech model has scored them
+
 _AS_LIKELY = 2.0  # log odds; the nearest that was no yes, "that's light" in babble, had 3.0
-_RARE = -5.0  # the log probability below which a word is merely one that the speech model does not know
+_TYPICAL_LOSS = 60.0  # of acoustic score; beyond it the acoustic model may well be what is at fault
 
 
 @dataclass(eq=False)
@@ -93,9 +95,11 @@ def candidates(
         words, meaning = candidate.hypothesis.words, candidate.meaning
         candidate.features = {
             "acoustic": candidate.hypothesis.score - aligned[0].score,
+            "sound": math.asinh((candidate.hypothesis.score - aligned[0].score) / _TYPICAL_LOSS),
             "trigrams": compiled.classes.log_probability(words),
             "words": len(words),
             "unplaced": sum(len(remark.split()) for remark in meaning.remarks) ** 0.5,
+            "parts": sum(1 + len(item.options) for item in meaning.items or ()) + len(meaning.slots),
             "asks": meaning.question is not None,
             "transcribed": bool(written) and gist(meaning) == gist(meaning_of(written[0])),
         }
@@ -111,9 +115,6 @@ def candidates(
     for candidate, transcription in zip(found, rescored, strict=True):
         candidate.rescored, candidate.transcript = transcription, " ".join(written[0])
         candidate.features["decoder"] = transcription.log_probability - transcriptions[0].log_probability
-        candidate.features["rare"] = sum(
-            min(token.log_probability - _RARE, 0.0) for token in transcription.tokens
-        )
     return found, transcriptions[0]
 
 
@@ -153,11 +154,11 @@ def _edited(base: Words, edits: Sequence[Edit]) -> Words:
 
 def _likeliest(found: Sequence[Candidate]) -> list[Candidate]:
     """The best of each meaning that is worth asking the speech model about, and always of its own."""
-    ranked = sorted(found, key=lambda candidate: -candidate.score(RANKING))
+    ranked = sorted(found, key=lambda candidate: -candidate.score(_SHORTLIST))
     best: dict[Hashable, Candidate] = {}
     for candidate in ranked:
         best.setdefault(gist(candidate.meaning), candidate)
-    close = [c for c in best.values() if c.score(RANKING) > ranked[0].score(RANKING) - _HOPELESS][
+    close = [c for c in best.values() if c.score(_SHORTLIST) > ranked[0].score(_SHORTLIST) - _HOPELESS][
         : _MOST_RESCORED - 1
     ]
     return close + [c for c in best.values() if c.features["transcribed"] and c not in close]

@@ -8,8 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import softmax
 
-from lipwise.acoustic.search import DecodeResult
-from lipwise.fusion.confidence import logistic
+from lipwise.fusion.confidence import Table, logistic
 from lipwise.interpret.requests.candidates import Candidate, gist
 from lipwise.interpret.requests.weights import IS_RIGHT
 from lipwise.language.requests.request_grammar import Meaning
@@ -19,7 +18,7 @@ _SUREST = 0.999  # that a posterior among a few candidates is taken to be
 _RIVAL = 0.1  # of the best meaning's posterior, from which on another is offered as a choice
 
 
-def ranked(found: Sequence[Candidate], weights: dict[str, float]) -> list[tuple[Candidate, float]]:
+def ranked(found: Sequence[Candidate], weights: Table) -> list[tuple[Candidate, float]]:
     """The best of each meaning, with the meaning's posterior. The best comes first."""
     pooled: dict[object, tuple[Candidate, float]] = {}
     posteriors = softmax([candidate.score(weights) for candidate in found])
@@ -32,22 +31,21 @@ def ranked(found: Sequence[Candidate], weights: dict[str, float]) -> list[tuple[
 @dataclass(frozen=True)
 class Judgement:
     ranking: Sequence[tuple[Candidate, float]]
-    decoded: DecodeResult  # of the best
+    sound: Table  # the utterance's features, under the best
 
     @cached_property
     def features(self) -> dict[str, float]:
         """The posterior knows only the candidates. The rest say whether the right one is among them."""
         best, posterior = self.ranking[0]
-        posterior, sound = min(posterior, _SUREST), self.decoded.features
+        posterior, sound = min(posterior, _SUREST), self.sound
         return {
             "bias": 1.0,
             "odds": math.log(posterior / (1 - posterior)),
-            "transcribed": best.features["transcribed"],
+            "sound": best.features["sound"],
             "unplaced": best.features["unplaced"],
             "surprise": -best.features["trigrams"] / (best.features["words"] + 1),
             "overruled": math.sqrt(max(-best.features.get("decoder", 0.0), 0.0)),
             "fit": sound["fit"],
-            "worst": sound["worst"],
             "stray": sound["stray"],
             "noisy": sound["noisy"],
             "length": sound["length"],
@@ -55,8 +53,8 @@ class Judgement:
 
     @cached_property
     def probability(self) -> float:
-        """That the best meaning is what was said."""
-        return logistic(IS_RIGHT, self.features)
+        """That the best meaning is what was said. A close call is never surer than its posterior."""
+        return min(logistic(IS_RIGHT, self.features), self.ranking[0][1])
 
     @property
     def rivals(self) -> list[Meaning]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lipwise.acoustic.search import DecodeResult, UtteranceSearch, search
+from lipwise.acoustic.search import DecodeResult, search
 from lipwise.fusion.confidence import GENERAL_CORRECTNESS, logistic
 from lipwise.interpret.dictation.interpreter import DictationInterpreter, word_support
 from lipwise.interpret.dictation.showing import displayed
@@ -15,7 +15,6 @@ from lipwise.interpret.requests.other_voices import without_other_voices
 from lipwise.interpret.requests.weights import RANKING
 from lipwise.language.requests.answers import ANSWER, answer_of, may_follow_a_yes
 from lipwise.language.requests.request_grammar import Meaning, RequestGrammar
-from lipwise.pretrained.model import Transcription
 from lipwise.results import Alternative, PassedOver, Word
 from lipwise.search.compiled import CompiledGrammar
 from lipwise.search.endpoint import EndpointPolicy, VadSilence
@@ -29,7 +28,7 @@ from lipwise.units import Decibels, Seconds, seconds_to_frames
 _SURE = 0.6  # below this chance of being right, the customer is asked
 _SURE_YES = 0.8  # and here, of a yes
 _SECOND_THOUGHT: Seconds = 2.0  # after a yes, within which it can be taken back
-_SAME_CUSTOMER: Seconds = 30.0  # after a turn, within which a far quieter yes is somebody else's
+_SAME_CUSTOMER: Seconds = 30.0  # after a turn, within which a far quieter voice is somebody else's
 
 
 @dataclass(frozen=True)
@@ -64,15 +63,20 @@ class RequestInterpreter(Interpreter):
     def interpret(self, turn: Turn, context: Context) -> Interpretation:
         own, passed_over = without_other_voices(turn)
         result = replace(turn.result, passed_over=(*turn.result.passed_over, *passed_over))
-        judged, transcription = self.judged(own, turn)
-        if judged is None:
-            return Interpretation(replace(result, no_match="no_speech"), context)
-        dialogue, decoded = turn.utterance.dialogue, judged.decoded
+        dialogue, tree = turn.utterance.dialogue, search(self.config, own.block)
+        found, transcription = candidates(own, tree, self.speech_model, dialogue)
+        ranking = ranked(found, RANKING) if found else []
+        decoded = own.given(ranking[0][0].hypothesis, decoder=tree) if ranking else None
+        speech = 0.0 if decoded is None else logistic(self.config.tuning.acceptance, decoded.features)
+        if decoded is None or speech < self.config.options.reject_below:
+            return Interpretation(replace(result, no_match="no_speech", confidence=round(speech, 3)), context)
+        judged = Judgement(ranking, decoded.features)
         words = self._words(turn, judged.ranking[0][0], decoded)
         meaning = self._meaning(judged, turn)
         this = self._this_turn(turn, words, meaning)
         is_near = this is None or context is None or this.level > context.level - DISTANT
-        if not is_near and ANSWER in meaning.slots and words[0].start - context.end < _SAME_CUSTOMER:
+        is_under_way = bool(dialogue.cart or dialogue.filled) or ANSWER in meaning.slots
+        if not is_near and is_under_way and words[0].start - context.end < _SAME_CUSTOMER:
             bystander = PassedOver("background", words[0].start, words[-1].end, " ".join(decoded.best.words))
             result = replace(result, no_match="out_of_grammar", passed_over=(*result.passed_over, bystander))
             return Interpretation(result, context)
@@ -89,26 +93,11 @@ class RequestInterpreter(Interpreter):
         )
         return Interpretation(
             result,
-            this if is_near else context,
+            this,
             decoded,
             judged.probability,
             dialogue=meaning.after(dialogue),
         )
-
-    def judged(self, own: UtteranceSearch, turn: Turn) -> tuple[Judgement | None, Transcription | None]:
-        """None if there is no speech."""
-        tree = search(self.config, own.block)
-        found, transcription = candidates(own, tree, self.speech_model, turn.utterance.dialogue)
-        if not found:
-            return None, None
-        ranking = ranked(found, RANKING)
-        decoded = own.given(ranking[0][0].hypothesis, decoder=tree)
-        if (
-            decoded is None
-            or logistic(self.config.tuning.acceptance, decoded.features) < self.config.options.reject_below
-        ):
-            return None, None
-        return Judgement(ranking, decoded), transcription
 
     def _meaning(self, judged: Judgement, turn: Turn) -> Meaning:
         dialogue = turn.utterance.dialogue

@@ -1,16 +1,26 @@
-"""The weights of spoken requests, set by hand."""
+"""The fitted numbers of spoken requests. `python -m recipes.request_weights` fits them."""
 
 RANKING = {
-    "acoustic": 0.04,
-    "trigrams": 0.45,
-    "words": 0.5,
-    "unplaced": -0.5,
-    "asks": -0.5,
-    "transcribed": 0.5,
-    "decoder": 0.3,
-    "rare": -0.1,
+    "sound": 0.809,
+    "trigrams": 0.267,
+    "words": 0.855,
+    "unplaced": -1.214,
+    "asks": -0.729,
+    "decoder": 0.264,
+    "parts": 0.366,
 }
 """A candidate's log odds against the others."""
 
-IS_RIGHT = {"bias": 0.0, "odds": 1.0}
+IS_RIGHT = {
+    "bias": 3.275,
+    "odds": 0.456,
+    "sound": 0.342,
+    "overruled": -0.195,
+    "unplaced": 0.514,
+    "surprise": -0.966,
+    "fit": 0.241,
+    "stray": -2.252,
+    "noisy": -0.902,
+    "length": 0.475,
+}
 """The log odds that the best candidate means what was said."""

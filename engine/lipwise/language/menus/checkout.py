@@ -11,7 +11,7 @@ from lipwise.language.menus.cues import Kind
 from lipwise.language.menus.lines import Answer, Doubt, Line, spelt
 from lipwise.language.menus.mentions import Mention
 from lipwise.language.menus.names import Fit
-from lipwise.language.menus.phrases import Amount, Wish
+from lipwise.language.menus.phrases.parts import Amount, Wish
 from lipwise.results import Item
 
 _MANY = 30  # of one item, from which on the customer is asked whether that is meant
@@ -90,7 +90,7 @@ class Checkout:
         chosen, said = dict(line.chosen), dict[MenuOption, Wish]()
         wishes = [(wish, line.options_for(wish)) for wish in line.wishes]
         for wish, options in sorted(wishes, key=lambda pair: len(pair[1]) > 1):
-            is_off = wish.amount in ("no", "not", "gone")
+            is_off = wish.is_negative
             if wish.amount and wish.mention.words == ("ice",) and wish.mention.fit is not Fit.LISTED:
                 self.unplaced.append(wish.mention)  # "no ice" says how much, and not whether it is iced
                 continue
@@ -160,12 +160,12 @@ class Checkout:
     def _confidence(self, line: Line) -> float | None:
         if line.noun is None and not line.wishes:
             return line.confidence
-        features = line_features(line, self.unknown_words)
+        features = _features(line, self.unknown_words)
         odds = sum(IS_MEANT[name] * value for name, value in features.items())
         return round((1.0 if line.confidence is None else line.confidence) / (1 + math.exp(-odds)), 3)
 
 
-def line_features(line: Line, unknown_words: int) -> dict[str, float]:
+def _features(line: Line, unknown_words: int) -> dict[str, float]:
     mentions = [*([line.noun.mention] if line.noun else []), *(wish.mention for wish in line.wishes)]
     guessed = sum(mention.misspelt or mention.fit > Fit.EQUIVALENT for mention in mentions)
     return {"bias": 1.0, "guessed": float(min(guessed, 3)), "unplaced": math.log1p(unknown_words)}

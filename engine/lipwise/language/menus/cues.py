@@ -91,7 +91,6 @@ EQUIVALENTS = [
     ("vegetarian", "veggie"),
     ("vegetables", "veggies"),
     ("sandwich", "sub"),
-    ("hamburger", "burger"),
     ("doughnut", "donut"),
     ("ketchup", "catsup"),
     ("orange juice", "o j"),

@@ -8,7 +8,7 @@ from lipwise.errors import OptionError
 from lipwise.language.menus.catalogue import Catalogue, MenuItem, MenuOption
 from lipwise.language.menus.mentions import Mention
 from lipwise.language.menus.names import Fit
-from lipwise.language.menus.phrases import Amount, Noun, Wish
+from lipwise.language.menus.phrases.parts import Amount, Noun, Wish
 from lipwise.language.text import quote
 from lipwise.results import Item, Question
 

@@ -79,7 +79,7 @@ class Names:
             or not words[1:]
         ]
         best: dict[MenuItem | MenuOption, Form] = {}
-        for form in sorted(found, key=lambda form: rank(form, words)):
+        for form in sorted(found, key=lambda form: (rank(form, words), form.fit)):
             best.setdefault(form.entry, form)
         return list(best.values())
 
@@ -90,6 +90,8 @@ class Names:
         return [other for other, distance, _ in near if distance == near[0][1] and len(other) > 2]
 
     def _short_forms(self, form: Form) -> Iterator[Form]:
+        if form.words[-1].endswith("burger") and form.words != ("burger",):
+            yield form._replace(words=("burger",), fit=Fit.PART)
         parts = _parts(form.words)
         places = range(len(parts))
         if len(parts) <= _MOST_PARTS:
@@ -121,7 +123,7 @@ def key_of(words: Sequence[str]) -> str:
 def rank(form: Form, said: Words) -> tuple[Fit, bool, bool]:
     """Entries with the same rank are equally well named."""
     is_listed = form.fit is Fit.LISTED
-    return form.fit, is_listed and form.words != said, is_listed and form.is_alias
+    return min(form.fit, Fit.PART), is_listed and form.words != said, is_listed and form.is_alias
 
 
 def _has_short_forms(form: Form) -> bool:

@@ -20,6 +20,7 @@ _SHARES = {Fit.LISTED: 6.0, Fit.SHORT: 1.5, Fit.EQUIVALENT: 1.0, Fit.PART: 0.3}
 _OFF_THE_MENU = (
     0.03  # the share of a class that goes to other food, so that it is not heard as the nearest name
 )
+_NO_SIZES = 0.05  # times as often, a size is asked for where the menu has none
 _NUMBERS = (
     ("two",) * 12
     + ("three",) * 6
@@ -57,7 +58,11 @@ def menu_phrasing(catalogue: Catalogue, names: Names) -> Phrasing:
         "number": _NUMBERS,
         "kind": sections + [_spoken(group.name) for group in catalogue.groups],
     }
-    return Phrasing(classes, (), _trigrams())
+    has_sizes = any(option.is_a_size for option in catalogue.options)
+    rarer = (
+        {} if has_sizes else {gram: _NO_SIZES * n for gram, n in _trigrams().items() if gram[-1] == "{size}"}
+    )
+    return Phrasing(classes, (), _trigrams() | rarer)
 
 
 def _phrases(entry: MenuItem | MenuOption, forms: list[Form]) -> list[str]:
@@ -85,6 +90,6 @@ def _plural(phrase: str) -> str:
 
 
 @cache
-def _trigrams() -> dict[Gram, int]:
+def _trigrams() -> dict[Gram, float]:
     text = gzip.decompress((resources.files("lipwise_models") / "grammars" / TRIGRAMS).read_bytes()).decode()
     return {tuple(fields[1:]): int(fields[0]) for fields in map(str.split, text.splitlines())}

@@ -67,7 +67,7 @@ def not_in_the_cart(mention: Mention, lines: Sequence[Line]) -> Doubt:
 
 def which_line(mention: Mention, lines: Sequence[Line], verb: str) -> Doubt:
     choices: dict[str, Answer] = {_described(line): at for at, line in enumerate(lines)}
-    text = _listing(f"Which do you {'want to remove' if verb == 'remove' else verb}", choices)
+    text = _listing(f"Which do you {verb}", choices)
     return Doubt(Question("ambiguous", ITEM, (*choices,), text), mention, choices)
 
 

@@ -9,6 +9,8 @@ from lipwise.language.menus.words import FULL_STOP
 _VERBS = (Kind.WANT, Kind.ADD, Kind.CHANGE, Kind.REMOVE, Kind.CLEAR, Kind.MEANT)
 _DETERMINERS = (Kind.A, Kind.NUMBER, Kind.ANOTHER)
 _OPENERS = (Kind.FILLER, Kind.YES, Kind.AND, Kind.BUT, Kind.SORRY)
+_SUBJECTS = frozenset({"that", "which", "order", "i", "we", "he", "she", "they", "gonna", "just"})
+_TASTES = {"love": Kind.WANT, "hate": Kind.WITHOUT}
 _SPEAKERS = frozenset(
     {"i", "id", "ill", "im", "we", "wed", "well", "me", "us", "lets", "let", "gimme", "lemme"}
 )
@@ -38,7 +40,21 @@ def aside(mentions: Sequence[Mention]) -> set[Mention]:
 def _opens(mentions: Sequence[Mention], clause: int, at: int, has_verb: bool) -> int | None:
     """Where a question or some chat starts, if this mention shows that there is one."""
     kind, before, after = mentions[at].kind, mentions[clause:at], mentions[at + 1 : at + 4]
+    if (
+        kind is Kind.CHAT
+        and (taste := _TASTES.get(mentions[at].words[-1]))
+        and has_verb
+        and after
+        and after[0].options
+    ):
+        mentions[at].kind = taste  # within an order, "I hate olives" is about that order
+        return None
     if kind in (Kind.ASK, Kind.CHAT):
+        return at
+    if mentions[at].words == ("later",) and before and before[-1].items:
+        return clause
+    is_first = all(m.kind in _OPENERS and m.words[-1] not in _SUBJECTS for m in before)
+    if mentions[at].words == ("do",) and is_first and after and after[0].kind in (Kind.THE, Kind.ALL):
         return at
     if kind is Kind.PAST:
         return at if has_verb and mentions[at].words[-1] not in ("ago", "yesterday") else clause
@@ -50,11 +66,7 @@ def _opens(mentions: Sequence[Mention], clause: int, at: int, has_verb: bool) ->
             start -= 1
         return start - (start > clause and mentions[start - 1].words[-1] in ("have", "has"))
     if kind is Kind.IS:
-        if all(
-            m.kind in _OPENERS
-            and m.words[-1] not in ("that", "which", "order", "i", "we", "he", "she", "they")
-            for m in before
-        ):
+        if is_first:
             return at
         if (
             after

@@ -3,7 +3,8 @@
 import csv
 import io
 import re
-from collections.abc import Iterator, Mapping, Sequence
+import unicodedata
+from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import islice
 from typing import Literal, NamedTuple
@@ -28,6 +29,7 @@ _HEADERS = {
     "for": ("for", "applies to", "option for"),
     "choose": ("choose", "pick", "select"),
     "required": ("required", "mandatory"),
+    "price": ("price", "cost"),  # it only shows that this is a menu
 }
 _CHOICES: dict[str, Literal["one", "any"]] = {
     **dict.fromkeys(("one", "1", "single"), "one"),
@@ -48,18 +50,18 @@ class _Entry(NamedTuple):
 
 
 def looks_like_a_menu(text: str) -> bool:
-    """Whether one of its first lines is a header with a name and another of our columns."""
+    """Whether one of its first lines is a header: with a name and another column of a menu, or with three."""
     lines = islice(filter(str.strip, text[:20_000].split("\n")), _TITLE_ROWS)
     headers = (_columns(re.split(r"[,;\t|]", line)) for line in lines)
-    return any("name" in columns and len(columns) > 1 for columns in headers)
+    return any(len(columns) > 1 + ("name" not in columns) for columns in headers)
 
 
 def read_catalogue(data: bytes | str, name: str) -> tuple[Catalogue, list[str]]:
     """With warnings. A fault raises `GrammarError`, which names its row."""
-    entries = list(_entries(data, name))
+    warnings: list[str] = []
+    entries = list(_entries(data, name, warnings))
     if len(entries) > MAX_ENTRIES or sum(1 + len(entry.aliases) for entry in entries) > MAX_NAMES:
         raise GrammarError(f"{name}: the limit is {MAX_ENTRIES:,} rows, with {MAX_NAMES:,} names in all.")
-    warnings: list[str] = []
     items = _items([entry for entry in entries if not entry.cells["for"]], warnings)
     if not items:
         raise GrammarError(f'{name}: there are no items. An item is a row whose "for" is empty.')
@@ -69,7 +71,7 @@ def read_catalogue(data: bytes | str, name: str) -> tuple[Catalogue, list[str]]:
 
 def as_csv(catalogue: Catalogue) -> str:
     writer = csv.writer(text := io.StringIO(), lineterminator="\n")
-    writer.writerow(_HEADERS)
+    writer.writerow(column for column in _HEADERS if column != "price")
     writer.writerows(
         [item.name, "; ".join(item.aliases), item.section, "", "", ""] for item in catalogue.items
     )
@@ -113,30 +115,46 @@ def _table(data: bytes | str, name: str) -> tuple[Row, list[Row]]:
     return max(found, key=lambda table: table[0])[1:]
 
 
-def _entries(data: bytes | str, name: str) -> Iterator[_Entry]:
+def _entries(data: bytes | str, name: str, warnings: list[str]) -> Iterator[_Entry]:
     header, rows = _table(data, name)
     columns = _columns(header.cells)
-    for number, row in rows:
-        cells = dict.fromkeys(_HEADERS, "") | {c: row[at] for c, at in columns.items() if at < len(row)}
-        if _columns(row) == columns or not any(cells.values()) or re.match(r"#(\s|$)", row[0]):
-            continue  # the header again, a total, or a comment
-        entry = _Entry(
-            f"{name}: row {number}", cells, " ".join(cells["name"].split()), _listed(cells["also called"])
-        )
-        if not entry.name and not any(text for column, text in cells.items() if column != "group"):
-            continue  # a heading
-        if (
-            len(row) == 1
-            and "group" in columns
-            and any(len(other.cells) > columns["group"] for other in rows)
-        ):
-            continue  # a heading or a footnote, in a menu whose items have sections
+    read = {column: at for column, at in columns.items() if column != "price"}
+    table = [
+        dict.fromkeys(_HEADERS, "") | {c: row[at] for c, at in read.items() if row[at:]} for _, row in rows
+    ]
+    groups = {_key(cells["group"]) for cells in table if cells["group"]}
+    for at, ((number, row), cells) in enumerate(zip(rows, table, strict=True)):
+        is_blank = not any(text for column, text in cells.items() if column != "group")
+        if is_blank or _columns(row) == columns or re.match(r"#(\s|$)", row[0]):
+            continue  # a total, a heading, the header again, or a comment
+        aliases = _listed(cells["also called"])
+        entry = _Entry(f"{name}: row {number}", cells, " ".join(cells["name"].split()), aliases)
+        if groups and entry.name and not cells["group"] and not cells["for"]:
+            is_footnote = at == len(rows) - 1 and number > rows[at - 1].number + 1
+            if len(row) == 1 and (is_footnote or _is_heading(entry.name, groups)):
+                continue
+            warnings.append(
+                f"{entry.place}: {quote(entry.name)} is taken for an item, though it has no group."
+            )
         for text in (entry.name, *entry.aliases):
             if not (words := plain_words(text)):
                 raise entry.error(f"{quote(text)} has no words to say." if text else "it has no name.")
             if len(words) > MAX_NAME_WORDS or len(text) > _MAX_NAME_LENGTH:
                 raise entry.error(f"{quote(text)} is too long; a name has {MAX_NAME_WORDS} words at most.")
         yield entry
+
+
+def _is_heading(name: str, groups: Container[str]) -> bool:
+    return (
+        name.isupper()
+        or name.endswith((":", "."))
+        or _key(name) in groups
+        or len(name.split()) > MAX_NAME_WORDS
+    )
+
+
+def _keyword(entry: _Entry, column: str) -> str:
+    return unicodedata.normalize("NFKC", entry.cells[column]).lower().rstrip(".")
 
 
 def _listed(cell: str) -> tuple[str, ...]:
@@ -152,7 +170,7 @@ def _items(entries: Sequence[_Entry], warnings: list[str]) -> tuple[MenuItem, ..
     items: dict[tuple[str, ...], MenuItem] = {}
     sections: dict[str, str] = {}
     for entry in entries:
-        if entry.cells["choose"].lower() in _CHOICES:
+        if _keyword(entry, "choose") in _CHOICES:
             raise entry.error(f'{quote(entry.name)} has "choose" but no "for". Name its sections there.')
         section = " ".join(entry.cells["group"].split()) or _NO_SECTION
         item = MenuItem(entry.name, entry.aliases, sections.setdefault(_key(section), section))
@@ -209,7 +227,7 @@ def _choose(rows: Sequence[_Entry]) -> Literal["one", "any"]:
     """One row may say it for its whole group."""
     chosen = None
     for entry in rows:
-        if not (cell := entry.cells["choose"].lower()):
+        if not (cell := _keyword(entry, "choose")):
             continue
         if cell not in _CHOICES:
             raise entry.error(f'"choose" is {quote(cell)}. Use "one" or "any".')
@@ -220,6 +238,6 @@ def _choose(rows: Sequence[_Entry]) -> Literal["one", "any"]:
 
 
 def _is_required(entry: _Entry) -> bool:
-    if (cell := entry.cells["required"].lower()) not in _YES + _NO:
+    if (cell := _keyword(entry, "required")) not in _YES + _NO:
         raise entry.error(f'"required" is {quote(cell)}. Use "yes", or leave it empty.')
     return cell in _YES

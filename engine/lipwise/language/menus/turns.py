@@ -11,12 +11,13 @@ from lipwise.language.menus.catalogue import Catalogue, MenuItem, MenuOption
 from lipwise.language.menus.checkout import Checkout
 from lipwise.language.menus.compounds import mark_compounds
 from lipwise.language.menus.cues import Kind
+from lipwise.language.menus.editing.order import Order
+from lipwise.language.menus.editing.reading import read
 from lipwise.language.menus.lines import Answer, line_of
 from lipwise.language.menus.mentions import Mention, mentions_in
 from lipwise.language.menus.names import Fit, Form, Names
 from lipwise.language.menus.offers import Offer
-from lipwise.language.menus.order import Order
-from lipwise.language.menus.phrases import parts_of
+from lipwise.language.menus.phrases.grouping import parts_of
 from lipwise.language.menus.remarks import remarks_in
 from lipwise.language.menus.scope import aside
 from lipwise.language.menus.words import FULL_STOP
@@ -24,6 +25,7 @@ from lipwise.language.requests.request_grammar import Meaning
 from lipwise.results import Item, Question
 
 _URGENCY = ("doubtful", "ambiguous", "missing", "unknown")  # what is unknown is among the remarks anyway
+_ONLY = frozenset({"only", "just", "except"})
 _REQUESTS = (Kind.WANT, Kind.ADD, Kind.CHANGE, Kind.MEANT, Kind.INSTEAD, Kind.INSTEAD_OF, Kind.SUBSTITUTE)
 
 
@@ -104,10 +106,12 @@ def _meaning(request: Request, catalogue: Catalogue, names: Names) -> Meaning:
     lines = [line_of(item, catalogue) for item in request.cart]
     topic = next((m for m in reversed(mentions) if m in asides and m.kind is Kind.NAME and m.items), None)
     opening = takewhile(lambda mention: mention.kind is not Kind.NAME, said)
-    is_only = any(word in ("only", "just") for mention in opening for word in mention.words)
-    order = Order(catalogue, lines, answers, request.asked, topic, is_only=is_only)
+    is_only = any(
+        mention.kind is not Kind.WITHOUT and not _ONLY.isdisjoint(mention.words) for mention in opening
+    )
+    order = Order(catalogue, lines, answers, topic, is_only)
     pauses = [mention.pause for mention in mentions]
-    order.apply(parts_of(said, catalogue, [line.candidates[0] for line in lines]))
+    read(order, parts_of(said, catalogue, [line.candidates[0] for line in lines]), request.asked)
     for mention, pause in zip(mentions, pauses, strict=True):
         mention.pause = pause
 
@@ -141,4 +145,5 @@ def _settle(mention: Mention, answer: Answer) -> None:
 
 def _is_request(said: Sequence[Mention], unknown_words: int) -> bool:
     """Without a verb, a name is an order only if little else is said."""
-    return unknown_words < 2 or any(mention.kind in _REQUESTS for mention in said)
+    is_statement = any(mention.kind is Kind.IS for mention in said)
+    return unknown_words < 2 - is_statement or any(mention.kind in _REQUESTS for mention in said)

@@ -18,7 +18,7 @@ class Phrasing(NamedTuple):
 
     classes: Mapping[str, Sequence[str]]  # the phrases of each, as they are written
     sentences: Sequence[str]  # with a {class} wherever one of its phrases may stand; repeats add weight
-    trigrams: Mapping[tuple[str, ...], int] = {}  # of more such sentences, which have been counted already
+    trigrams: Mapping[tuple[str, ...], float] = {}  # of more such sentences, which have been counted already
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,6 @@
 """A menu or a form made ready for one acoustic model."""
 
 import re
-from collections import Counter
 from collections.abc import Sequence
 from functools import cache, lru_cache, partial
 from importlib import resources
@@ -117,7 +116,8 @@ def _foods() -> Lexicon:
 
 def _counts(phrasing: Phrasing) -> dict[Gram, float]:
     """With answers to "Is this right?", which may be asked under any grammar."""
-    counts: dict[Gram, float] = dict(Counter(phrasing.trigrams) + trigram_counts(phrasing.sentences))
+    counts: dict[Gram, float] = dict(trigram_counts(phrasing.sentences))
+    counts |= {gram: counts.get(gram, 0.0) + count for gram, count in phrasing.trigrams.items()}
     answers = trigram_counts(confirm.PHRASING.sentences)
     sentences = sum(count for gram, count in counts.items() if gram[-1] == END)
     weight = _ANSWERS * sentences / len(confirm.PHRASING.sentences) or 1.0
