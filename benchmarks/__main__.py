@@ -20,6 +20,7 @@ def main() -> int:
         "commands",
         "second_thoughts",
         "orders",
+        "microphones",
         "peers",
         "transcription",
         "imputation",

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 from benchmarks import commands
 from benchmarks.commands import SHARES, cells
-from benchmarks.rooms import in_a_crowd
+from benchmarks.rooms import Room
 from benchmarks.sealing import chosen_half, halves
 from benchmarks.staging import Stage, at_level, silence, speech_of
 from benchmarks.tables import Table, run
@@ -21,7 +21,6 @@ from benchmarks.traps import TRAPS, spoken
 from lipwise import Grammar
 from lipwise.evaluation.accuracy import shares
 from lipwise.training.manifest import Clip
-from lipwise.training.observations import cached
 from lipwise.units import Samples
 from recipes.channels import mu_law
 
@@ -74,11 +73,8 @@ class Bench(commands.Bench):
     def crowd(self) -> Iterator[Case]:
         voices = [seen.samples for _, seen in self.clips("dictation/voices-dev")]
         for number, (clip, seen) in enumerate(self.clips("coffee/unfitted-dev")):
-            path, rng = self.work / "crowd" / f"{chosen_half()}-{number}.npz", np.random.default_rng(number)
-            mixed = cached(
-                path, lambda seen=seen, rng=rng: {"samples": in_a_crowd(seen.samples, voices, 0, rng)}
-            )
-            yield clip, self.coffee, mixed["samples"]
+            room, rng = Room.numbered(number, self.work / "rooms"), np.random.default_rng(number)
+            yield clip, self.coffee, room.heard(seen.samples, voices, "a crowd", 1, rng)[:, 0]
 
 
 def traps(bench: Bench) -> Table:

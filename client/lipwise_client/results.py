@@ -81,6 +81,7 @@ class Result:
     items: tuple[Item, ...] = ()
     question: Question | None = None
     remarks: tuple[str, ...] = ()
+    bearing: float | None = None
 
 
 def read_result(message: Mapping[str, Any], warnings: list[str]) -> Result:

@@ -109,7 +109,7 @@ class Engine:
     ) -> Generator[Piece | PendingFinal | Result | Transcript, None, None]:
         """The one way through a recording. It yields each piece after its steps, and last the transcript."""
         if by_channel:  # a face cannot be told to belong to one of them
-            options = replace(self._checked(options or self.options), streams="audio")
+            options = replace(self._checked(options or self.options), streams="audio", microphones=())
         config, finals = self.interpreter(grammar, options).config, list[Result]()
 
         def collecting(steps: Steps) -> Iterator[PendingFinal | Result]:
@@ -122,7 +122,12 @@ class Engine:
 
         video = bool(config.video_streams)
         with Recording(
-            source, video=video, name=name, max_duration=max_duration, by_channel=by_channel
+            source,
+            video=video,
+            name=name,
+            max_duration=max_duration,
+            by_channel=by_channel,
+            unmixed=config.may_steer,
         ) as recording:
             while not finals or recording.next_channel():
                 online = self.online(grammar, options, dialogue)

@@ -2,17 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from numbers import Integral, Real
 from typing import Literal, TypeAlias, get_args
 
 from lipwise.errors import OptionError
-from lipwise.units import Robust, Seconds
+from lipwise.units import MAX_MICROPHONES, Degrees, Robust, Seconds
 
 Streams: TypeAlias = Literal["both", "audio", "video"]
 Decoder: TypeAlias = Literal["token", "wfst", "multitape"]
 
 MAX_BOOSTS = 1000
 MAX_BOOST_LENGTH = 100  # characters
+_WIDEST_ARRAY, _CLOSEST = 0.5, 0.005  # metres
 
 _RANGES = {
     "reject_below": (0, 1),
@@ -24,6 +26,7 @@ _RANGES = {
     "end_silence": (0.1, 5),
     "max_utterance": (1, 120),
     "video_wait": (0, 10),
+    "field_of_view": (20, 170),
 }
 _WHOLE = ("alternatives", "asynchrony", "max_tokens")
 _MODEL_CHOOSES = ("robust", "asynchrony", "asynchrony_ms", "beam")
@@ -66,6 +69,10 @@ class Options:
     """Names and jargon that dictation favours, and prints as typed here. Other grammars ignore it."""
     strict: bool = False
     """The whole utterance must be a sentence of the grammar: no speech is passed over."""
+    microphones: Sequence[float] = ()
+    """Each channel's place in a row, in metres from the camera towards the right of its picture."""
+    field_of_view: Degrees = 70.0
+    """Across the camera's picture. With `microphones`, it turns a face's place into a bearing."""
 
     def __post_init__(self) -> None:
         given = {k: v for k, v in vars(self).items() if v is not None or k not in _MODEL_CHOOSES}
@@ -73,6 +80,7 @@ class Options:
             if name in given and given[name] not in (choices := get_args(kinds)):
                 raise OptionError(f"{name} is {given[name]!r}. Use one of {', '.join(choices)}.")
         object.__setattr__(self, "boost", _terms(self.boost))
+        object.__setattr__(self, "microphones", _places(self.microphones))
         for name in ("gate", "learn", "strict"):
             if not isinstance(given[name], bool):
                 raise OptionError(f"{name} is {given[name]!r}. Use true or false.")
@@ -90,3 +98,18 @@ def _terms(boost: object) -> tuple[str, ...]:
     if len(terms) > MAX_BOOSTS or any(len(term) > MAX_BOOST_LENGTH for term in terms):
         raise OptionError(f"boost takes up to {MAX_BOOSTS} terms of up to {MAX_BOOST_LENGTH} characters.")
     return terms
+
+
+def _places(microphones: object) -> tuple[float, ...]:
+    if not isinstance(microphones, list | tuple) or not all(
+        isinstance(place, Real) and not isinstance(place, bool) for place in microphones
+    ):
+        raise OptionError("microphones must be a list of places in metres, such as [-0.04, 0.04].")
+    if len(microphones) == 1 or len(microphones) > MAX_MICROPHONES:
+        raise OptionError(f"microphones takes the places of 2 to {MAX_MICROPHONES}, not {len(microphones)}.")
+    places = sorted(microphones)
+    if not all(-_WIDEST_ARRAY <= place <= _WIDEST_ARRAY for place in places):
+        raise OptionError(f"microphones are placed in metres, up to {_WIDEST_ARRAY} from the camera.")
+    if any(right - left < _CLOSEST for left, right in pairwise(places)):
+        raise OptionError("Two of the microphones have the same place. Give each its own, in metres.")
+    return tuple(map(float, microphones))

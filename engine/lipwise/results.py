@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
-from lipwise.units import Decibels, Seconds
+from lipwise.units import Decibels, Degrees, Seconds
 
 PassedOverKind: TypeAlias = Literal["background", "filler", "restart", "prompt", "other"]
 NoMatch: TypeAlias = Literal["no_speech", "out_of_grammar", "still_face"]
@@ -116,6 +116,7 @@ class Result:
     items: tuple[Item, ...] = ()  # in a final, the whole cart after it, without what is in question
     question: Question | None = None
     remarks: tuple[str, ...] = ()  # words of a request that could not be placed, such as an allergy
+    bearing: Degrees | None = None  # at which the microphones listened, towards the right of the picture
 
     @property
     def display(self) -> str:

@@ -7,11 +7,13 @@ from numpy.typing import NDArray
 
 Seconds: TypeAlias = float
 Decibels: TypeAlias = float
+Degrees: TypeAlias = float
 
 Floats: TypeAlias = NDArray[np.float32]
 Doubles: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int32]
 Samples: TypeAlias = Floats  # mono, full scale at 1.0
+Channels: TypeAlias = Floats  # samples x microphones
 Image: TypeAlias = NDArray[np.uint8]  # height x width x RGB
 Frames: TypeAlias = Floats  # frames x dimensions
 Scores: TypeAlias = Floats  # frames x states, natural logarithms
@@ -30,6 +32,7 @@ PRE_EMPHASIS = 0.97  # as in CMU Sphinx
 FFT_SIZE = 512
 BINS = FFT_SIZE // 2 + 1
 BLOCK = 32  # frames scored at once
+MAX_MICROPHONES = 8
 
 
 def frame_to_seconds(frame: int) -> Seconds:

@@ -63,5 +63,5 @@ def photograph(page, name):
         page.screenshot(path=Path(folder) / f"{name}.png", full_page=True)
 
 
-def microphone(path, pcm):
-    return f"--use-file-for-fake-audio-capture={write_wav(path / 'microphone.wav', pcm)}"
+def microphone(path, pcm, channels=1):
+    return f"--use-file-for-fake-audio-capture={write_wav(path / 'microphone.wav', pcm, channels=channels)}"

@@ -14,10 +14,11 @@ from tests.service.harness import (
     hush,
     pcm_of,
 )
+from tests.streaming.test_microphones import arriving
 
 from lipwise import Recognizer
 from lipwise.media.images import encode_jpeg
-from lipwise.media.recording import AudioChunk, Recording
+from lipwise.media.recording import AudioChunk, Recording, read_audio
 
 
 def test_a_real_face_and_voice(visit, server, data, tmp_path):
@@ -207,3 +208,17 @@ def test_media_recorder_as_chunks_and_as_an_upload(visit, server, tmp_path):
         return [live, (await transcribe(new Blob(parts))).text];
     }"""
     assert page.evaluate(script) == [SAID, SAID]
+
+
+def test_two_microphones_are_sent_unmixed_and_the_page_shows_the_beam(visit, server, tmp_path):
+    channels = arriving(np.pad(read_audio(ORDER), (8000, 24_000)), 15, places=(-0.04, 0.04))
+    recorded = microphone(tmp_path, (channels * 32_000).astype("<i2").tobytes(), channels=2)
+    page = visit(server, flags=[*DEVICES, recorded])
+    page.locator("#grammars").select_option("tickets")
+    page.get_by_text("Several microphones").click()
+    page.get_by_label("Their places").fill("-0.04, 0.04")
+    page.get_by_role("button", name="Start listening").click()
+    expect(page.locator("#beam")).to_be_visible()
+    photograph(page, "beam")
+    expect(page.locator("#finals")).to_contain_text(ORDERED)
+    expect(page.locator("#finals")).not_to_contain_text("microphones")

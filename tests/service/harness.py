@@ -47,9 +47,9 @@ def hush(seconds):
     return np.random.default_rng(1).normal(0, 10, round(16_000 * seconds)).astype("<i2").tobytes()
 
 
-def write_wav(path, pcm, rate=16_000):
+def write_wav(path, pcm, rate=16_000, channels=1):
     with wave.open(str(path), "wb") as file:
-        file.setparams((1, 2, rate, 0, "NONE", ""))
+        file.setparams((channels, 2, rate, 0, "NONE", ""))
         file.writeframes(pcm)
     return path
 

@@ -16,17 +16,19 @@ export class CaptureError extends Error {
 }
 
 /**
- * Opens the devices, and resolves to `{sampleRate, hasVideo, warning, start, stop}`. Without a usable camera
- * it goes on with the microphone, and `warning` says why. `video` is the element that shows the camera.
+ * Opens the devices, and resolves to `{sampleRate, channels, hasVideo, warning, start, stop}`. Without a usable
+ * camera it goes on with the microphone, and `warning` says why. `video` is the element that shows the camera.
+ * Up to so many `channels` are kept unmixed, if the device has them.
  * `start(stream, {process, onEnded, onSound})` feeds a Stream. `process(samples)` may change each chunk in
  * place. `onSound(state)` says "flowing" when samples come, and "stalled" when they stop. If none ever
  * come, a MediaRecorder takes over, which it reports as "recorded"; `process` then sees nothing.
  */
-export async function capture({ video = null, audio = {} } = {}) {
+export async function capture({ video = null, audio = {}, channels = 1 } = {}) {
   if (!navigator.mediaDevices?.getUserMedia) {
     throw new CaptureError("Browsers allow the microphone only on https, or on localhost. Open the page there.");
   }
-  const ask = (camera) => navigator.mediaDevices.getUserMedia({ audio: { ...RAW, ...audio }, video: camera });
+  const wanted = { ...RAW, ...(channels > 1 && { channelCount: { ideal: channels } }), ...audio };
+  const ask = (camera) => navigator.mediaDevices.getUserMedia({ audio: wanted, video: camera });
   let media = null;
   let warning = null;
   if (video) {
@@ -40,6 +42,7 @@ export async function capture({ video = null, audio = {} } = {}) {
 
   const context = new AudioContext(); // at the device's own rate; the server resamples
   const hasVideo = media.getVideoTracks().length > 0;
+  const channelCount = Math.min(channels, media.getAudioTracks()[0].getSettings().channelCount ?? 1);
   const listeners = new AbortController();
   let stopped = false;
   let watchdog, recorder;
@@ -64,7 +67,10 @@ export async function capture({ video = null, audio = {} } = {}) {
       sound = state;
       if (changed) onSound?.(state);
     };
-    const tap = new AudioWorkletNode(context, "lipwise-tap", { channelCount: 1, channelCountMode: "explicit" });
+    const tap = new AudioWorkletNode(context, "lipwise-tap", {
+      channelCount, channelCountMode: "explicit", processorOptions: { channelCount },
+      channelInterpretation: channelCount > 1 ? "discrete" : "speakers",
+    });
     tap.port.onmessage = ({ data: { samples, time } }) => {
       if (stopped || recorder) return;
       heardAt = performance.now();
@@ -102,7 +108,7 @@ export async function capture({ video = null, audio = {} } = {}) {
     stop();
     throw new CaptureError(`This browser could not start recording: ${error.message}`);
   }
-  return { sampleRate: context.sampleRate, hasVideo, warning, start, stop };
+  return { sampleRate: context.sampleRate, channels: channelCount, hasVideo, warning, start, stop };
 }
 
 /** Sends sound and pictures as one container. Returns null if the browser cannot. */

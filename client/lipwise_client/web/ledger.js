@@ -19,11 +19,12 @@ export class Ledger {
   #playing = false; // whether the caller's own prompt was, at the oldest entry that is kept
   #cut = -Infinity; // where the audio that was last dropped ends
   #lostAt = Infinity; // when acknowledged media came to need another connection
-  #rate;
+  #rate; #width;
 
-  constructor(grammar, sampleRate) {
+  constructor(grammar, sampleRate, channels = 1) {
     this.grammar = grammar; // in force at the oldest entry that is kept
     this.#rate = sampleRate;
+    this.#width = 2 * channels; // bytes
   }
 
   get canSend() {
@@ -116,8 +117,8 @@ export class Ledger {
     for (const entry of this.unsent) {
       if (entry.kind === "audio" && entry.start < this.#settled) {
         const samples = Math.round((this.#settled - entry.start) * this.#rate);
-        this.#keptBytes -= 2 * samples;
-        entry.bytes = entry.bytes.subarray(2 * samples);
+        this.#keptBytes -= this.#width * samples;
+        entry.bytes = entry.bytes.subarray(this.#width * samples);
         entry.start += samples / this.#rate;
       }
     }

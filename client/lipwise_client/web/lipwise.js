@@ -68,13 +68,13 @@ export class Stream extends EventTarget {
 
   constructor({
     url = SERVER, key, grammar = null, options = {}, sampleRate = 16000, video = false, live = true,
-    retryFor = Infinity, maxAge = 30,
+    channels = 1, retryFor = Infinity, maxAge = 30,
   } = {}) {
     super();
     if (!(maxAge > 0)) throw new LipwiseError("usage", `maxAge is ${maxAge}. Give seconds above 0, or Infinity.`);
     this.#url = route(url, "v1/stream?heartbeat=1", "ws");
-    this.#start = { type: "start", version: 1, key, options, sample_rate: sampleRate, video, live };
-    this.#ledger = new Ledger(grammar, sampleRate);
+    this.#start = { type: "start", version: 1, key, options, sample_rate: sampleRate, channels, video, live };
+    this.#ledger = new Ledger(grammar, sampleRate, channels);
     this.#live = live;
     this.#retryFor = retryFor * 1000;
     this.#maxAge = maxAge * 1000;
@@ -90,11 +90,11 @@ export class Stream extends EventTarget {
     return this.#opening.promise;
   }
 
-  /** Mono samples, as Float32Array or Int16Array. `time` is the first one's; without it they follow on. */
+  /** Interleaved samples, as Float32Array or Int16Array. `time` is the first one's; without it they follow on. */
   addAudio(samples, time = 0) {
     time = Math.max(time, this.#nextTime); // audio that is timed too early is appended
     const pcm = samples instanceof Int16Array ? samples : Int16Array.from(samples, toInt16);
-    this.#nextTime = time + pcm.length / this.#start.sample_rate;
+    this.#nextTime = time + pcm.length / this.#start.channels / this.#start.sample_rate;
     this.#add({ kind: "audio", bytes: copyOf(pcm), start: time, end: this.#nextTime });
   }
 

@@ -2,7 +2,7 @@
 
 import { capture, Stream } from "./lipwise.js";
 import { Noise } from "./noise.js";
-import { $, showFinal, showLatest, showLevel, showMouth, showNotice, showSenses, showState } from "./view.js";
+import { $, showBearing, showFinal, showLatest, showLevel, showMouth, showNotice, showSenses, showState } from "./view.js";
 
 const STATES = { connecting: "Connecting", open: "Listening", reconnecting: "Reconnecting", closed: "Stopped" };
 const SOUND = {
@@ -19,17 +19,19 @@ export class Listening {
   #stalled = false;
 
   /** `onEnd` is called once, when it has stopped for any reason. */
-  constructor(devices, { key, grammar, onEnd }) {
+  constructor(devices, { key, grammar, microphones, onEnd }) {
     const shared = { key, grammar, sampleRate: devices.sampleRate };
+    const options = microphones.length ? { microphones } : {};
     this.#devices = devices;
     this.noise = new Noise(devices.sampleRate);
-    this.stream = new Stream({ ...shared, video: devices.hasVideo });
+    this.stream = new Stream({ ...shared, video: devices.hasVideo, channels: devices.channels, options });
     if (devices.hasVideo) this.#alone = new Stream({ ...shared, options: { streams: "audio" }, retryFor: 5 });
     this.#wire(onEnd);
   }
 
   static async create(video, settings) {
-    return new Listening(await capture({ video: video ? $("camera") : null }), settings);
+    const channels = settings.microphones.length || 1;
+    return new Listening(await capture({ video: video ? $("camera") : null, channels }), settings);
   }
 
   async start() {
@@ -43,8 +45,8 @@ export class Listening {
     if (devices.warning) showNotice(devices.warning, "remark");
     devices.start(this.stream, {
       process: (samples) => {
-        this.noise.addTo(samples);
-        this.#alone?.addAudio(samples);
+        const mixed = this.#withNoise(samples);
+        this.#alone?.addAudio(mixed);
         showLevel(this.noise.level);
       },
       onSound: (sound) => this.#onSound(sound),
@@ -69,6 +71,17 @@ export class Listening {
     this.stream.close();
   }
 
+  /** Adds the same noise to every channel, and returns their mean. */
+  #withNoise(samples) {
+    const { channels } = this.#devices;
+    const clean = new Float32Array(samples.length / channels);
+    samples.forEach((sample, at) => (clean[Math.floor(at / channels)] += sample / channels));
+    const noisy = clean.slice();
+    this.noise.addTo(noisy);
+    samples.forEach((_, at) => (samples[at] += noisy[Math.floor(at / channels)] - clean[Math.floor(at / channels)]));
+    return noisy;
+  }
+
   #wire(onEnd) {
     const on = (stream, type, handle) => stream?.addEventListener(type, ({ detail }) => handle(detail));
     on(this.stream, "mouth", showMouth);
@@ -81,6 +94,7 @@ export class Listening {
     on(this.stream, "partial", (partial) => {
       showLatest("both", partial);
       showSenses(partial);
+      showBearing(partial.bearing);
     });
     on(this.stream, "final", (final) => {
       showLatest("both", final);
@@ -117,6 +131,7 @@ export class Listening {
     else this.#alone.finish().catch(() => {});
     this.noise.audible = false;
     showMouth(null);
+    showBearing(null);
     showLevel(0);
     $("stage").classList.remove("filming");
     onEnd();

@@ -50,7 +50,9 @@ async function listen() {
     live = null;
     $("listen").textContent = "Start listening";
   };
-  live = await Listening.create(server.video, { key, grammar, onEnd });
+  const microphones = $("microphones").value.split(/[\s,]+/).filter(Boolean).map(Number);
+  if (microphones.some(Number.isNaN)) throw new Error("Give the microphones' places in metres, such as -0.04, 0.04.");
+  live = await Listening.create(server.video, { key, grammar, microphones, onEnd });
   $("listen").textContent = "Stop";
   setNoise();
   await live.start();

@@ -28,6 +28,13 @@ export function showMouth(box) {
   Object.assign($("mouth").style, { right: `${x}%`, top: `${y}%`, width: `${width}%`, height: `${height}%` });
 }
 
+/** Where the microphones listen. The picture is mirrored, and is taken to be 70 degrees across. */
+export function showBearing(degrees) {
+  $("beam").hidden = degrees === null || degrees === undefined;
+  const tan = (angle) => Math.tan((angle * Math.PI) / 180);
+  if (!$("beam").hidden) $("beam").style.right = `${Math.min(Math.max(50 + (50 * tan(degrees)) / tan(35), 0), 100)}%`;
+}
+
 export function showHints(hints) {
   $("hints").replaceChildren(...hints.map((hint) => element("li", "", hint)));
 }

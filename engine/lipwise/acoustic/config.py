@@ -61,6 +61,11 @@ class DecodeConfig:
         return () if self.options.streams == "audio" else self.model.video_streams
 
     @property
+    def may_steer(self) -> bool:
+        """Whether several channels are of use: with their places, or with lips to choose a voice by."""
+        return bool(self.audio_streams and (self.options.microphones or self.video_streams))
+
+    @property
     def interpolates_video(self) -> bool:
         """The multi-tape decoder reads the lips at the camera's own times."""
         return self.options.decoder != "multitape"

@@ -10,7 +10,18 @@ from lipwise.dialogue import Dialogue
 from lipwise.features.sources import AudioFeatures, extractor_type
 from lipwise.features.video.lip_timeline import LipTimeline, timelines
 from lipwise.features.video.lips import LipFrame
-from lipwise.units import HOP, Features, Frames, Samples, Scores, Seconds, frame_to_seconds, seconds_to_frames
+from lipwise.units import (
+    HOP,
+    Channels,
+    Doubles,
+    Features,
+    Frames,
+    Samples,
+    Scores,
+    Seconds,
+    frame_to_seconds,
+    seconds_to_frames,
+)
 
 
 @dataclass(frozen=True)
@@ -29,6 +40,8 @@ class Utterance:
     check_speed: bool = False  # the source's sample rate has not been confirmed
     gone: range = range(0)  # frames that have been cut out, which times still count
     margin: int = 0  # frames that have been added at each end, which times do not count
+    channels: Channels | None = None  # if `samples` came from several, and may yet be steered
+    mouths: Mapping[int, Doubles] = field(default_factory=dict)  # rows of a time, and a share of the width
     dialogue: Dialogue = field(default_factory=Dialogue)
 
     def frame(self, time: Seconds) -> int:
@@ -72,4 +85,5 @@ def with_samples(config: DecodeConfig, utterance: Utterance, samples: Samples) -
         features=clip.features,
         powers=clip.powers,
         scores={},
+        channels=None,
     )

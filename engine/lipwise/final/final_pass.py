@@ -18,6 +18,7 @@ from lipwise.results import Result
 from lipwise.speaker.faces import with_speaking_face
 from lipwise.speaker.labels import with_followed_face, with_speakers
 from lipwise.speaker.second_voice import ChosenVoice, chosen_voice
+from lipwise.speaker.steering import steered
 from lipwise.speaker.target import VisibleFace
 from lipwise.units import frame_to_seconds
 
@@ -42,7 +43,16 @@ class FinalPass(Protocol):
 
 
 def final_pass(utterance: Utterance, interpreter: Interpreter, talker: Talker, context: Context) -> Final:
-    """The default `FinalPass`: the stages, and again on repaired audio if the interpreter is in doubt."""
+    """The default `FinalPass`. The microphones are steered first, if there are several."""
+    beam = steered(interpreter.scorer, utterance, talker)
+    final = _best_try(beam.utterance, interpreter, talker, context)
+    warnings = (*final.result.warnings, *beam.warnings * bool(final.result.text))
+    result = replace(final.result, bearing=beam.bearing, warnings=warnings)
+    return replace(final, interpretation=replace(final.interpretation, result=result))
+
+
+def _best_try(utterance: Utterance, interpreter: Interpreter, talker: Talker, context: Context) -> Final:
+    """The stages, and again on repaired audio if the interpreter is in doubt."""
     first = _stages(utterance, interpreter, talker, context)
     if not interpreter.may_be_damaged(first.interpretation):
         return first

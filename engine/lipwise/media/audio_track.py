@@ -48,10 +48,15 @@ class AudioTrack:
     """Places audio by its timestamps. Gaps become silence; no sample is ever dropped."""
 
     def __init__(
-        self, stream: av.AudioStream | None, warnings: list[str], channel: int | None = None
+        self,
+        stream: av.AudioStream | None,
+        warnings: list[str],
+        channel: int | None = None,
+        *,
+        unmixed: bool = False,
     ) -> None:
-        """Without a `channel`, all are mixed."""
-        self._channel = channel
+        """Without a `channel`, all are mixed, or left `unmixed`."""
+        self._channel, self._unmixed = channel, unmixed
         self.channels = 1  # the most that a frame has had
         self._codec = None if stream is None else stream.codec_context
         if self._codec is not None:
@@ -99,7 +104,8 @@ class AudioTrack:
         form = frame.sample_rate, frame.layout.nb_channels, frame.format.name
         if form != self._form:
             yield from self._flush()
-            self._form, self._converter = form, AudioConverter(frame.sample_rate, self._warnings)
+            self._form = form
+            self._converter = AudioConverter(frame.sample_rate, self._warnings, unmixed=self._unmixed)
         time = self._time if frame.time is None else frame.time
         gap = time + self.drift - self._time
         if _JITTER < gap < _SHORT_GAP and self.decoded:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lipwise.units import Floats, Samples
+from lipwise.units import Channels, Floats, Samples
 
 MAX_CHANNELS = 32
 # The rest are set by hand.
@@ -14,15 +14,24 @@ _FAINT = 1e-3  # of the loudest block's power, below which a block is background
 _LEAST_POWER = _BLOCK * 1e-5  # -50 dB from full scale
 
 
+def as_channels(samples: Samples | Channels, count: int) -> Samples | Channels:
+    """With another number of channels, their mean goes into each. One channel is plain samples."""
+    if samples.shape[1:] == (count,) and count > 1:
+        return samples
+    mono = samples if samples.ndim == 1 else samples.mean(axis=1)
+    return mono if count == 1 else np.repeat(mono[:, None], count, axis=1)
+
+
 class Downmix:
     """The mean of the channels, after inverting any that oppose the first.
 
     A miswired lead puts two channels in opposite phase, and their plain mean is silence. Polarity is
     decided on a fixed grid of blocks, so the output does not depend on how the input is cut.
+    If they are to stay `unmixed`, they are only inverted.
     """
 
-    def __init__(self, channels: int) -> None:
-        self.channels = channels
+    def __init__(self, channels: int, *, unmixed: bool = False) -> None:
+        self.channels, self._unmixed = channels, unmixed and channels > 1
         self._held = np.zeros((channels, 0), np.float32)
         self._signs = [1.0] * channels
         self._power = [0.0] * channels
@@ -51,12 +60,14 @@ class Downmix:
     def _mix(self, blocks: Floats) -> Samples:
         """Takes channels x blocks x samples."""
         if not blocks.size:
-            return np.zeros(0, np.float32)
+            return np.zeros((0, self.channels) if self._unmixed else 0, np.float32)
         centred = np.ascontiguousarray(blocks).copy()
         centred -= centred.mean(axis=2, keepdims=True)  # a shared DC offset is not agreement
         powers = np.square(centred).sum(axis=2).T.tolist()
         crosses = (centred * centred[0]).sum(axis=2).T.tolist()
         signs = np.array([self._decide(*pair) for pair in zip(powers, crosses, strict=True)], np.float32)
+        if self._unmixed:
+            return np.ascontiguousarray((blocks * signs.T[..., None]).reshape(self.channels, -1).T)
         mixed = blocks[0].copy()
         for channel in range(1, self.channels):
             mixed += blocks[channel] * signs[:, channel, None]

@@ -58,8 +58,11 @@ class Capture:
     by when it arrived. If the camera fails midway, the audio goes on, with a warning.
     """
 
-    def __init__(self, microphone: str | Input = "default", camera: str | Input | None = None) -> None:
+    def __init__(
+        self, microphone: str | Input = "default", camera: str | Input | None = None, *, unmixed: bool = False
+    ) -> None:
         self.warnings: list[str] = []
+        self._unmixed = unmixed
         self.has_audio, self.has_video = True, camera is not None
         self._events: SimpleQueue[tuple[Seconds, Piece | MediaError | None]] = SimpleQueue()
         self._stop = threading.Event()
@@ -126,7 +129,7 @@ class Capture:
 
     def _read_audio(self, container: InputContainer) -> None:
         stream = container.streams.audio[0]
-        track = AudioTrack(stream, self.warnings)
+        track = AudioTrack(stream, self.warnings, unmixed=self._unmixed)
         for arrival, packet in self._packets(container, stream):
             if self._events.qsize() > _AUDIO_BACKLOG:
                 raise MediaError("its audio is not being read")

@@ -40,9 +40,11 @@ class OnePass:
     video is back. Every decision is by media time, never by the wall clock.
     """
 
-    def __init__(self, demuxer: Demuxer, warnings: list[str], *, video: bool, max_wait: Seconds) -> None:
+    def __init__(
+        self, demuxer: Demuxer, warnings: list[str], *, video: bool, max_wait: Seconds, unmixed: bool = False
+    ) -> None:
         self.timeline = Timeline(demuxer, warnings)
-        self.audio = AudioTrack(demuxer.audio, warnings)
+        self.audio = AudioTrack(demuxer.audio, warnings, unmixed=unmixed)
         self.video = VideoTrack(demuxer.video if video else None, warnings)
         self._warnings = warnings
         self._silent = demuxer.audio is None or demuxer.audio.codec_context is None

@@ -32,12 +32,18 @@ class ByteDecoder:
     """
 
     def __init__(
-        self, sample_rate: int, encoding: str = "s16le", channels: int = 1, *, video: bool = True
+        self,
+        sample_rate: int,
+        encoding: str = "s16le",
+        channels: int = 1,
+        *,
+        video: bool = True,
+        unmixed: bool = False,
     ) -> None:
         self.warnings: list[str] = []
         self.format: str | None = None  # "pcm", "wav" or the container's, once the first bytes are in
-        self._video = video
-        self._pcm = PcmDecoder(sample_rate, encoding, channels, self.warnings)
+        self._video, self._unmixed = video, unmixed
+        self._pcm = PcmDecoder(sample_rate, encoding, channels, self.warnings, unmixed)
         self._container: LiveContainer | None = None
         self._clock = AudioClock()
         self._origin: Seconds = 0.0  # of the present container
@@ -140,13 +146,15 @@ class ByteDecoder:
             if header.encoding is not None:
                 if (form := (header.rate, header.encoding, header.channels)) != self._pcm.form:
                     yield from self._clock.stamp(self._pcm.flush())
-                    self._pcm = PcmDecoder(*form, self.warnings)
+                    self._pcm = PcmDecoder(*form, self.warnings, self._unmixed)
                 self._head, self._wav_left, self.format = None, header.size, kind
                 return data[header.start :]
         self._head = None
         if kind is not None:
             yield from self._clock.stamp(self._pcm.flush())
-            self._container = LiveContainer(kind, data[:_SIGNATURE], self.warnings, self._video)
+            self._container = LiveContainer(
+                kind, data[:_SIGNATURE], self.warnings, self._video, self._unmixed
+            )
             self._origin, self.format = self.time, kind
         elif self.format is None:
             self.format = "pcm"

@@ -74,9 +74,9 @@ class _DemuxLoop:
 
 
 class LiveContainer:
-    def __init__(self, kind: str, head: bytes, warnings: list[str], video: bool) -> None:
+    def __init__(self, kind: str, head: bytes, warnings: list[str], video: bool, unmixed: bool) -> None:
         self._warnings = warnings
-        self._video = video
+        self._video, self._unmixed = video, unmixed
         self._demuxer: Demuxer | None = None
         self._decoder: OnePass | None = None
         self._unused = 0
@@ -138,7 +138,9 @@ class LiveContainer:
             raise failure
         if self._decoder is None and self._demuxer is not None:
             self._demuxer.check(self._video)
-            self._decoder = OnePass(self._demuxer, self._warnings, video=self._video, max_wait=VIDEO_WAIT)
+            self._decoder = OnePass(
+                self._demuxer, self._warnings, video=self._video, max_wait=VIDEO_WAIT, unmixed=self._unmixed
+            )
         return packets
 
     def _decode(self, packets: list[Packet]) -> Iterator[Piece]:

@@ -73,8 +73,8 @@ class NetworkCamera:
     def __exit__(self, *_: object) -> None:
         self._demuxer.close()
 
-    def pieces(self, *, video: bool) -> Iterator[Piece]:
-        decoder = OnePass(self._demuxer, self.warnings, video=video, max_wait=_VIDEO_WAIT)
+    def pieces(self, *, video: bool, unmixed: bool = False) -> Iterator[Piece]:
+        decoder = OnePass(self._demuxer, self.warnings, video=video, max_wait=_VIDEO_WAIT, unmixed=unmixed)
         for packet in self._demuxer.packets():
             yield from decoder.push(packet)
         yield from decoder.flush()

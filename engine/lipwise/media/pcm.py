@@ -17,12 +17,14 @@ _DTYPES = {"s16le": "<i2", "f32le": "<f4", "u8": "u1", "s32le": "<i4", "f64le": 
 
 
 class PcmDecoder:
-    def __init__(self, rate: int, encoding: str, channels: int, warnings: list[str]) -> None:
+    def __init__(
+        self, rate: int, encoding: str, channels: int, warnings: list[str], unmixed: bool = False
+    ) -> None:
         if encoding not in WIDTHS:
             raise MediaError(f"The encoding must be one of {', '.join(WIDTHS)}, not {encoding!r}.")
         if not isinstance(channels, int) or not 1 <= channels <= MAX_CHANNELS:
             raise MediaError(f"The number of channels must be from 1 to {MAX_CHANNELS}, not {channels!r}.")
-        self._converter = AudioConverter(rate, warnings)
+        self._converter = AudioConverter(rate, warnings, unmixed=unmixed)
         self._encoding = encoding
         self._channels = channels
         self._partial = b""  # of a sample, carried into the next push, also across a flush

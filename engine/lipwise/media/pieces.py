@@ -6,7 +6,7 @@ from lipwise.units import SAMPLE_RATE, Image, Samples, Seconds
 
 
 class AudioChunk(NamedTuple):
-    """Mono samples at 16 kHz, and the time of the first."""
+    """Samples at 16 kHz, and the time of the first. They are mono, unless the reader asked otherwise."""
 
     time: Seconds
     samples: Samples

@@ -36,7 +36,7 @@ class Recording:
 
     It can be iterated once. `warnings` and `duration` are complete when the iteration ends. A file
     object is read from its start, and is left open. With `by_channel` it gives the first channel, rather
-    than the mean, until `next_channel` is called.
+    than the mean, until `next_channel` is called. If `unmixed`, a chunk may have all the channels.
     """
 
     def __init__(
@@ -47,7 +47,9 @@ class Recording:
         name: str | None = None,
         max_duration: Seconds | None = None,
         by_channel: bool = False,
+        unmixed: bool = False,
     ) -> None:
+        self._unmixed = unmixed
         self.channel = 0 if by_channel else None
         self._channels = 1
         self.name = name or (os.fspath(source) if isinstance(source, str | os.PathLike) else "recording")
@@ -79,6 +81,11 @@ class Recording:
         if self._pieces is None:
             self._pieces = self._read()
         return self._pieces
+
+    @property
+    def declared_channels(self) -> int:
+        codec = self._demuxer.audio and self._demuxer.audio.codec_context
+        return max(codec.layout.nb_channels, 1) if codec else 1
 
     def next_channel(self) -> bool:
         """After an iteration: whether there is another channel, which the next one then gives."""
@@ -162,7 +169,7 @@ class Recording:
     def _read_file(self, size: int) -> Iterator[Piece]:
         """Read each track with its own demuxer, so that bad interleaving needs no buffering."""
         timeline = Timeline(self._demuxer, self.warnings)
-        audio = AudioTrack(self._demuxer.audio, self.warnings, self.channel)
+        audio = AudioTrack(self._demuxer.audio, self.warnings, self.channel, unmixed=self._unmixed)
         video = VideoTrack(None, self.warnings)
         chunks: Iterator[AudioChunk] = iter(())
         frames: Iterator[VideoFrame] = iter(())
@@ -180,7 +187,13 @@ class Recording:
         self._report_faults(audio, video, is_truncated(Cursor(self._file, size), self._demuxer, end))
 
     def _read_pipe(self) -> Iterator[Piece]:
-        decoder = OnePass(self._demuxer, self.warnings, video=self.has_video, max_wait=_PIPE_VIDEO_WAIT)
+        decoder = OnePass(
+            self._demuxer,
+            self.warnings,
+            video=self.has_video,
+            max_wait=_PIPE_VIDEO_WAIT,
+            unmixed=self._unmixed,
+        )
         for packet in self._demuxer.packets():
             yield from decoder.push(packet)
         yield from decoder.flush()

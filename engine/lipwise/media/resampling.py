@@ -24,11 +24,12 @@ class Resampler:
     """FFmpeg's polyphase filter: no delay in the signal, and 1 or 2 ms of it held back.
 
     n samples in give round(n * 16000 / rate) out, once flushed. It can be used again after a flush.
+    Until then it must get the same number of channels, as samples or samples x channels.
     """
 
     def __init__(self, rate: int) -> None:
         self.rate = check_rate(rate)
-        self._graph: av.filter.Graph | None = None
+        self._graphs: list[av.filter.Graph] = []  # one for each channel
         self._taken = 0
         self._given = 0
 
@@ -42,24 +43,28 @@ class Resampler:
         return output
 
     def flush(self) -> Samples:
-        if self._graph is None:
+        if not self._graphs:
             return np.zeros(0, np.float32)
         owed = round(self._taken * SAMPLE_RATE / self.rate) - self._given
         # FFmpeg's own flush drops an input shorter than its filter; silence pushes everything out.
-        tail = self._filter(np.zeros(self.rate // 20, np.float32))[:owed]
-        self._graph, self._taken, self._given = None, 0, 0
+        tail = self._filter(np.zeros((self.rate // 20, len(self._graphs)), np.float32).squeeze())[:owed]
+        self._graphs, self._taken, self._given = [], 0, 0
         return tail
 
     def _filter(self, samples: Samples) -> Samples:
-        if self._graph is None:
-            self._graph = _build_graph(self.rate)
-        frame = av.AudioFrame.from_ndarray(samples[None], "flt", "mono")
+        planes = samples.reshape(len(samples), -1).T
+        self._graphs = self._graphs or [_build_graph(self.rate) for _ in planes]
+        outputs = [self._filter_one(*pair) for pair in zip(self._graphs, planes, strict=True)]
+        return outputs[0] if samples.ndim == 1 else np.stack(outputs, axis=1)
+
+    def _filter_one(self, graph: av.filter.Graph, samples: Samples) -> Samples:
+        frame = av.AudioFrame.from_ndarray(np.ascontiguousarray(samples)[None], "flt", "mono")
         frame.sample_rate = self.rate
-        self._graph.push(frame)
+        graph.push(frame)
         parts = [np.zeros(0, np.float32)]
         while True:
             try:
-                parts.append(np.asarray(self._graph.pull().to_ndarray()[0], np.float32))
+                parts.append(np.asarray(graph.pull().to_ndarray()[0], np.float32))
             except av.BlockingIOError:
                 return np.concatenate(parts)
 

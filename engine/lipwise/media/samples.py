@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from lipwise.errors import MediaError
-from lipwise.media.channels import MAX_CHANNELS, Downmix
+from lipwise.media.channels import MAX_CHANNELS, Downmix, as_channels
 from lipwise.media.pieces import warn_once
 from lipwise.media.resampling import Resampler
-from lipwise.units import Floats, Samples
+from lipwise.units import MAX_MICROPHONES, Floats, Samples
 
 _LOUDEST = 65_536.0  # floats on the 16-bit scale pass; nothing that passes overflows when squared
 
@@ -40,9 +40,11 @@ class AudioConverter:
     """A stream of arrays, shaped as for `as_samples`, to 16 kHz mono, the same however it is cut.
 
     NaN and infinite samples become silence, with a warning. It can be used again after a flush.
+    If `unmixed`, as many channels as could be microphones come out as samples x channels.
     """
 
-    def __init__(self, rate: int, warnings: list[str] | None = None) -> None:
+    def __init__(self, rate: int, warnings: list[str] | None = None, *, unmixed: bool = False) -> None:
+        self._unmixed = unmixed
         self.warnings = [] if warnings is None else warnings
         self._resampler = Resampler(rate)
         self._downmix = Downmix(1)
@@ -62,18 +64,18 @@ class AudioConverter:
                 self.warnings, f"The audio is sampled at {rate / 1000:g} kHz, too low to tell f from s well."
             )
         self._has_begun |= bool(planes.size)
-        if len(planes) == self._downmix.channels:
-            mono = self._downmix.push(planes)
-        else:
-            held, self._downmix = self._downmix.flush(), Downmix(len(planes))
-            mono = np.concatenate([held, self._downmix.push(planes)])
+        held = None
+        if len(planes) != self._downmix.channels:
+            held = self.flush() if self._unmixed else self._resampler.push(self._downmix.flush())
+            self._downmix = Downmix(len(planes), unmixed=self._unmixed and len(planes) <= MAX_MICROPHONES)
+        samples = self._resampler.push(self._downmix.push(planes))
         if self._downmix.apart > _APART * rate and not self._warned_of_channels:
             self._warned_of_channels = True
             warn_once(self.warnings, _CHANNELS_DIFFER)
-        return self._resampler.push(mono)
+        return samples if held is None else _joined(held, samples)
 
     def flush(self) -> Samples:
-        return np.concatenate([self._resampler.push(self._downmix.flush()), self._resampler.flush()])
+        return _joined(self._resampler.push(self._downmix.flush()), self._resampler.flush())
 
     def _watch_for_clipping(self, planes: Floats) -> None:
         if self._warned_of_clipping:
@@ -83,6 +85,12 @@ class AudioConverter:
         if self._clipped > max(_CLIPPED_SHARE * self._total, 1000):
             self._warned_of_clipping = True
             warn_once(self.warnings, "The audio is clipped, which costs words. Turn the microphone down.")
+
+
+def _joined(first: Samples, second: Samples) -> Samples:
+    if not len(second):
+        return first
+    return np.concatenate([as_channels(first, second.size // len(second)), second])
 
 
 def _as_planes(array: ArrayLike) -> tuple[Floats, bool]:

@@ -83,6 +83,11 @@ def score_clip(scorer: AcousticScorer, samples: Samples, lips: Sequence[LipFrame
     return score_utterance(scorer, clip_utterance(scorer.config, samples, lips))
 
 
+def lip_evidence(scored: ScoredUtterance) -> float:
+    """In nats, that the voice is that of a face in view."""
+    return -np.inf if scored.speaker is None or scored.speaker.still else scored.speaker.evidence
+
+
 def _visual_weight(speaker: FaceMatch, low_snr: bool) -> Floats | float:
     """How far the lips count, from 0 to 1."""
     if speaker.speaking is None or low_snr:

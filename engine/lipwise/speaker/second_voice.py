@@ -13,7 +13,7 @@ from lipwise.features.audio.separation import SHIFT, Separation
 from lipwise.fusion.snr_limits import TWO_VOICES
 from lipwise.model.bundle import shipped_separator
 from lipwise.results import PassedOver
-from lipwise.speaker.faces import score_utterance
+from lipwise.speaker.faces import lip_evidence, score_utterance
 from lipwise.units import HOP
 
 # Chosen on faces/dev and grid/s4-dev, under a second voice and in babble:
@@ -53,14 +53,12 @@ def chosen_voice(
         start, end = np.minimum(np.flatnonzero(other)[[0, -1]] * SHIFT // HOP, utterance.frames).tolist()
         passed = PassedOver("background", utterance.time(start), utterance.time(end))
         choices.append(ChosenVoice(voice, score_utterance(scorer, voice, talker), passed))
-    best = max(choices, key=lambda choice: _evidence(choice.scored))
+    best = max(choices, key=lambda choice: lip_evidence(choice.scored))
     return (
-        best if _evidence(best.scored) > max(_BETTER * _evidence(scored) - _SLACK, _LEAST_EVIDENCE) else None
+        best
+        if lip_evidence(best.scored) > max(_BETTER * lip_evidence(scored) - _SLACK, _LEAST_EVIDENCE)
+        else None
     )
-
-
-def _evidence(scored: ScoredUtterance) -> float:
-    return -np.inf if scored.speaker is None or scored.speaker.still else scored.speaker.evidence
 
 
 def _when_active(separation: Separation) -> np.ndarray | None:

@@ -13,14 +13,18 @@ from lipwise.features.video.lip_timeline import LipTimeline, project_lips, timel
 from lipwise.fusion.active_speaker import choose_speaker
 from lipwise.fusion.stream_weights import ReliabilityFeatures, reliability_features
 from lipwise.streaming.audio_buffer import AudioFeatureBuffer
+from lipwise.streaming.microphones import Microphones
 from lipwise.streaming.video_buffer import VideoFeatureBuffer
 from lipwise.units import (
     BLOCK,
+    HOP,
     SAMPLE_RATE,
+    Channels,
     Decibels,
     Doubles,
     Features,
     Floats,
+    Samples,
     Seconds,
     frame_centres,
     frame_to_seconds,
@@ -58,10 +62,13 @@ class _Speaker(NamedTuple):
 class FeaturePipeline:
     """An unbroken run of audio. Frame 0 is at `origin` on the listener's clock."""
 
-    def __init__(self, scorer: AcousticScorer, video: VideoFeatureBuffer, origin: Seconds) -> None:
+    def __init__(
+        self, scorer: AcousticScorer, video: VideoFeatureBuffer, origin: Seconds, warnings: list[str]
+    ) -> None:
         config, self._detector = scorer.config, scorer.speaker_detector
         self._config, self._video, self.origin = config, video, origin
         self.audio = AudioFeatureBuffer(config)
+        self.microphones = Microphones(config.options, self._talker_across, warnings)
         contexts = [config.model.streams[n].front_end.context for n in config.video_streams]
         self._left, self._right = np.max([(0, 0), *contexts], axis=0).tolist()
         self._speakers = [_Speaker(0, None, 0)]
@@ -69,7 +76,10 @@ class FeaturePipeline:
 
     @property
     def time(self) -> Seconds:
-        return self.origin + self.audio.received / SAMPLE_RATE
+        return self.origin + self.microphones.received / SAMPLE_RATE
+
+    def accept(self, samples: Samples | Channels) -> None:
+        self.audio.accept(self.microphones.push(samples))
 
     def at(self, frame: int) -> Seconds:
         return self.origin + frame_to_seconds(frame)
@@ -84,6 +94,8 @@ class FeaturePipeline:
     def blocks(self, final: bool = False) -> Iterator[FeatureBlock]:
         """Every block that can be made now."""
         audio, last = self.audio, False
+        if final:
+            audio.accept(self.microphones.flush())
         while not last:
             last = not audio.next_step
             if not final and (last or self._video_is_due(audio.end + audio.next_step)):
@@ -100,7 +112,9 @@ class FeaturePipeline:
         if not self._config.audio_streams:
             return Utterance(self.at(start), end - start, None, {}, None, faces)
         recorded = audio.samples(start, end), audio.for_final_pass(start, end), audio.powers(start, end)
-        return Utterance(self.at(start), end - start, *recorded, faces)
+        channels = self.microphones.channels(HOP * start, HOP * end)
+        mouths = {} if channels is None else self._video.mouth_tracks(self.at(start), self.at(end))
+        return Utterance(self.at(start), end - start, *recorded, faces, channels=channels, mouths=mouths)
 
     def is_cut_tightly(self, end: int) -> bool:
         """Whether the frames so far may be a word with no silence before it, which the first pass misses."""
@@ -109,7 +123,13 @@ class FeaturePipeline:
 
     def forget(self, before: int) -> None:
         self.audio.forget(before - _WINDOW)
+        self.microphones.forget(HOP * before)
         self._video.forget(self.at(before - _WINDOW))
+
+    def _talker_across(self, sample: int) -> float | None:
+        """From the frames that must have come by then, so that it does not matter when they did."""
+        until = self.origin + sample / SAMPLE_RATE - self._config.options.video_wait
+        return self._video.liveliest_mouth(until - 1, until)
 
     def _video_is_due(self, frame: int) -> bool:
         """Whether to wait: the camera was running until just now, and has not yet reached `frame`."""

@@ -37,7 +37,7 @@ class Listener:
         sample_rate: int,
     ) -> None:
         self._online, self._interpreter_for, self._rate = online, interpreter_for, sample_rate
-        self._converter = AudioConverter(sample_rate, online.warnings)
+        self._converter = AudioConverter(sample_rate, online.warnings, unmixed=online.config.may_steer)
         self._closed = False
 
     def __enter__(self) -> Self:

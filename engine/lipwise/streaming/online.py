@@ -109,12 +109,12 @@ class OnlineRecognizer:
             )
 
     def accept_waveform(self, samples: Samples, duration: Seconds | None = None) -> Steps:
-        """Finite 16 kHz mono samples, which it keeps. `duration` is that of a resampler's input."""
+        """Finite 16 kHz samples or channels, which it keeps. `duration` is that of a resampler's input."""
         self.time += len(samples) / SAMPLE_RATE if duration is None else duration
         if not self.config.audio_streams:
             yield from self._fill_to(self.time)
             return
-        self._features.audio.accept(samples)
+        self._features.accept(samples)
         yield from self._advance()
 
     def accept_image(self, image: Image, time: Seconds) -> Steps:
@@ -180,7 +180,7 @@ class OnlineRecognizer:
         return lead > _LONGEST_REORDER and abs(time - self.time) < self._video.latest - self.time
 
     def _begin(self, origin: Seconds) -> None:
-        self._features = FeaturePipeline(self.interpreter.scorer, self._video, origin)
+        self._features = FeaturePipeline(self.interpreter.scorer, self._video, origin, self.warnings)
         self._features.follow(self.talker.face, self.talker.offset.lag, after=-1)
         self._first, self._rate.idle_since = FirstPass(self.interpreter, 0), 0
         self._speculative, self._drafts = None, Drafts()
@@ -190,11 +190,11 @@ class OnlineRecognizer:
         if gap > _LONGEST_FILL:
             yield from self._restart_at(time)
             return
-        self._features.audio.accept(np.zeros(max(round(gap * SAMPLE_RATE), 0), np.float32))
+        self._features.accept(np.zeros(max(round(gap * SAMPLE_RATE), 0), np.float32))
         yield from self._advance()
 
     def _restart_at(self, time: Seconds) -> Steps:
-        for step in self.flush() if self._features.audio.received else ():
+        for step in self.flush() if self._features.microphones.received else ():
             if isinstance(step, Result) and step.no_match == "no_speech":
                 self.warnings += step.warnings
             else:
@@ -290,7 +290,8 @@ class OnlineRecognizer:
         utterance = self._utterance(min(start, first.end - 1), first.end)
         ahead = self._features.audio.samples(first.end, block.end + len(block.powers_ahead))
         spans = tuple(span.shifted(-start) for span in first.spans if span.end > start)
-        return Window(utterance, ahead, spans, self._drafts.may_promise(block))
+        is_steered = self._features.microphones.bearing is not None  # the final pass will hear far better
+        return Window(utterance, ahead, spans, self._drafts.may_promise(block) and not is_steered)
 
     def _drafted_context(self) -> Context:
         return self._context if self._drafts.latest is None else self._drafts.latest.context
@@ -347,6 +348,7 @@ class OnlineRecognizer:
             audio_weight=round(first.audio_weight, 3),
             face_seen=bool(block.video_quality.any()),
             video_offset=frame_to_seconds(self.talker.offset.lag),
+            bearing=self._features.microphones.bearing,
         )
         if first.interpreter.drafts:
             return self._drafts.shown_in(result, only_stable=gated)

@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from lipwise.errors import OptionError
 from lipwise.options import Decoder, Options, Streams
 from lipwise.units import Device, Robust
 from lipwise_service.settings import flag
@@ -41,12 +42,17 @@ class OptionFlags:
     learn: bool = flag(True, "Learn the talker's lips while listening. Nothing is stored.")
     boost: list[str] | None = flag(None, "A name or term for dictation to favour. Repeatable.", "TERM")
     strict: bool = flag(False, "The whole utterance must fit the grammar: pass over nothing.")
+    microphones: str | None = flag(
+        None, "Their places in metres, from the picture's left to its right: -0.04,0.04.", "PLACES"
+    )
+    field_of_view: float | None = flag(None, "Across the camera's picture. The default is 70.", "DEGREES")
 
     def chosen(self) -> dict[str, Any]:
         """The fields of `Options` that differ from the flags' defaults."""
         names = {field.name for field in dataclasses.fields(Options)}
         fields = (field for field in dataclasses.fields(self) if field.name in names)
-        return {f.name: value for f in fields if (value := getattr(self, f.name)) is not f.default}
+        chosen = {f.name: value for f in fields if (value := getattr(self, f.name)) is not f.default}
+        return chosen if self.microphones is None else chosen | {"microphones": _places(self.microphones)}
 
     def options(self) -> Options:
         return Options(**self.chosen())
@@ -91,6 +97,15 @@ class RecognizerFlags(OptionFlags, _ModelFlags):
         finally:
             gc.freeze()
             gc.enable()
+
+
+def _places(text: str) -> list[float]:
+    try:
+        return [float(place) for place in text.replace(",", " ").split()]
+    except ValueError:
+        raise OptionError(
+            f"--microphones is {text!r}. Give metres with commas between: -0.04,0.04."
+        ) from None
 
 
 def with_flags(omit: Collection[str] = ()) -> Callable[[Command], Command]:

@@ -27,13 +27,14 @@ from lipwise import (
     Transcript,
     Word,
 )
+from lipwise.media.channels import as_channels
 from lipwise.media.devices import Capture, Input
 from lipwise.media.images import encode_jpeg
 from lipwise.media.network_camera import NetworkCamera
 from lipwise.media.pieces import AudioChunk, Piece
 from lipwise.media.recording import Recording
 from lipwise.transcripts import assemble
-from lipwise.units import HOP, SAMPLE_RATE, Image
+from lipwise.units import HOP, MAX_MICROPHONES, SAMPLE_RATE, Image
 from lipwise_service.captions import stable_display
 from lipwise_service.cli.flags import OptionFlags
 from lipwise_service.cli.output import complain, meaning_lines, say, show_progress
@@ -56,7 +57,7 @@ class Sender:
     ) -> None:
         limit_opencv_threads()
         self._options, self._jpeg, self._as_json = flags.options(), jpeg, as_json
-        self._partial = ""
+        self._partial, self._channels = "", 1
         self._url = url
         self._arguments: dict[str, Any] = {
             "key": key,
@@ -73,14 +74,14 @@ class Sender:
         name, video = source if isinstance(source, str) else "-", self._options.streams != "audio"
         results = []
         with (
-            Recording(source, video=video, name=name) as recording,
-            self._connect(recording.has_video, live=False) as stream,
+            Recording(source, video=video, name=name, unmixed=True) as recording,
+            self._connect(recording.has_video, live=False, channels=recording.declared_channels) as stream,
         ):
             began = time.monotonic()
             for piece in _in_short_chunks(iter(recording)):
                 if realtime and isinstance(piece, AudioChunk):
                     time.sleep(max(0.0, began + piece.end - time.monotonic()))
-                results += [result for result in _send(stream, piece, self._jpeg) if result.is_final]
+                results += [result for result in self._send(stream, piece, self._jpeg) if result.is_final]
             results += [result for result in stream.finish() if result.is_final]
         return assemble([_as_engine_result(result) for result in results], recording, self._options)
 
@@ -88,13 +89,14 @@ class Sender:
         """Until Ctrl-C, which ends the utterance under way. Each final is a line."""
         with (
             self._connect(camera is not None, live=True) as stream,
-            Capture(microphone, camera if stream.uses_video else None) as capture,
+            Capture(microphone, camera if stream.uses_video else None, unmixed=self._channels > 1) as capture,
         ):
             self._relay(stream, iter(capture), capture.warnings)
 
     def send_network_camera(self, url: str) -> None:
         with NetworkCamera(url) as camera, self._connect(camera.has_video, live=True) as stream:
-            self._relay(stream, camera.pieces(video=stream.uses_video), camera.warnings)
+            pieces = camera.pieces(video=stream.uses_video, unmixed=self._channels > 1)
+            self._relay(stream, pieces, camera.warnings)
 
     def _relay(self, stream: lipwise_client.Stream, pieces: Iterator[Piece], warnings: list[str]) -> None:
         """If the source fails, the utterance under way still gets its final."""
@@ -102,7 +104,7 @@ class Sender:
         try:
             with suppress(KeyboardInterrupt):
                 for piece in pieces:
-                    self._print_finals(_send(stream, piece, self._jpeg or _CAMERA_QUALITY))
+                    self._print_finals(self._send(stream, piece, self._jpeg or _CAMERA_QUALITY))
                     while warnings:
                         complain("warning", warnings.pop(0))
         except MediaError:
@@ -111,14 +113,31 @@ class Sender:
         self._print_finals(stream.finish())
 
     @contextmanager
-    def _connect(self, video: bool, live: bool) -> Iterator[lipwise_client.Stream]:
+    def _connect(self, video: bool, live: bool, channels: int = 0) -> Iterator[lipwise_client.Stream]:
+        """A device's channels are not known yet, so they are taken to be the microphones."""
+        channels = channels or len(self._options.microphones)
+        self._channels = channels if 1 < channels <= MAX_MICROPHONES else 1
         try:
             with lipwise_client.Stream(
-                self._url, video=video, live=live, on_result=self._show_partial, **self._arguments
+                self._url,
+                video=video,
+                live=live,
+                channels=self._channels,
+                on_result=self._show_partial,
+                **self._arguments,
             ) as stream:
                 yield stream
         except lipwise_client.ClientError as error:
             raise LipwiseError(str(error)) from error
+
+    def _send(
+        self, stream: lipwise_client.Stream, piece: Piece, jpeg: int | None
+    ) -> list[lipwise_client.Result]:
+        if isinstance(piece, AudioChunk):
+            return stream.add_audio(as_channels(piece.samples, self._channels).astype("<f4").tobytes())
+        if not stream.uses_video:
+            return []
+        return stream.add_video(encode_jpeg(piece.image, jpeg) if jpeg else _png(piece.image), piece.time)
 
     def _show_partial(self, result: lipwise_client.Result) -> None:
         text, stable = ("", "") if result.is_final else (result.display, stable_display(result))
@@ -160,14 +179,6 @@ def _in_short_chunks(pieces: Iterator[Piece]) -> Iterator[Piece]:
                 yield AudioChunk(piece.time + at / SAMPLE_RATE, piece.samples[at : at + _CHUNK])
         else:
             yield piece
-
-
-def _send(stream: lipwise_client.Stream, piece: Piece, jpeg: int | None) -> list[lipwise_client.Result]:
-    if isinstance(piece, AudioChunk):
-        return stream.add_audio(piece.samples.astype("<f4").tobytes())
-    if not stream.uses_video:
-        return []
-    return stream.add_video(encode_jpeg(piece.image, jpeg) if jpeg else _png(piece.image), piece.time)
 
 
 def _png(image: Image) -> bytes:

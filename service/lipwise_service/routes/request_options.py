@@ -39,6 +39,8 @@ class RequestOptions(BaseModel):
     video_wait: float | None = None
     boost: list[str] | None = None
     strict: bool | None = None
+    microphones: list[float] | None = None
+    field_of_view: float | None = None
 
     def over(self, server: Options) -> Options:
         options = replace(server, **self.model_dump(exclude_none=True))

@@ -138,7 +138,8 @@ class Session:
         self.stalls_at = due + _STALL if self.lag_tracker.live else math.inf
 
     def _declare(self, pcm: PcmFormat) -> None:
-        self._decoder = ByteDecoder(pcm.rate, pcm.encoding, pcm.channels, video=self._video)
+        unmixed = self.online.config.may_steer
+        self._decoder = ByteDecoder(pcm.rate, pcm.encoding, pcm.channels, video=self._video, unmixed=unmixed)
         self._pcm, self._rate_check = pcm, RateCheck(pcm.rate)
         self._origin = self._expected = self.online.time  # where the decoder's clock starts, and stands
 
