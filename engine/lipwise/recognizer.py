@@ -22,8 +22,8 @@ class Recognizer:
 
     `model` is a built-in name or a folder, and `grammar` a built-in name, a file or a `Grammar`. Without
     one, the model's own grammar is used. `lexicon` is a file of pronunciations to add. `dictation_model`
-    is a Whisper model, which then gives all free text: a name such as "whisper-small" or a Hugging Face
-    repository, which are downloaded once, or a folder.
+    is a speech model that then gives all free text: a name or a Hugging Face repository, which are
+    downloaded once, or a folder.
     """
 
     def __init__(

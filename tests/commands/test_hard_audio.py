@@ -45,12 +45,12 @@ def test_only_a_clip_with_speech_at_its_edge_is_cut_tightly(said):
     assert not is_cut_tightly(np.random.default_rng(0).standard_normal(8000, np.float32))
 
 
-def test_an_answer_under_a_television_is_heard(hear, said, bystander):
-    answers = []
+def test_an_answer_under_a_television_is_heard(hear, said, listed):
+    answers, television = [], spoken(listed("librispeech/dev")[2].media, below=15)
     for answer in ("yes", "no"):
         for path in list(said(answer).values())[:3]:
             speech = np.pad(spoken(path), 24_000)
-            finals = hear("yesno", speech + np.resize(bystander, len(speech)) / 2.5)
+            finals = hear("yesno", speech + np.resize(television, len(speech)))
             answers.append([final.text for final in finals if final.text])
             assert answers[-1] in ([], [answer])
     assert answers.count([]) <= 1

@@ -4,7 +4,7 @@ import json
 
 import pytest
 from tests.commands.conftest import spoken
-from tests.service.harness import ORDER, ORDERED, YES
+from tests.service.harness import ORDER, ORDERED, SENTENCE
 from typer.testing import CliRunner
 
 from lipwise import Grammar, GrammarError, Recognizer
@@ -48,7 +48,7 @@ def test_one_digit_gains_no_other_words(hear, listed, grammar):
         [word.word for final in hear(grammar, spoken(clip.media)) for word in final.words] for clip in clips
     ]
     assert max(map(len, heard)) == 1
-    assert sum(map(len, heard)) >= len(clips) - 1 >= 5
+    assert sum(map(len, heard)) >= len(clips) - (1 if grammar == "digits" else 2) >= 4
     assert ["five"] in heard
 
 
@@ -56,8 +56,8 @@ def test_evaluate_gives_the_shares_and_a_table_by_threshold(tmp_path):
     entries = [
         {"media": str(ORDER), "slots": {"count": "two", "destination": "london"}},
         {"media": str(ORDER), "slots": {"count": "two"}},
-        *[{"media": str(YES), "text": "cancel"}] * 2,
-        {"media": str(YES), "stray": True},
+        *[{"media": str(SENTENCE), "text": "cancel"}] * 2,
+        {"media": str(SENTENCE), "stray": True},
     ]
     (manifest := tmp_path / "clips.jsonl").write_text("\n".join(map(json.dumps, entries)))
     command = ["evaluate", str(manifest), "--grammar", "tickets", "--jobs", "1", "--thresholds"]

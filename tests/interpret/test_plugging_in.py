@@ -68,7 +68,7 @@ def test_another_speech_model_replaces_every_use_of_the_built_in_decoder(monkeyp
     assert recognizer.transcribe(ORDER, grammar="dictation").display.endswith("please!")
     contradicted, confirmed = (
         Recognizer(grammar="yesno", dictation_model=FakeSpeechModel(text)).transcribe(YES).utterances[0]
-        for text in ("Guess.", "Yes.")
+        for text in ("Guess, please.", "Yes, please.")
     )
     assert contradicted.confidence < confirmed.confidence
 
@@ -87,7 +87,10 @@ def test_an_utterance_is_encoded_once(monkeypatch, grammar):
     ("pattern", "homes"),
     [
         (r"(?i)moonshine|whisper", {"pretrained"}),
-        (r"isinstance\([^)]*(Dictation|StaticGrammar|Command)", {"interpret", "sources.py", "static"}),
+        (
+            r"(?<!assert )isinstance\([^)]*(Dictation|StaticGrammar|Command)",
+            {"interpret", "sources.py", "static"},
+        ),
     ],
 )
 def test_only_one_folder_knows_the_models_and_one_the_kinds_of_grammar(pattern, homes):

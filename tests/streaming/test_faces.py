@@ -24,12 +24,13 @@ def said(results):
 def errors(
     recognizer, pairs, audio=lambda samples, seed: samples, video=lambda lips: lips, listener=None, **options
 ):
+    """Of the words, so no sentence is rejected for one doubtful word."""
     return sum(
         edit_distance(
             clip.words,
             said(
                 replay(
-                    listener or recognizer.listen(options=Options(**options)),
+                    listener or recognizer.listen(options=Options(reject_below=0, **options)),
                     audio(seen.samples, n),
                     video(seen.lips),
                 )
@@ -85,7 +86,11 @@ def test_a_muted_microphone_leaves_the_lips(talker_one, clips):
 @pytest.mark.parametrize("model", ["talker_one", "english"])
 def test_a_useless_picture_leaves_the_audio(request, model, clips, spoil):
     ((clip, _),) = clips("s1-dev", 1)
-    listener, results, first = request.getfixturevalue(model).listen(), [], None
+    listener, results, first = (
+        request.getfixturevalue(model).listen(options=Options(reject_below=0)),
+        [],
+        None,
+    )
     with Recording(clip.media) as recording:
         for piece in recording:
             if isinstance(piece, AudioChunk):
@@ -160,7 +165,7 @@ def test_enrolment_teaches_both_streams(english, clips, lip_cache, tmp_path):
     assert set(profile.habits) == {"lips", "network"}
     assert ["gone.mp4" in warnings[0], "does not match" in warnings[1]] == [True, True]
     profile.save(tmp_path / "s4")
-    pairs, options = clips("s4-dev", 19), {"streams": "video", "reject_below": 0}
+    pairs, options = clips("s4-dev", 19), {"streams": "video"}
     enrolled = Recognizer(grammar="grid", profile=tmp_path / "s4")
     assert errors(enrolled, pairs, **options) < errors(english, pairs, **options)
 
@@ -172,7 +177,7 @@ def test_clear_speech_teaches_the_lips_until_the_face_changes(english, clips, ba
     def loud(samples, seed):
         return add_noise(samples, babble, -3, seed)
 
-    listener = english.listen()
+    listener = english.listen(options=Options(reject_below=0))
     errors(english, clips("s4-enrol", 12), listener=listener)
     learned = frames_learned(listener)
     assert errors(english, clips("s4-dev", 12), loud, listener=listener) < errors(

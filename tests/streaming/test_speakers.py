@@ -1,6 +1,7 @@
 """Whose voice it is, on a few real recordings. The figures of the docs come from benchmarks/speakers.py."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -78,10 +79,9 @@ def test_the_lips_choose_between_two_voices(english, clips, data):
         levelled(s.samples) + levelled(np.resize(other[9000 * n :], len(s.samples)))
         for n, (_, s) in enumerate(pairs)
     ]
-    heard = [replay(english.listen(), samples) for samples in mixed]
-    seen = [
-        replay(english.listen(), samples, seen.lips) for samples, (_, seen) in zip(mixed, pairs, strict=True)
-    ]
+    listen = partial(english.listen, options=Options(reject_below=0))
+    heard = [replay(listen(), samples) for samples in mixed]
+    seen = [replay(listen(), samples, seen.lips) for samples, (_, seen) in zip(mixed, pairs, strict=True)]
     assert errors(pairs, seen) <= 0.6 * errors(pairs, heard)
     assert sum("background" in [speech.kind for speech in finals[0].passed_over] for finals in seen) >= 5
 

@@ -30,7 +30,7 @@ def play(listener, clip, start):
 @pytest.mark.parametrize("future", [30.0, 1.7e9])
 @pytest.mark.parametrize("flush", [False, True])
 def test_after_a_video_frame_from_the_future(talker_one, clip, streams, future, flush):
-    listener = talker_one.listen(options=Options(streams=streams))
+    listener = talker_one.listen(options=Options(streams=streams, reject_below=0))
     listener.add_video(BLANK, future)
     if flush:
         listener.flush()

@@ -356,7 +356,9 @@ class OnlineRecognizer:
 
     def _finalise(self, end: int, *, forced: bool = False) -> Steps:
         first, speculative, self._speculative, start = self._first, self._speculative, None, self._start()
-        may_be_talk = first.endpointer.mouth.stop > first.start or self._features.is_cut_tightly(end)
+        may_be_talk = first.endpointer.mouth.stop > first.start or (
+            not first.start and self._features.is_cut_tightly(end)
+        )
         if end - start < _SHORTEST or (
             first.is_idle and not may_be_talk and not (first.face_seen and end - start >= _SECOND_LOOK)
         ):

@@ -13,6 +13,7 @@ from scipy.special import logsumexp
 
 from lipwise.acoustic.aligner import Aligner
 from lipwise.acoustic.search import DecodeResult, UtteranceSearch
+from lipwise.interpret.commands.corrections import editing_terms
 from lipwise.interpret.commands.open_transcript import OpenTranscript, SpokenWord, bare, certainty
 from lipwise.language.display import spoken_forms
 from lipwise.language.grammar.graph import WILDCARD
@@ -31,6 +32,7 @@ class Comparison:
     features: dict[str, float] = field(default_factory=dict)
     same: list[bool] = field(default_factory=list)  # for each word, whether the transcript has it
     extra: list[SpokenWord] = field(default_factory=list)  # the transcript's words that stand for none
+    overruled_editing: float = 0.0  # the probability of a "no" or a "sorry" that was taken for a listed word
 
 
 def compare(search: UtteranceSearch, transcript: OpenTranscript, decoded: DecodeResult) -> Comparison:
@@ -87,7 +89,11 @@ def compare(search: UtteranceSearch, transcript: OpenTranscript, decoded: Decode
         "text_words": math.log((len(transcript.words) + 1) / (len(spans) + 1)),
         "text_empty": float(not transcript.words),
     }
-    return Comparison(of_words, features, same, [word for word in transcript.words if word not in used])
+    terms = editing_terms([word.word for word in transcript.words])
+    editing = {transcript.words[at] for term in terms if term.start for at in term} & (used - matched)
+    overruled = max((math.exp(word.log_probability) for word in editing), default=0.0)
+    extra = [word for word in transcript.words if word not in used]
+    return Comparison(of_words, features, same, extra, overruled)
 
 
 def add_forced_scores(transcript: OpenTranscript, pairs: Sequence[tuple[DecodeResult, Comparison]]) -> None:

@@ -29,6 +29,7 @@ from lipwise.units import Doubles
 
 _CARRIER_SLACK, _NOISE_SLACK = 2.0, 3.0  # log odds, the latter at 0 dB; chosen on the tuning halves
 # Set by hand:
+_SHORT = 3  # words
 _GENERAL_IGNORABLE = {"bias": -2.5, "quieter": 4.0, "pitch": 3.0, "touching": -2.0}  # only another voice is
 _GENERAL_CONTENT = {"repeat": 9.0, "repeat_rest": -3.0, "repeat_lead": -6.0, "editing": -3.0}
 _STILL_LIPS = 5.0  # log odds; no training set has a bystander beside a face
@@ -73,6 +74,7 @@ def rank(tuning: Tuning, candidate: Candidate, *, strict: bool) -> Ranked:
     if ranker is None or not ranker.reads_transcript:
         unheard = np.array([logistic(_CONTRADICTED, w) * (w.get("same") == 0) for w in features])
         said, probability = said * (1 - unheard), probability * (1 - unheard).min()
+    probability *= 1 - candidate.comparison.overruled_editing
     each = iter(expit(segments).tolist())
     ignorable = [0.0 if strict else 1.0 if segment.kind else next(each) for segment in candidate.segments]
     return Ranked(candidate, 0.0 if 0 in ignorable else float(probability), said.tolist(), ignorable)
@@ -112,10 +114,12 @@ def sentence_features(candidate: Candidate, words: Doubles, segments: Doubles) -
 def _weakest_link(candidate: Candidate, words: Doubles, segments: Doubles) -> float:
     """A bound on the log odds of the whole, which holds however far a case is from the network's trials.
 
-    A word outside the slots may be misheard without harm, and so may a stretch of noise be taken for words.
+    A word outside the slots, or one of a long phrase, may be misheard without harm. So may a stretch of
+    noise be taken for words.
     """
     in_noise = _NOISE_SLACK * candidate.features["noisy"]
-    slack = [0.0 if at in candidate.in_slots else _CARRIER_SLACK + in_noise for at in range(len(words))]
+    vital = candidate.meaningful if len(words) <= _SHORT else candidate.in_slots
+    slack = [0.0 if at in vital else _CARRIER_SLACK + in_noise for at in range(len(words))]
     return min([*(words + slack), *(segments + in_noise)])
 
 
