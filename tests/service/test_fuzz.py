@@ -192,6 +192,8 @@ def test_the_rest_routes_keep_to_their_schema(server):
         case = data.draw(operation.as_strategy(generation_mode=mode))
         if isinstance(case.body, dict) and data.draw(st.booleans()):
             case.body["file"] = SENTENCE.read_bytes()[:999]  # so that the other fields are reached
+        if "name" in (case.path_parameters or ()) and data.draw(st.booleans()):
+            case.path_parameters["name"] = "tickets"
         seen.add((operation.path, case.call_and_validate(checks=checks).status_code))
 
     for operation in schema.get_all_operations():

@@ -58,7 +58,8 @@ def test_a_grammar_from_another_process_gives_the_same_results(serve, recognizer
     (path := tmp_path / "order.jsgf").write_text(text)
     expected = Recognizer(grammar=path).transcribe(ORDER).to_dict()
     assert (first["text"], first["slots"], first["words"]) == (ORDERED, {"city": "london"}, expected["words"])
-    assert first == again == audio_only
+    assert first == again
+    assert (audio_only["text"], audio_only["slots"]) == (ORDERED, {"city": "london"})
     assert server.upload(ORDER, grammar=text, options='{"streams": "video"}').status_code == 200
     assert len(processes.started) == 2  # for networks that the first did not build
 

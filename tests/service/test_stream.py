@@ -30,6 +30,7 @@ from lipwise import Result
 from lipwise.media.images import encode_jpeg
 from lipwise.streaming.listener import online_of
 from lipwise_service.admission.lag import LagTracker
+from lipwise_service.gaps import GapLog
 from lipwise_service.routes.session import PcmFormat, Session
 from lipwise_service.server.metrics import ConnectionMetrics, Metrics
 
@@ -208,7 +209,9 @@ def test_speech_before_a_fatal_fault_is_still_delivered(server):
 @pytest.mark.parametrize(("declared", "warned"), [(48_000, True), (16_000, False)])
 def test_a_rate_that_disagrees_with_the_pace_of_arrival_is_named(recognizer, declared, warned):
     usage = ConnectionMetrics(Metrics(), "stream", None)
-    session = Session(online_of(recognizer.listen()), PcmFormat(declared), LagTracker(live=True), usage)
+    session = Session(
+        online_of(recognizer.listen()), PcmFormat(declared), LagTracker(live=True), usage, GapLog(None)
+    )
     began, second = time.monotonic(), hush(1)
     steps = [step for n in range(9) for step in session.add_bytes(second, None, arrived=began + n)]
     warnings = [
