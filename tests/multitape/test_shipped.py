@@ -27,7 +27,7 @@ def clips(data):
 def errors(recognizer, clips, sound=lambda samples: samples, sight=lambda lips: lips, **options):
     total = 0
     for clip, seen in clips:
-        listener = recognizer.listen(options=replace(TAPES, **options))
+        listener = recognizer.listen(options=replace(TAPES, reject_below=0, **options))
         finals = replay(listener, sound(seen.samples), sight(seen.lips))
         total += edit_distance(clip.words, " ".join(final.text for final in finals).split())
     return total
@@ -91,7 +91,7 @@ def test_without_video_it_prunes_and_hears_as_token_passing_does(data):
 
 
 def test_dictation_is_refused_and_the_old_grammar_stays(clips):
-    recognizer, (_, seen) = Recognizer("en-us", "grid", options=TAPES), clips[0]
+    recognizer, (_, seen) = Recognizer("en-us", "grid", options=replace(TAPES, reject_below=0)), clips[0]
     listener = recognizer.listen()
     for refused in (
         recognizer.prepare,
