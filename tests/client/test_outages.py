@@ -23,7 +23,7 @@ from lipwise_client import ClientError, Stream, link
 from lipwise_client.ledger import Ledger
 
 PCM = pcm_of(ORDER)
-GRAMMAR = ["yes", "two tickets", "to london please", ORDERED]
+GRAMMAR = ["yes please", "two tickets", "to london please", ORDERED]
 
 
 def outcomes(results):
@@ -89,7 +89,7 @@ def test_a_file_that_is_called_live_still_waits_for_the_server(serve, monkeypatc
         stream.add_audio(bytes(600 * SECOND))
 
 
-@pytest.mark.parametrize(("max_age", "expected"), [(None, ["yes", ORDERED]), (WAIT, [ORDERED])])
+@pytest.mark.parametrize(("max_age", "expected"), [(None, ["yes please", ORDERED]), (WAIT, [ORDERED])])
 def test_an_old_yes_is_dropped_if_the_caller_wishes(serve, clock, max_age, expected):
     server = serve()
     with Stream(server.url, grammar=GRAMMAR, max_age=max_age, retry_for=10 * WAIT) as stream:
@@ -111,7 +111,7 @@ def test_the_rest_of_a_sentence_whose_beginning_was_dropped_is_withheld(serve, c
             clock.ahead = 2 * WAIT
             eventually(lambda: stream.state == "reconnecting")
         results = stream.add_audio(halves[1] + hush(1.5) + pcm_of(YES)) + stream.finish()
-    assert outcomes(results) == ["stale", "yes"]
+    assert outcomes(results) == ["stale", "yes please"]
     assert not any("london" in repr(result) for result in results)
 
 

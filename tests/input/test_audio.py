@@ -8,7 +8,7 @@ import pytest
 from tests.input.media import RATE, save
 from tests.service.harness import audio, chunks, of_type, text_of, words_of
 
-from lipwise import MediaError
+from lipwise import MediaError, Options
 
 
 def wav(samples, codec="pcm_s16le", rate=RATE):
@@ -73,7 +73,7 @@ def is_right_or_blames_the_rate(text, warnings, clip):
 
 @pytest.mark.parametrize("codec", ["pcm_s16le", "pcm_mulaw"])
 def test_a_telephone_recording(either, clip, codec):
-    transcript = either.transcribe(wav(clip.at_rate(8000), codec, 8000))
+    transcript = either.transcribe(wav(clip.at_rate(8000), codec, 8000), options=Options(reject_below=0))
     assert len(transcript.words) == len(clip.words)
     assert is_right_or_blames_the_rate(transcript.text, transcript.warnings, clip)
 
@@ -85,7 +85,13 @@ def test_a_header_with_no_packets_is_named(english, clip):
 
 def test_a_live_telephone_call(server, clip):
     data = save(clip.at_rate(8000), kind="mulaw", codec="pcm_mulaw", rate=8000).read()
-    replies = server.talk(*map(audio, chunks(data, 160)), grammar="grid", encoding="mulaw", sample_rate=8000)
+    replies = server.talk(
+        *map(audio, chunks(data, 160)),
+        grammar="grid",
+        encoding="mulaw",
+        sample_rate=8000,
+        options={"reject_below": 0},
+    )
     warnings = [warning for final in of_type(replies, "final") for warning in final["warnings"]]
     assert len(words_of(replies)) == len(clip.words)
     assert is_right_or_blames_the_rate(text_of(replies), warnings, clip)

@@ -76,7 +76,7 @@ def test_a_failed_write_leaves_the_old_bundle(model, tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        (b'"version": 2', b'"version": 99', "format version 99.*Upgrade"),
+        (b'"version": 3', b'"version": 99', "format version 99.*Upgrade"),
         (b'"silence": 0', b'"silence": 5', "silence unit is missing"),
         (b'"beam": 7.5', b'"beam": -1', "out of range"),
         (b'"class": "Units"', b'"class": "Popen"', "corrupt"),

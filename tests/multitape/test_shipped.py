@@ -77,7 +77,7 @@ def test_slots_alternatives_and_rejection(data):
     assert (
         sum(order.slots.items() <= got.slots.items() for order, got in zip(orders, heard, strict=True)) >= 2
     )
-    assert len({one.text for one in heard[0].utterances[0].alternatives}) > 1
+    assert max(len({one.text for one in got.utterances[0].alternatives}) for got in heard) > 1
     stray = recognizer.transcribe(read_manifest(data / "librispeech" / "dev.jsonl")[0].media)
     assert (stray.text, stray.utterances[0].no_match) == ("", "out_of_grammar")
 

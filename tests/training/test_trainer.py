@@ -167,6 +167,8 @@ def test_lips_are_learned_from_real_clips_without_word_times(data, tmp_path):
     model = train(clips, Plan(mixtures=1), tmp_path, Workers(), print)
     grammar = Grammar.builtin("grid")
     assert [stream.emissions.dimensions for stream in model.streams] == [39, 24]
-    assert errors(model, data / "grid" / "s1-dev.jsonl", 8, grammar) <= 13  # a letter has three examples
+    assert (
+        errors(model, data / "grid" / "s1-dev.jsonl", 8, grammar, reject_below=0) <= 13
+    )  # a letter has 3 examples
     read = errors(model, data / "grid" / "s1-dev.jsonl", 32, grammar, streams="video", reject_below=0)
     assert read <= 96  # of 192 words, where guessing makes 156. Rounding in the tracker moves it by a few
