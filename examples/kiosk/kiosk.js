@@ -44,6 +44,7 @@ function sell({ cart, filled, notes }) {
 
 function show(next, { isForced = false } = {}) {
   const isNew = isForced || !isSame(order, next);
+  const isAlive = isForced || !isSame({ ...order, notes: [] }, { ...next, notes: [] }); // other talk keeps no order open
   const isSale = next.stage === "sold" && order.stage !== "sold";
   order = next;
   $("notice").textContent = order.notice;
@@ -52,6 +53,8 @@ function show(next, { isForced = false } = {}) {
   const told = stream?.setContext({ cart: order.cart, filled: order.filled, asked: screen.asked, today: isoDay() });
   told?.catch((error) => error.code === "bad_option" && hasBegun(order) && startAgain());
   if (isNew) draw(screen);
+  if (isAlive) clearTimeout(expiry);
+  if (isAlive && hasBegun(order)) expiry = setTimeout(startAgain, order.stage === "sold" ? THANKS : PATIENCE);
   if (isSale) sell(order);
   return told;
 }
@@ -68,8 +71,6 @@ function draw({ prompt, help, choices, yes, no }) {
   $("controls").disabled = true;
   clearTimeout(settling);
   settling = setTimeout(() => ($("controls").disabled = false), SETTLING);
-  clearTimeout(expiry);
-  if (hasBegun(order)) expiry = setTimeout(startAgain, order.stage === "sold" ? THANKS : PATIENCE);
 }
 
 function asButton(element, choice) {

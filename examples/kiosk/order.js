@@ -57,6 +57,7 @@ export function understood(order, outline, { text, items, slots, question, remar
   const isMostlyOtherTalk = wordCount(remarks.join(" ")) > wordCount(text) / 2;
   const namesAValue = outline.slots?.some(({ name, values }) => name in slots && values.length) ?? items.length > 0;
   if (isMostlyOtherTalk && !namesAValue && (outline.kind === "form" || !hasBegun(order))) return notCaught(order, outline);
+  if (!hasBegun(order) && !namesAValue && !Object.keys(slots).length && remarks.length) return notCaught(order, outline);
   const notes = outline.kind === "menu" ? [...new Set([...order.notes, ...remarks])] : [];
   if (!isNew && notes.length === order.notes.length) return notCaught(order, outline);
   const notice = outline.kind === "form" && remarks.length ? `Sorry, I cannot help with “${remarks.join(", ")}”.` : "";

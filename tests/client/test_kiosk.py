@@ -219,6 +219,8 @@ def test_editing_one_file_changes_what_is_sold(open_kiosk):
 
 def test_the_cafe_takes_words_and_touches_together(open_kiosk):
     kiosk = open_kiosk(menu="cafe")
+    kiosk.say("throw in a coffee dairy bit of things")
+    kiosk.shows("What would you like?", [])
     kiosk.say("a latte with oat milk")
     kiosk.touch("Large")
     kiosk.say("and two croissants, I'm allergic to nuts")

@@ -216,6 +216,8 @@ def test_what_was_asked_places_a_bare_value_but_yields_to_the_words():
     assert understood(RAIL, "From London", "destination").slots == {"origin": "London"}
     assert understood(RAIL, "just the one", "count").slots == {"count": "1"}
     assert understood(RAIL, "It's just me", "count").slots == {"count": "1"}
+    assert understood(RAIL, "a first class return to York", "count").slots["count"] == "1"
+    assert "count" not in understood(RAIL, "to a York hotel, on a London train", "count").slots
     assert understood(RAIL, "Paris", "destination").doubtful_slots == {"destination": "Paris"}
     assert understood(RAIL, "Hmm.", "count").question.text == "How many tickets?"
     with pytest.raises(OptionError, match='asked has "when", but the slots'):

@@ -19,6 +19,7 @@ from lipwise.language.forms.tokens import STOP, Request
 
 _BEFORE_A_PLACE = MOTION | VEHICLES | {"get", "ticket", "tickets", "trip", "us", "me", "it"}  # and "to"
 _LEADING_ON = frozenset(["in", "is", "of", "station"])
+_LONGEST_NOUN = 3  # words before a noun phrase's last value
 _MOST_DIGITS = 9  # of a number
 _ANSWERING = CHAT | {"its", "it", "is", "to", "from", "for", "the", "a", "an", STOP}
 
@@ -86,7 +87,9 @@ class Finder:
                     "plus",
                 )
                 names = self.slots_for(mention) if has_number and is_added else [] if has_number else due
-                if self._cues.has_unit(request, mention, names, others):
+                if self._cues.has_unit(request, mention, names, others) or (
+                    names and _is_a_noun(request, at + 1, others)
+                ):
                     has_number = True
                     yield mention
             elif word == "no" and len(counts) > 1 and not stands_free(request, at + 1):
@@ -159,6 +162,16 @@ def _numbers(request: Request) -> Iterator[Mention]:
             end = at + 1 + (request.word(at + 1) == "of")
             value = "2" if word != "dozen" else "6" if is_half else "12"
             yield Mention(at - 1 - is_half, end, "number", (value,), is_doubtful=word == "couple")
+
+
+def _is_a_noun(request: Request, start: int, others: Sequence[Mention]) -> bool:
+    """Whether listed values are all of a noun phrase, as in "a first class return to York"."""
+    choices = [other for other in others if other.type == "choice"]
+    last = max((other.end for other in choices if start <= other.start < start + _LONGEST_NOUN), default=None)
+    is_led = request.word(start - 2) in ("to", "from", "in", "at") or all(
+        other.start != start for other in choices
+    )
+    return last is not None and not is_led and stands_free(request, last, {other.start for other in others})
 
 
 def _is_whole_answer(request: Request, mention: Mention) -> bool:

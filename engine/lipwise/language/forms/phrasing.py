@@ -89,6 +89,7 @@ def _ways(slot: Slot, classes: dict[str, Sequence[str]]) -> tuple[str, ...]:
     """Slots that have the same values share a class."""
     if slot.type == "choice":
         phrases = [phrase for value, others in slot.values.items() for phrase in (value, *others)]
+        phrases += [" ".join(short.lower()) for short in phrases if short.isalpha() and 1 < len(short) <= 3]
     elif slot.type == "number":
         low = min(int(slot.min or 1), _LARGEST_LISTED)
         phrases = [
