@@ -23,6 +23,8 @@ def main() -> int:
         "microphones",
         "peers",
         "transcription",
+        "captions",
+        "languages",
         "imputation",
         "speakers",
         "latency",

@@ -7,7 +7,7 @@ WORK keeps the tracked lips.
 """
 
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby, pairwise
 from operator import attrgetter
@@ -56,17 +56,19 @@ def timed_results(listener: Listener, samples: Samples, lips: Lips = ()) -> Iter
     yield from ((listener.time, result) for result in listener.finish())
 
 
-def viewed(results: Iterable[tuple[Seconds, Result]]) -> Viewed:
+def viewed(
+    results: Iterable[tuple[Seconds, Result]], words_of: Callable[[str], list[str]] = normalised
+) -> Viewed:
     """The screen has the finals so far, and then the latest partial."""
     seen, screens, ends, partial, promised = Viewed(), [(0.0, list[str]())], [], list[str](), list[str]()
     for now, result in results:
         words = [word.word for word in result.words]
         seen.broken += words[: len(promised)] != promised
         if result.is_final:
-            seen.final, seen.live = seen.final + normalised(result.text), seen.live + partial
-            seen.stable += len(normalised(" ".join(promised)))
-            ends += [word.end for word in result.words for _ in normalised(word.word)]
-        partial, promised = ([], []) if result.is_final else (normalised(result.text), words[: result.stable])
+            seen.final, seen.live = seen.final + words_of(result.text), seen.live + partial
+            seen.stable += len(words_of(" ".join(promised)))
+            ends += [word.end for word in result.words for _ in words_of(word.word)]
+        partial, promised = ([], []) if result.is_final else (words_of(result.text), words[: result.stable])
         screens.append((now, seen.final + partial))
     seen.erased = sum(len(old) - shared_start(old, new) for (_, old), (_, new) in pairwise(screens))
     kept = np.minimum.accumulate([shared_start(words, seen.final) for _, words in screens[::-1]])[::-1]

@@ -116,14 +116,20 @@ class STT(stt.STT[Any]):
         language: NotGivenOr[str] = NOT_GIVEN,
         conn_options: APIConnectOptions = DEFAULT_API_CONNECT_OPTIONS,
     ) -> stt.RecognizeStream:
-        _check_language(language)
-        self._streams.add(stream := _Stream(self, conn_options))
+        self._streams.add(stream := _Stream(self, conn_options, self._arguments_in(language)))
         return stream
 
     async def aclose(self) -> None:
         self._stop_following()
         if self._watching is not None:
             await aio.cancel_and_wait(self._watching)
+
+    def _arguments_in(self, language: NotGivenOr[str]) -> dict[str, Any]:
+        """A server of an earlier release knows no such option, so plain English is left unsaid."""
+        options = self._arguments["options"] or {}
+        if not language or (language.lower().startswith("en") and "language" not in options):
+            return self._arguments
+        return self._arguments | {"options": {**options, "language": str(language)}}
 
     def _follow(self, identity: str, room: rtc.Room) -> None:
         def on_join(participant: rtc.Participant) -> None:
@@ -152,7 +158,6 @@ class STT(stt.STT[Any]):
     async def _recognize_impl(
         self, buffer: AudioBuffer, *, language: NotGivenOr[str] = NOT_GIVEN, conn_options: APIConnectOptions
     ) -> stt.SpeechEvent:
-        _check_language(language)
         audio = rtc.combine_audio_frames(buffer)
         form: dict[str, Any] = {
             "sample_rate": audio.sample_rate,
@@ -160,7 +165,7 @@ class STT(stt.STT[Any]):
             "live": False,
         }
         try:
-            async with AsyncStream(self._url, **self._arguments | form) as stream:
+            async with AsyncStream(self._url, **self._arguments_in(language) | form) as stream:
                 if self._context:
                     await stream.set_context(**self._context)
                 results = await stream.add_audio(bytes(audio.data)) + await stream.finish()
@@ -183,9 +188,9 @@ class _Stream(stt.RecognizeStream):
     may replace it: at a rejection, a flush or a lost connection.
     """
 
-    def __init__(self, owner: STT, conn_options: APIConnectOptions) -> None:
+    def __init__(self, owner: STT, conn_options: APIConnectOptions, arguments: dict[str, Any]) -> None:
         super().__init__(stt=owner, conn_options=conn_options, sample_rate=_RATE)
-        self._owner = owner
+        self._owner, self._arguments = owner, arguments
         self.relay: Relay | None = None
         self._interim: tuple[str, int] = "", 0  # its text, and its number of stable words
         self._speaking, self._reported = False, 0.0
@@ -204,7 +209,7 @@ class _Stream(stt.RecognizeStream):
     async def _run(self) -> None:
         owner, self._reported, self._flushed = self._owner, 0.0, None
         video = owner._watching is not None
-        relay = self.relay = Relay(owner._url, _RATE, 1, owner._context, video=video, **owner._arguments)
+        relay = self.relay = Relay(owner._url, _RATE, 1, owner._context, video=video, **self._arguments)
         feeding = asyncio.create_task(self._feed(relay))
         try:
             async with aclosing(relay.results()) as results:
@@ -283,17 +288,12 @@ class _Stream(stt.RecognizeStream):
         self._event_ch.send_nowait(stt.SpeechEvent(kind, **fields))
 
 
-def _check_language(language: NotGivenOr[str]) -> None:
-    if language and not language.lower().startswith("en"):
-        _log.warning("The language %r is ignored: the server's model decides.", language)
-
-
 def _speech(results: Sequence[Result], offset: float) -> stt.SpeechData:
     words = [word for result in results for word in result.display_words or result.words]
     slots = {name: value for result in results for name, value in result.slots.items()}
     last = results[-1]
     return stt.SpeechData(
-        language=LanguageCode("en"),
+        language=LanguageCode(results[-1].language or "en"),
         text=" ".join(result.display for result in results),
         start_time=offset + (words[0].start if words else results[0].start),
         end_time=offset + (words[-1].end if words else results[-1].end),

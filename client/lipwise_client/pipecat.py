@@ -26,6 +26,7 @@ from pipecat.frames.frames import (
 from pipecat.processors.frame_processor import FrameDirection
 from pipecat.services.settings import STTSettings
 from pipecat.services.stt_service import STTService
+from pipecat.transcriptions.language import Language
 from pipecat.utils.time import time_now_iso8601
 
 from lipwise_client.context import Cart, Context, changes
@@ -177,6 +178,7 @@ class LipwiseSTTService(STTService):
 
     async def _push(self, result: Result) -> None:
         fields: dict[str, Any] = {"user_id": self._user_id, "timestamp": time_now_iso8601(), "result": result}
+        fields["language"] = next((known for known in Language if known.value == result.language), None)
         for warning in result.warnings:
             _log.warning("%s", warning)
         if result.retracts:

@@ -82,6 +82,7 @@ class Result:
     question: Question | None = None
     remarks: tuple[str, ...] = ()
     bearing: float | None = None
+    language: str | None = None
 
 
 def read_result(message: Mapping[str, Any], warnings: list[str]) -> Result:

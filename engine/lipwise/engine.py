@@ -1,6 +1,7 @@
 """What a `Recognizer` is made of. The server, training and the recipes use it directly; it is not public."""
 
 import os
+import threading
 from collections.abc import Generator, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -14,10 +15,11 @@ from lipwise.errors import GrammarError, OptionError
 from lipwise.features.sources import extractor_type
 from lipwise.final.final_pass import FinalPass, final_pass
 from lipwise.interpret.interpreter import Interpreter
-from lipwise.interpret.kinds import compile_grammar, interpreter_type
+from lipwise.interpret.kinds import compile_grammar, interpreter_type, multilingual_interpreter
 from lipwise.language.grammar.sources import Grammar
 from lipwise.language.lexicon.cmudict import PHONES
 from lipwise.language.lexicon.lexicon import Lexicon
+from lipwise.languages import AUTO, NAMES
 from lipwise.media.pieces import AudioChunk, Piece
 from lipwise.media.recording import Recording
 from lipwise.model.hmm import Model
@@ -25,7 +27,7 @@ from lipwise.model.loading import load_model
 from lipwise.model.profile import Profile, model_for
 from lipwise.options import Options
 from lipwise.pretrained.model import SpeechModel
-from lipwise.pretrained.names import speech_model_for
+from lipwise.pretrained.names import MULTILINGUAL, speech_model_for
 from lipwise.results import Result, Transcript
 from lipwise.scoring.devices import choose_backend, with_networks_on
 from lipwise.search.grammar_cache import GrammarCache
@@ -64,13 +66,18 @@ class Engine:
             self.model, _lexicon(self.model, model_lexicon, lexicon), compile_grammar
         )
         self.speech_model = speech_model_for(self.model, dictation_model, device)
+        self._device, self._loading = device, threading.Lock()
+        self._multilingual = None if dictation_model is None else self.speech_model
         self._acoustics = AcousticModel(self.grammars, self.backend, assisted=self.speech_model is not None)
 
         self.options = self._checked(options or Options())
         self.grammar = None if grammar is None else _as_grammar(grammar)
         if grammar is None and self.model.grammar is not None:
             self.grammar = Grammar.parse(self.model.grammar, name=self.name)
-        if self.grammar is not None:
+        if self.is_foreign(self.options):
+            self.grammars.pin(Grammar.builtin("dictation"))
+            self.interpreter()  # so that a model is fetched, or a fault shows, at the start
+        elif self.grammar is not None:
             self.grammars.pin(self.grammar)
             # One that is slow to load waits for its first use, since others may be all that is wanted.
             if grammar is not None or not interpreter_type(self.grammar).open_vocabulary:
@@ -84,8 +91,22 @@ class Engine:
         chosen = self.grammar if grammar is None else _as_grammar(grammar)
         if chosen is None:
             raise GrammarError(f"The model {self.name} has no grammar of its own. Give one with --grammar.")
+        if self.is_foreign(options):
+            model = self._model_for(options)
+            scorer = self._acoustics.scorer(Grammar.builtin("dictation"), options)
+            return multilingual_interpreter(scorer, model, chosen)
         kind = interpreter_type(chosen)
         return kind(self._acoustics.scorer(kind.with_options(chosen, options), options), self.speech_model)
+
+    def is_foreign(self, options: Options) -> bool:
+        """Whether the speech is, or may be, in a language that the acoustic model does not know."""
+        return self.model.english and options.language not in (None, "en")
+
+    @property
+    def languages(self) -> frozenset[str]:
+        """Those that it can recognise without fetching a model."""
+        known = self._multilingual.description.languages if self._multilingual else frozenset(["en"])
+        return known | {AUTO} if len(known) > 1 else known
 
     def scorer(self, grammar: GrammarLike = None, options: Options | None = None) -> AcousticScorer:
         return self.interpreter(grammar, options).scorer
@@ -141,10 +162,27 @@ class Engine:
                 yield from collecting(online.flush())
         yield assemble(finals, recording, config.options)
 
+    def _model_for(self, options: Options) -> SpeechModel:
+        """If no dictation model was named, asking for another language is asking for a multilingual one."""
+        with self._loading:
+            self._multilingual = self._multilingual or speech_model_for(
+                self.model, MULTILINGUAL, self._device
+            )
+        assert self._multilingual is not None
+        if options.language not in self.languages:
+            raise OptionError(
+                f"{self._multilingual.description.name} does not know "
+                f"{NAMES.get(options.language or '', 'other languages')}. Use a multilingual dictation "
+                "model, such as whisper-small or whisper-turbo."
+            )
+        return self._multilingual
+
     def _checked(self, options: Options) -> Options:
         if not isinstance(options, Options):
             raise OptionError(f"options must be a lipwise.Options, not {type(options).__name__}.")
         check_streams(self.model, options)
+        if options.language == AUTO and not self.model.english:
+            raise OptionError(f"The model {self.name} cannot detect a language. Use --model en-us.")
         return options
 
 

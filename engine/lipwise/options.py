@@ -7,6 +7,7 @@ from numbers import Integral, Real
 from typing import Literal, TypeAlias, get_args
 
 from lipwise.errors import OptionError
+from lipwise.languages import language_code
 from lipwise.units import MAX_MICROPHONES, Degrees, Robust, Seconds
 
 Streams: TypeAlias = Literal["both", "audio", "video"]
@@ -73,6 +74,8 @@ class Options:
     """Each channel's place in a row, in metres from the camera towards the right of its picture."""
     field_of_view: Degrees = 70.0
     """Across the camera's picture. With `microphones`, it turns a face's place into a bearing."""
+    language: str | None = None
+    """What is spoken, such as "de", or "auto" to detect it. Any but English needs a multilingual Whisper."""
 
     def __post_init__(self) -> None:
         given = {k: v for k, v in vars(self).items() if v is not None or k not in _MODEL_CHOOSES}
@@ -81,6 +84,7 @@ class Options:
                 raise OptionError(f"{name} is {given[name]!r}. Use one of {', '.join(choices)}.")
         object.__setattr__(self, "boost", _terms(self.boost))
         object.__setattr__(self, "microphones", _places(self.microphones))
+        object.__setattr__(self, "language", _language(self.language))
         for name in ("gate", "learn", "strict"):
             if not isinstance(given[name], bool):
                 raise OptionError(f"{name} is {given[name]!r}. Use true or false.")
@@ -89,6 +93,15 @@ class Options:
             kind, noun = (Integral, "a whole number") if name in _WHOLE else (Real, "a number")
             if isinstance(value, bool) or not isinstance(value, kind) or not low <= float(value) <= high:
                 raise OptionError(f"{name} is {value!r}. Use {noun} from {low} to {high}.")
+
+
+def _language(language: object) -> str | None:
+    code = language_code(language) if isinstance(language, str) else None
+    if code is None and language is not None:
+        raise OptionError(
+            f"language is {repr(language)[:40]}, which Whisper does not know. Use a code such as de, or auto."
+        )
+    return code
 
 
 def _terms(boost: object) -> tuple[str, ...]:

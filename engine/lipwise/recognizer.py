@@ -70,7 +70,7 @@ class Recognizer:
         """Compile a grammar ahead of its use, into a bounded cache. Returns its warnings."""
         interpreter = self._engine.interpreter(grammar, options)
         interpreter.prepare()
-        return interpreter.config.compiled.warnings
+        return interpreter.warnings
 
     def listen(
         self,

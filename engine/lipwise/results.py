@@ -117,6 +117,7 @@ class Result:
     question: Question | None = None
     remarks: tuple[str, ...] = ()  # words of a request that could not be placed, such as an allergy
     bearing: Degrees | None = None  # at which the microphones listened, towards the right of the picture
+    language: str | None = None  # of a final, if one was given or detected
 
     @property
     def display(self) -> str:

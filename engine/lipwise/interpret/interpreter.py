@@ -91,6 +91,11 @@ class Interpreter(ABC):
         """The grammar to compile for a listener that has these options."""
         return grammar
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Of its grammar."""
+        return self.config.compiled.warnings
+
     @abstractmethod
     def endpoint_policy(self) -> EndpointPolicy: ...
 

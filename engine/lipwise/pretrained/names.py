@@ -11,6 +11,7 @@ from lipwise.pretrained.whisper.model import Whisper
 from lipwise.units import Device
 
 DEFAULT = Moonshine()
+MULTILINGUAL = "whisper-base"  # the largest that keeps up with a live talker on part of a core
 
 PACKED: dict[str, SpeechModel] = {model.description.name: model for model in (DEFAULT,)}
 """Those that come with Lipwise. A stream that reads one's encoding has its name as `FrontEnd.source`."""

@@ -20,6 +20,7 @@ from lipwise.final.final_pass import Final, FinalPass
 from lipwise.interpret.interpreter import Context, Interpretation, Interpreter, Window
 from lipwise.interpret.prompts import Prompt, prompt_grammar
 from lipwise.language.grammar.sources import check_dialogue
+from lipwise.languages import AUTO
 from lipwise.media.pieces import warn_once
 from lipwise.results import Result, Word
 from lipwise.streaming.drafts import Drafts
@@ -62,7 +63,7 @@ class OnlineRecognizer:
     def __init__(self, interpreter: Interpreter, final_pass: FinalPass, talker: Talker) -> None:
         self.interpreter, self.talker, self._final_pass = interpreter, talker, final_pass
         self.config = config = interpreter.config
-        self.warnings = list(config.compiled.warnings)  # for the next final
+        self.warnings = list(interpreter.warnings)  # for the next final
         self.time: Seconds = 0.0  # where the audio taken so far ends
         self.shows_partials = True  # or else no word is stable before its final
         self._jumped_from: Seconds | None = None  # the time before the last long gap
@@ -166,9 +167,7 @@ class OnlineRecognizer:
         interpreter.prepare()  # if the decoder refuses it, the old grammar stays
         self.interpreter, self.config, self._context = interpreter, interpreter.config, None
         self.dialogue = replace(self.dialogue, pending=None)
-        self.warnings += [
-            warning for warning in self.config.compiled.warnings if warning not in self.warnings
-        ]
+        self.warnings += [warning for warning in interpreter.warnings if warning not in self.warnings]
         if self._first.is_idle:
             self._first = self._first.successor(interpreter, self._first.decoded)
 
@@ -230,7 +229,7 @@ class OnlineRecognizer:
             if endpoint is not None or not self._first.has_searched:
                 settled = block.end if endpoint is None else endpoint
                 self._features.audio.stop_watching(settled, after=block.end + len(block.powers_ahead))
-            if self._first.config.compiled is not self.config.compiled and self._first.is_idle:
+            if self._first.interpreter is not self.interpreter and self._first.is_idle:
                 self._first = self._first.successor(self.interpreter, self._first.decoded)
             yield from self._check_idle(block.end, last=False)
             if self.shows_partials:
@@ -383,7 +382,8 @@ class OnlineRecognizer:
     def _with_warnings(self, result: Result) -> Result:
         result = replace(result, items=self.dialogue.cart, warnings=(*self.warnings, *result.warnings))
         self.warnings.clear()
-        return result
+        asked = self.config.options.language
+        return result if result.language or asked == AUTO else replace(result, language=asked)
 
     def _utterance(self, start: int, end: int) -> Utterance:
         utterance, prompt = self._features.utterance(start, end), self._prompt

@@ -46,6 +46,7 @@ class OptionFlags:
         None, "Their places in metres, from the picture's left to its right: -0.04,0.04.", "PLACES"
     )
     field_of_view: float | None = flag(None, "Across the camera's picture. The default is 70.", "DEGREES")
+    language: str | None = flag(None, "What is spoken, such as de, or auto. It uses Whisper.", "CODE")
 
     def chosen(self) -> dict[str, Any]:
         """The fields of `Options` that differ from the flags' defaults."""

@@ -15,7 +15,7 @@ from lipwise_service.routes.connection import Connection, Message, Replies
 from lipwise_service.routes.context import Context
 from lipwise_service.routes.inbox import Media
 from lipwise_service.routes.realtime_items import Items, event, new_id
-from lipwise_service.routes.request_options import boosts_of, language_warnings
+from lipwise_service.routes.request_options import boosts_of, with_language
 from lipwise_service.routes.responses import error_body
 from lipwise_service.routes.session import Session, Steps
 
@@ -166,12 +166,14 @@ class _Realtime(Connection):
             # Clients ask for less because OpenAI's VAD is slow. Ours would cut their sentences in two.
             seconds = min(max(silence / 1000, options.end_silence), _LONGEST_SILENCE)
             options = replace(options, end_silence=seconds)
-        return options
+        return with_language(options, _language_hint(config), self.service.engine)[0]
 
     def _describe_session(self, *warnings: str) -> Message:
         assert self.prepared is not None
-        terms, english = self._config.audio.input.transcription, self.service.engine.model.english
-        ignored = [*warnings, *language_warnings(terms.language if terms else None, english=english)]
+        ignored = [
+            *warnings,
+            *with_language(self._options, _language_hint(self._config), self.service.engine)[1],
+        ]
         audio = self._config.audio.model_dump()
         audio["input"]["format"]["rate"] = self._config.audio.input.format.pcm.rate
         if detection := audio["input"]["turn_detection"]:
@@ -187,6 +189,11 @@ class _Realtime(Connection):
         }
         kind = {"object": "realtime.transcription_session", "type": "transcription"}
         return {"id": self._id, **kind, "audio": audio, "lipwise": implied}
+
+
+def _language_hint(config: events.SessionConfig) -> str | None:
+    terms = config.audio.input.transcription
+    return terms.language if terms and not config.lipwise.options.language else None
 
 
 def _error(api_error: ApiError, cause: Any = None) -> Message:

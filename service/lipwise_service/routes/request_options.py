@@ -1,14 +1,15 @@
 """What a caller may choose: a grammar, which is never a path, and the options that cannot harm others."""
 
-import re
 from dataclasses import replace
 from typing import Annotated, TypeAlias
 
 from pydantic import BaseModel, ConfigDict, Field
 
 from lipwise import Options
+from lipwise.engine import Engine
 from lipwise.language.terms import distinct, terms_of_prompt
 from lipwise.language.text import quote
+from lipwise.languages import language_code
 from lipwise.options import MAX_BOOSTS, Streams
 from lipwise.units import Robust
 from lipwise_service.errors import ApiError
@@ -18,6 +19,7 @@ GrammarChoice: TypeAlias = str | bytes | list[str] | None
 
 MAX_ALTERNATIVES = 20
 LONGEST_NAME = 200  # characters, of a model or a language
+ONLY_ENGLISH = "the model is English. For others, start the server with --language"
 
 
 class RequestOptions(BaseModel):
@@ -41,6 +43,7 @@ class RequestOptions(BaseModel):
     strict: bool | None = None
     microphones: list[float] | None = None
     field_of_view: float | None = None
+    language: Annotated[str, Field(max_length=LONGEST_NAME)] | None = None
 
     def over(self, server: Options) -> Options:
         options = replace(server, **self.model_dump(exclude_none=True))
@@ -53,11 +56,15 @@ class RequestOptions(BaseModel):
         return options
 
 
-def language_warnings(language: str | None, *, english: bool) -> list[str]:
-    """Of a model, it is known only whether it is `english`."""
-    if not language or (re.split("[-_]", language.lower())[0] in ("en", "eng", "english")) == english:
-        return []
-    return [f"language {quote(language)} was ignored: the model is {'' if english else 'not '}English."]
+def with_language(options: Options, language: str | None, engine: Engine) -> tuple[Options, list[str]]:
+    """OpenAI's field. It is a hint there, so one that cannot be followed gets a warning and no error."""
+    code, ignored = language_code(language or ""), f"language {quote(language or '')} was ignored"
+    if not engine.model.english:  # which language it has, nothing says
+        return options, [f"{ignored}: the model is not English."] * (code == "en")
+    if not language or code in engine.languages:
+        return replace(options, language=code or options.language), []
+    cause = "the dictation model does not know it" if len(engine.languages) > 1 else ONLY_ENGLISH
+    return options, [f"{ignored}: {cause}."]
 
 
 def boosts_of(boost: list[str] | None, keywords: list[str], prompt: str) -> list[str]:

@@ -6,6 +6,7 @@ import math
 from collections.abc import AsyncGenerator, Generator
 from contextlib import aclosing, closing, suppress
 from dataclasses import replace
+from statistics import mode
 from typing import Any
 from urllib.parse import quote
 
@@ -16,6 +17,7 @@ from starlette.types import Message, Receive, Scope, Send
 
 from lipwise import Grammar, Item, Options, Question, Result, Transcript, Word
 from lipwise.dialogue import Dialogue
+from lipwise.languages import NAMES
 from lipwise.media.pieces import AudioChunk, VideoFrame
 from lipwise.units import SAMPLE_RATE
 from lipwise_models import BUNDLES
@@ -23,7 +25,7 @@ from lipwise_service import captions
 from lipwise_service.admission.capacity import restarting
 from lipwise_service.errors import ApiError, ClientDisconnected
 from lipwise_service.routes import formats
-from lipwise_service.routes.request_options import language_warnings
+from lipwise_service.routes.request_options import with_language
 from lipwise_service.routes.responses import AsciiJson, ErrorBody, error_body, error_response
 from lipwise_service.routes.upload import Form, Upload, read_upload, request_schema
 from lipwise_service.server.scheduler import Pause
@@ -115,8 +117,9 @@ class _Exchange(Response):
         with service.capacity.admit("upload"):
             async with read_upload(self._request, service) as upload:
                 options = upload.options.over(service.recognizer.options)
+                hint = None if upload.options.language else upload.form.language
+                options, language = with_language(options, hint, service.engine)
                 prepared = await service.prepare(upload.grammar, options)
-                language = language_warnings(upload.form.language, english=service.engine.model.english)
                 ignored = *upload.warnings, *language, *prepared.ignored
                 async with aclosing(self._run(self._steps(upload, prepared.grammar, options))) as items:
                     async for item in items:
@@ -187,7 +190,11 @@ class _Exchange(Response):
                 return AsciiJson(formats.as_json(transcript) | _logprobs(transcript, form) | usage)
             case "verbose_json":
                 built_in = (BUNDLES / self._service.recognizer.model_name).is_dir()
-                language = "english" if built_in else form.language or "unknown"
+                codes = [
+                    final.language for final in transcript.utterances for _ in final.words if final.language
+                ]
+                usual = "english" if built_in else form.language or "unknown"
+                language = NAMES[mode(codes)].lower() if codes else usual
                 return AsciiJson(formats.as_verbose_json(transcript, language) | usage)
             case "text":
                 return PlainTextResponse("\n".join(captions.labelled_lines(transcript, display=True)) + "\n")

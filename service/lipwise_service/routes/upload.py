@@ -30,7 +30,7 @@ class Form(BaseModel):
     """Any other field is ignored, with a warning."""
 
     model: str = Field("", description="Ignored: the server has one model.")
-    language: str = Field("", max_length=LONGEST_NAME, description="If the model's is another, a warning.")
+    language: str = Field("", max_length=LONGEST_NAME, description="What is spoken, if the server knows it.")
     include: list[Literal["logprobs"]] = Field([], alias="include[]", description="One for each word.")
     prompt: str = Field("", description="Names and jargon for dictation to favour: a list, or prose.")
     keywords: list[str] = Field([], alias="keywords[]", description="Terms for dictation to favour.")

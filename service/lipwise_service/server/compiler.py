@@ -40,11 +40,12 @@ class Prepared:
 
     grammar: Grammar
     compiled: CompiledGrammar
+    grammar_warnings: tuple[str, ...]
     ignored: tuple[str, ...] = ()  # a warning for each option, or faulty file, that is not used
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return (*self.compiled.warnings, *self.ignored)
+        return (*self.grammar_warnings, *self.ignored)
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,7 @@ class Compiler:
 
     async def prepare(self, choice: GrammarChoice, options: Options, *, any_order: bool = False) -> Prepared:
         """With `any_order`, a list of phrases means what it does to Vosk."""
+        any_order &= not self._engine.is_foreign(options)  # that needs pronunciations
         run, request = asyncio.get_running_loop().run_in_executor, _Request(key_of(choice), any_order)
         is_short = request.is_builtin or self._checked_size(choice) <= _SHORT
         outcome = await run(self._quick if is_short else self._long, self._try_here, request, options)
@@ -129,7 +131,8 @@ class Compiler:
             if grammar is None and not request.is_builtin:
                 grammar = self._known[request] = request.reader(engine.model, engine.grammars.lexicon)
             return self._prepare_here(grammar, options)
-        if request.is_builtin or (grammar and interpreter_type(grammar).open_vocabulary):  # slow, never large
+        is_open = grammar and (interpreter_type(grammar).open_vocabulary or engine.is_foreign(options))
+        if request.is_builtin or is_open:  # slow, never large
             return partial(self._prepare_here, grammar, options)
         return partial(self._prepare_apart, request, options)
 
@@ -140,7 +143,7 @@ class Compiler:
             self._make_room(0)
         chosen = grammar or self._engine.grammar
         assert chosen is not None  # or `interpreter` would have raised
-        return Prepared(chosen, interpreter.config.compiled)
+        return Prepared(chosen, interpreter.config.compiled, interpreter.warnings)
 
     def _prepare_apart(self, request: _Request, options: Options) -> Prepared:
         engine, largest = self._engine, round(_LARGEST_SHARE * self._memory)

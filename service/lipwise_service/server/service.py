@@ -13,8 +13,9 @@ from lipwise_service.admission.calibration import Calibration
 from lipwise_service.admission.capacity import Capacity
 from lipwise_service.admission.core_share import usable_share
 from lipwise_service.admission.worker_loads import WorkerLoads
+from lipwise_service.errors import ApiError
 from lipwise_service.gaps import GapLog
-from lipwise_service.routes.request_options import GrammarChoice
+from lipwise_service.routes.request_options import ONLY_ENGLISH, GrammarChoice
 from lipwise_service.server.compiler import Compiler, Prepared
 from lipwise_service.server.grammar_folder import GrammarFolder
 from lipwise_service.server.metrics import ConnectionMetrics, Metrics
@@ -49,6 +50,8 @@ class Service:
         return connection.app.state.service
 
     async def prepare(self, choice: GrammarChoice, options: Options, *, any_order: bool = False) -> Prepared:
+        if self.engine.is_foreign(options) and len(self.engine.languages) == 1:  # no caller starts a download
+            raise ApiError("bad_option", f"language is {options.language}, but {ONLY_ENGLISH}.", "options")
         async with self.capacity.until_overdue():
             prepared = await self.compiler.prepare(choice, options, any_order=any_order)
         if (named := self.folder.named.get(choice) if isinstance(choice, str) else None) and named.fault:

@@ -14,6 +14,7 @@ class Piece(NamedTuple):
     token: Token
     words: tuple[Word, ...]
     features: Mapping[str, float] = {}  # of the chance that it will stand
+    chance: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,8 @@ class Dictated:
     promised: int = 0  # and so many of them are stable: nor does the final
     held_back: bool = False  # one of them is left to the final, and so are all after it
     tentative: tuple[Piece, ...] = ()  # what followed them in the last draft
+    language: str | None = None  # of the last utterance, if languages are told apart
+    drafted_in: str = "en"  # and of the drafts
 
     @property
     def stable(self) -> tuple[Piece, ...]:

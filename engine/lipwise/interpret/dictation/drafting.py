@@ -2,12 +2,13 @@
 made to repeat, and the first pass's scores give the new words their times.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
+from lipwise.acoustic.config import DecodeConfig
 from lipwise.acoustic.scored import ScoredUtterance
 from lipwise.acoustic.scorer import AcousticScorer
 from lipwise.acoustic.search import UtteranceSearch, finished
@@ -15,7 +16,7 @@ from lipwise.acoustic.utterance import Utterance
 from lipwise.fusion.stream_weights import reliability_features
 from lipwise.interpret.dictation.context import Dictated, Piece, words_of
 from lipwise.interpret.dictation.decoding import after, transcriptions
-from lipwise.interpret.dictation.settling import advanced, probability, shown, with_features
+from lipwise.interpret.dictation.settling import advanced, shown, with_features
 from lipwise.interpret.dictation.showing import displayed, pieces_of
 from lipwise.interpret.interpreter import Draft, Window
 from lipwise.pretrained.model import SpeechModel, Waveform
@@ -30,28 +31,40 @@ _LEAD: Seconds = 0.2  # the most of a pause that a window begins with
 
 
 def revised(scorer: AcousticScorer, model: SpeechModel, window: Window, known: Dictated) -> Draft:
+    def display(pieces: Sequence[Piece], words: Sequence[Word]) -> tuple[Word, ...]:
+        tokens = [piece.token for piece in pieces]
+        return displayed(scorer.config, words, tokens, continues=known.continues, ends=False)
+
+    return drafted(scorer.config, window, known, _tail(scorer, model, window, known), display)
+
+
+def drafted(
+    config: DecodeConfig,
+    window: Window,
+    known: Dictated,
+    tail: tuple[Piece, ...],
+    display: Callable[[Sequence[Piece], Sequence[Word]], tuple[Word, ...]],
+) -> Draft:
+    """`tail` is what now follows the settled words."""
     utterance = window.utterance
     has_prompt = bool(utterance.prompt_words) or np.any(utterance.prompt_playing)
-    tail, now = _tail(scorer, model, window, known), utterance.time(utterance.frames)
-    may_promise = window.may_promise and not has_prompt
-    known = advanced(known, tail, now, scorer.config.options.reject_below, may_promise=may_promise)
+    now, may_promise = utterance.time(utterance.frames), window.may_promise and not has_prompt
+    known = advanced(known, tail, now, config.options.reject_below, may_promise=may_promise)
     pieces = shown(known)
     words = tuple(
-        replace(word, confidence=round(probability(piece), 3)) for piece in pieces for word in piece.words
+        replace(word, confidence=round(piece.chance, 3)) for piece in pieces for word in piece.words
     )
-    tokens = [piece.token for piece in pieces]
-    written = displayed(scorer.config, words, tokens, continues=known.continues, ends=False)
     since = _next_start(utterance.start, known.settled)
     if now - since > _LONGEST:  # nothing settles, as in music, so that stretch is left to the final
         since, known = now - _LONGEST / 2, replace(known, held_back=True)
-    return Draft(words, written, len(words_of(known.stable)), known, since)
+    return Draft(words, display(pieces, words), len(words_of(known.stable)), known, since)
 
 
 def _tail(scorer: AcousticScorer, model: SpeechModel, window: Window, known: Dictated) -> tuple[Piece, ...]:
     """What follows the settled words. The last of those is aligned again, as its end may have been wrong."""
     config, utterance, compiled = scorer.config, window.utterance, scorer.config.compiled
     assert isinstance(compiled, CompiledDictation) and utterance.samples is not None
-    prefix = [piece for piece in known.settled if piece.words[-1].end > utterance.start + 1e-3]
+    prefix = settled_in(utterance, known)
     anchor = words_of(prefix[-1:])
     start, frontier = (
         (utterance.frame(anchor[0].start), utterance.frame(anchor[-1].end)) if anchor else (0, 0)
@@ -63,7 +76,7 @@ def _tail(scorer: AcousticScorer, model: SpeechModel, window: Window, known: Dic
     others = transcriptions(model, waveform, [piece.token for piece in prefix], heard)
     # The first pass is a poor judge of English, but only it knows the user's terms and language model.
     proposes = compiled.grammar.boost or not compiled.grammar.is_general_english
-    search = UtteranceSearch(scorer, _scored_from(utterance, start))
+    search = UtteranceSearch(scorer, first_pass_scores(utterance, start))
     decoder = compiled.combine(
         config.for_decoder(search.scored.streams, live=True),
         [[span.word for span in heard]] if proposes else [],
@@ -82,8 +95,12 @@ def _tail(scorer: AcousticScorer, model: SpeechModel, window: Window, known: Dic
     return with_features(pieces_of(words, others[0].tokens), decoded, others, timed, known)
 
 
-def _scored_from(utterance: Utterance, start: int) -> ScoredUtterance:
-    """With the first pass's scores alone."""
+def settled_in(window: Utterance, known: Dictated) -> list[Piece]:
+    return [piece for piece in known.settled if piece.words[-1].end > window.start + 1e-3]
+
+
+def first_pass_scores(utterance: Utterance, start: int) -> ScoredUtterance:
+    """From the frame `start` on."""
     assert utterance.powers is not None
     reliability, snr = reliability_features(utterance.powers, slice(start, None))
     scores = {stream: rows[start:] for stream, rows in utterance.scores.items()}

@@ -4,10 +4,12 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from difflib import SequenceMatcher
+from typing import ClassVar
 
 import numpy as np
 
 from lipwise.acoustic.search import DecodeResult, finished, search
+from lipwise.diagnostics.wrong_language import language_warnings
 from lipwise.fusion.confidence import GENERAL_CORRECTNESS, Table, log_odds, logistic
 from lipwise.interpret.dictation.context import Dictated, Piece, words_of
 from lipwise.interpret.dictation.decoding import after, transcriptions
@@ -18,9 +20,10 @@ from lipwise.interpret.interpreter import Context, Draft, Interpretation, Interp
 from lipwise.language.display import ends_sentence, spoken_forms
 from lipwise.language.grammar.sources import Dictation, Grammar
 from lipwise.language.text import fold
+from lipwise.languages import AUTO
 from lipwise.options import Options
 from lipwise.pretrained.model import Token
-from lipwise.results import Alternative, Result, Word
+from lipwise.results import Alternative, NoMatch, Result, Word
 from lipwise.search.compiled import CompiledGrammar
 from lipwise.search.endpoint import EndpointPolicy, MaxLength, Pause, VadSilence
 from lipwise.search.grammar_cache import GrammarCache
@@ -32,7 +35,7 @@ IS_SPEECH = {"bias": -1.398, "tree": 1.2, "decoder": 0.677, "share_agreed": 2.87
 _LEAST_LOG = -3.0
 _PROPOSING = 3  # sentences of our own search, that propose edits; set by hand
 _FEWER = 3  # times its tokens, once words are stable; chosen on the tuning halves of the dictation sets
-_HOPELESS = 0.1  # of the least confidence, below which the speech model is not asked
+HOPELESS = 0.1  # of the least confidence, below which the speech model is not asked
 _LONGEST = 2500  # frames: speech models are trained on 30 s at most
 _EARLIER, _LEAST_SILENCE = (
     30,
@@ -41,7 +44,7 @@ _EARLIER, _LEAST_SILENCE = (
 
 
 class DictationInterpreter(Interpreter):
-    rejection = "no_speech"
+    rejection: ClassVar[NoMatch] = "no_speech"
     open_vocabulary = True
     helper_grammars = ("yesno",)  # the combination is searched as a grammar is
 
@@ -92,10 +95,14 @@ class DictationInterpreter(Interpreter):
         if (decoded := turn.search.result_of(search(config, block), block)) is None:
             return Interpretation(replace(turn.result, no_match="no_speech"))
         speech, tokens = logistic(self.config.tuning.acceptance, decoded.features), tuple[Token, ...]()
-        if known.stable or speech >= _HOPELESS * self.config.options.reject_below:
+        if known.stable or speech >= HOPELESS * self.config.options.reject_below:
             decoded, tokens = self._combined(turn, decoded, known.stable)
             speech = logistic(IS_SPEECH, decoded.features) if "tree" in decoded.features else speech
         result = self._result(turn, decoded, speech, tokens, known)
+        if result.text and "tree" in decoded.features and options.language != AUTO:
+            assert self.speech_model is not None and turn.search.scored.waveform is not None
+            warnings = language_warnings(self.speech_model, turn.search.scored.waveform, decoded.features)
+            result = replace(result, warnings=(*result.warnings, *warnings))
         goes_on = known.cut_short and bool(result.text) and not ends_sentence(result.display)
         return Interpretation(result, Dictated(continues=goes_on), decoded, speech)
 

@@ -70,8 +70,8 @@ def with_features(
         end, last = start + len(piece.words), piece.words[-1]
         inside = [word for word in heard if before <= (word.start + word.end) / 2 < last.end]
         features = {
-            "decoder": _log_odds(logs[at]),
-            "next": _log_odds(logs[at + 1]) if at + 1 < len(logs) else 0.0,
+            "decoder": log_odds_of(logs[at]),
+            "next": log_odds_of(logs[at + 1]) if at + 1 < len(logs) else 0.0,
             "mean": max(sum(logs) / len(logs), -3.0),
             "lead": min([4.0, *(lead for fork, lead in forks if start <= fork < end)]) / 4,
             "repeated": float(end <= repeated),
@@ -79,7 +79,7 @@ def with_features(
             "agreed": float(texts[start] in (fold(word.word) for word in inside)),
             "gop": min(word["gop"] for word in acoustic[start:end]),
         }
-        found.append(piece._replace(features=common | features))
+        found.append(piece._replace(features=common | features, chance=logistic(STANDS, common | features)))
         start, before = end, last.end
     return tuple(found)
 
@@ -90,17 +90,17 @@ def advanced(
     """The newest piece never settles: its punctuation is the speech model's guess at the end of the audio."""
 
     def settles(piece: Piece) -> bool:
-        chance, age = probability(piece), now - piece.words[-1].end
+        chance, age = piece.chance, now - piece.words[-1].end
         is_confirmed = piece.features["repeated"] and age >= np.interp(chance, _CHANCES, _AGES)
         return bool(chance >= _SURE or is_confirmed or age >= _PATIENCE)
 
     def is_safe(piece: Piece) -> bool:
-        return probability(piece) >= _SAFE or now - piece.words[-1].end >= _WAIT
+        return piece.chance >= _SAFE or now - piece.words[-1].end >= _WAIT
 
     settled = known.settled + tuple(takewhile(settles, tail[:-1]))
     count = len(settled) - len(known.settled)
-    is_speech = known.is_speech or any(probability(piece) >= _SPEECH for piece in tail)
-    is_accepted = any(probability(piece) > max(reject_below, _SAFE) for piece in settled)
+    is_speech = known.is_speech or any(piece.chance >= _SPEECH for piece in tail)
+    is_accepted = any(piece.chance > max(reject_below, _SAFE) for piece in settled)
     held_back = known.held_back or (count > 0 and not may_promise)
     promised = _closed([*takewhile(is_safe, settled)]) if is_accepted and not held_back else known.promised
     return replace(
@@ -115,14 +115,8 @@ def advanced(
 
 def shown(known: Dictated) -> tuple[Piece, ...]:
     """Up to the first piece that is both new and doubtful."""
-    likely = takewhile(
-        lambda piece: piece.features["repeated"] or probability(piece) >= _SHOWN, known.tentative
-    )
+    likely = takewhile(lambda piece: piece.features["repeated"] or piece.chance >= _SHOWN, known.tentative)
     return (*known.settled, *likely) if known.is_speech else ()
-
-
-def probability(piece: Piece) -> float:
-    return logistic(STANDS, piece.features)
 
 
 def _closed(pieces: Sequence[Piece]) -> int:
@@ -135,6 +129,6 @@ def _closed(pieces: Sequence[Piece]) -> int:
     return max(ends, default=0)
 
 
-def _log_odds(log_probability: float) -> float:
+def log_odds_of(log_probability: float) -> float:
     chance = math.exp(log_probability)
     return math.log((chance + 0.01) / (1.01 - chance)) / 2
