@@ -113,3 +113,13 @@ def test_sounds_order_nothing(recognizer, data):
     assert not any(
         result.items or result.question for result in listener.add_audio(sounds) + listener.finish()
     )
+
+
+def test_the_lips_count_under_a_menu(recognizer, data):
+    entry = json.loads((data / "grid" / "s1-dev.jsonl").read_text().splitlines()[1])
+    colours = Grammar.parse("name,group\nblue,paint\ngreen,paint\nred,paint\nwhite,paint")
+    (result,) = recognizer.transcribe(
+        data / "grid" / entry["media"], grammar=colours, options=Options()
+    ).utterances
+    assert result.face_seen and result.audio_weight < 1
+    assert entry["text"].split()[1] in result.text.split()
