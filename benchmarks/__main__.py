@@ -21,6 +21,7 @@ def main() -> int:
         "second_thoughts",
         "orders",
         "microphones",
+        "forms",
         "peers",
         "transcription",
         "captions",

@@ -21,7 +21,7 @@ NEITHER = """Okay | Okay, thank you | Right | Not sure | okay wait | Yes, but to
     | Yes it is not | that's almost right | are you sure | don't send it | yes yes no
     | I guess | maybe yes | yes, for here | that will not work | put it back
     | that would be right if | yes I'll take two | nothing is right | correct it | yes, clear it
-    | not yet | yet | """
+    | not yet | yes that correct | yet | """
 
 
 @pytest.mark.parametrize(
@@ -50,6 +50,7 @@ def test_only_a_yes_has_an_ending_that_needs_no_question():
     [
         ("yeah her looks good", -5, True),
         ("yes all god", -0.3, True),
+        ("five", -0.3, False),
         ("that's light", -3, False),
         ("yes large please", -8, False),
         ("that's right large", -8, False),

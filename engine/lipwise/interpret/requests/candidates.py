@@ -61,7 +61,7 @@ def allows_a_yes(best: Candidate) -> bool:
     if best.transcript is None or best.features["transcribed"]:
         return True
     is_near = best.features["decoder"] > -_AS_LIKELY or approves_but_for_a_word(best.transcript)
-    return is_near and not may_dissent(best.transcript)
+    return is_near and len(best.transcript.split()) > 1 and not may_dissent(best.transcript)
 
 
 def candidates(

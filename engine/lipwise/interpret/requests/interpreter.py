@@ -106,6 +106,9 @@ class RequestInterpreter(Interpreter):
         if meaning.slots.get(ANSWER) == "yes":
             is_confirmed = allows_a_yes(judged.ranking[0][0])
             is_sure = is_confirmed and judged.probability >= max(least, _SURE_YES)
+        elif ANSWER in meaning.slots:
+            is_confirmed = self.speech_model is None or bool(judged.ranking[0][0].features["transcribed"])
+            is_sure = is_confirmed and judged.probability >= least
         else:
             is_sure = judged.probability >= least
         return meaning if is_sure else self._grammar.in_doubt(meaning, judged.rivals, dialogue)

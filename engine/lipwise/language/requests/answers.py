@@ -70,6 +70,7 @@ _HARMLESS = re.compile(
 _INVERSION = re.compile(
     rf"(?:^|\b(?!(?:{_THING}|sure|you|i|do|please)\b)\w+ )"
     rf"(?:is|are|does|do|am|has|have) (?:{_THING}|you|i|the|my)\b"
+    rf"|(?<!got )(?<!have )\b(?:it|that|this) (?:{_FITTING})\b"  # "is that right" with its verb misheard
 )
 _MENDING = re.compile(
     r"\b(?:correct|clear|set) (?:it|that|this|them|the|my|everything)\b(?! (?:is|are|looks))"
