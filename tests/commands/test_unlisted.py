@@ -65,3 +65,16 @@ def test_evaluate_gives_the_shares_and_a_table_by_threshold(tmp_path):
     assert [score[name] for name in ("right", "lost", "wrong", "stray")] == [25, 50, 25, 0]
     assert score["thresholds"][0] == {"reject_below": 0, "right": 25, "lost": 0, "wrong": 75, "stray": 100}
     assert "Reject below  Right %  Lost %" in CliRunner().invoke(build_app(), command).stdout
+
+
+def test_a_teen_does_not_become_the_listed_ten(hear, listed):
+    tens, accepted = {"fifteen": "fifty", "sixteen": "sixty", "fourteen": "forty"}, []
+    clips = [
+        clip for clip in listed("an4/train") if len(clip.words) < 5 and len({*clip.words} & {*tens}) == 1
+    ]
+    for clip in clips[:6]:
+        sentence = " ".join(f"({tens[w]} | five) {{number}}" if w in tens else w for w in clip.words)
+        grammar = Grammar.parse(f"#JSGF V1.0; grammar g; public <s> = {sentence};")
+        accepted.append(any(final.text for final in hear(grammar, spoken(clip.media))))
+    assert len(accepted) == 6
+    assert sum(accepted) <= 1

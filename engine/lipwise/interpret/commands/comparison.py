@@ -4,6 +4,7 @@ The names of the features are part of a bundle's format.
 """
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from difflib import SequenceMatcher
@@ -17,10 +18,12 @@ from lipwise.interpret.commands.corrections import editing_terms
 from lipwise.interpret.commands.open_transcript import OpenTranscript, SpokenWord, bare, certainty
 from lipwise.language.display import spoken_forms
 from lipwise.language.grammar.graph import WILDCARD
+from lipwise.language.text import fold
 from lipwise.pretrained.model import Transcription
 from lipwise.search.hypothesis import Span
 
 _OVERLAP = 0.3  # of the shorter of two words, for them to be in one place; set by hand
+_NEAR = 0.25  # the share of their phones in which two words that are easily confused differ; set by hand
 _NUMERALS = {" ".join(spoken_forms(str(number))[0]): str(number) for number in range(100)}
 
 
@@ -33,6 +36,7 @@ class Comparison:
     same: list[bool] = field(default_factory=list)  # for each word, whether the transcript has it
     extra: list[SpokenWord] = field(default_factory=list)  # the transcript's words that stand for none
     overruled_editing: float = 0.0  # the probability of a "no" or a "sorry" that was taken for a listed word
+    near_misses: frozenset[int] = frozenset()  # words for which it has a similar one, between right ones
 
 
 def compare(search: UtteranceSearch, transcript: OpenTranscript, decoded: DecodeResult) -> Comparison:
@@ -93,7 +97,15 @@ def compare(search: UtteranceSearch, transcript: OpenTranscript, decoded: Decode
     editing = {transcript.words[at] for term in terms if term.start for at in term} & (used - matched)
     overruled = max((math.exp(word.log_probability) for word in editing), default=0.0)
     extra = [word for word in transcript.words if word not in used]
-    return Comparison(of_words, features, same, extra, overruled)
+    near_misses = frozenset(
+        at
+        for at, (span, words) in enumerate(zip(spans, substitutes, strict=True))
+        if len(words) == 1
+        and all(same[max(at - 1, 0) : at] + same[at + 1 : at + 2])
+        and 0 < of_words[at].get("distance", 0) < _NEAR
+        and _stem(span.word) != _stem(words[0].word)
+    )
+    return Comparison(of_words, features, same, extra, overruled, near_misses)
 
 
 def add_forced_scores(transcript: OpenTranscript, pairs: Sequence[tuple[DecodeResult, Comparison]]) -> None:
@@ -160,6 +172,11 @@ def _edited(
             )
         tokens.append(text)
     return tokens, places
+
+
+def _stem(word: str) -> str:
+    """An ending is easily lost, as in "iced tea", and seldom changes what is meant."""
+    return re.sub(r"('s|e?s|ed|e)$", "", fold(word))
 
 
 def _overlap(span: Span, word: SpokenWord) -> float:

@@ -34,6 +34,8 @@ _GENERAL_IGNORABLE = {"bias": -2.5, "quieter": 4.0, "pitch": 3.0, "touching": -2
 _GENERAL_CONTENT = {"repeat": 9.0, "repeat_rest": -3.0, "repeat_lead": -6.0, "editing": -3.0}
 _STILL_LIPS = 5.0  # log odds; no training set has a bystander beside a face
 _CONTRADICTED = {"bias": -2.0, "rival_sure": 3.0, "rival_gain": -1.5}  # by a transcript that no network reads
+# A slot's word by a near one that both models prefer, as "fifty" by "fifteen". Few trials have such a pair.
+_OUTSCORED = {"bias": -4.0, "rival_sure": 5.0, "rival_gain": -2.0, "noisy": -3.0}
 
 
 @dataclass(frozen=True)
@@ -73,7 +75,10 @@ def rank(tuning: Tuning, candidate: Candidate, *, strict: bool) -> Ranked:
     said = expit(words)
     if ranker is None or not ranker.reads_transcript:
         unheard = np.array([logistic(_CONTRADICTED, w) * (w.get("same") == 0) for w in features])
-        said, probability = said * (1 - unheard), probability * (1 - unheard).min()
+    else:
+        near = candidate.in_slots & candidate.comparison.near_misses
+        unheard = np.array([logistic(_OUTSCORED, w) * (at in near) for at, w in enumerate(features)])
+    said, probability = said * (1 - unheard), probability * (1 - unheard).min()
     probability *= 1 - candidate.comparison.overruled_editing
     each = iter(expit(segments).tolist())
     ignorable = [0.0 if strict else 1.0 if segment.kind else next(each) for segment in candidate.segments]
