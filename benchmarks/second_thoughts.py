@@ -16,14 +16,16 @@ from benchmarks.rooms import Room
 from benchmarks.sealing import chosen_half, halves
 from benchmarks.staging import Stage, at_level, silence, speech_of
 from benchmarks.tables import Table, run
-from benchmarks.traps import TRAPS, spoken
+from benchmarks.traps import TRAPS
 
 from lipwise import Grammar
 from lipwise.evaluation.accuracy import shares
 from lipwise.training.manifest import Clip
 from lipwise.units import Samples
 from recipes.channels import mu_law
+from recipes.voices import VOICES, spoken
 
+_VOICES = "en_GB/cori/high/en_GB-cori-high", *reversed(VOICES)
 Case = tuple[Clip, Grammar | str | Path, Samples]
 
 
@@ -39,7 +41,7 @@ class Bench(commands.Bench):
             zip(listed, halves([""] * len(listed)), strict=True)
         ):
             for voice in (number % 3, (number + 1) % 3) if half == chosen_half() else ():
-                speech = at_level(spoken(text, self.work / "spoken", voice))
+                speech = at_level(spoken(text, self.work / "spoken" / str(voice), _VOICES[voice]))
                 samples = Stage([], np.random.default_rng(number)).recorded(
                     silence(0.5), speech, silence(0.5)
                 )

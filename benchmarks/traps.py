@@ -3,22 +3,8 @@
 Each lists the slots that would be right, if any are. No match is always safe.
 """
 
-import wave
-import zlib
-from functools import cache
-from pathlib import Path
-from typing import Any
-
 from lipwise import Grammar
-from lipwise.media.recording import read_audio
-from lipwise.pretrained.runtime import disable_telemetry
-from lipwise.units import Samples
 
-_VOICES = (
-    "en_GB/cori/high/en_GB-cori-high",
-    "en_US/john/medium/en_US-john-medium",
-    "en_US/ljspeech/medium/en_US-ljspeech-medium",
-)
 _HEADER = "#JSGF V1.0; grammar traps;"
 BURGERS = Grammar.parse(
     f"""{_HEADER} public <order> = [i'd like | can i get] <item> ([and] <item>)* [please];
@@ -88,25 +74,3 @@ TRAPS: dict[Grammar, dict[str, dict[str, str] | str | None]] = {
         "Transport.": None,
     },
 }
-
-
-def spoken(text: str, folder: Path, voice: int) -> Samples:
-    """It is kept in `folder`, since a voice never says a text the same way twice."""
-    if not (path := folder / f"{voice}-{zlib.crc32(text.encode())}.wav").exists():
-        folder.mkdir(parents=True, exist_ok=True)
-        with wave.open(str(path.with_suffix(".part")), "wb") as file:
-            _voice(_VOICES[voice % len(_VOICES)]).synthesize_wav(text, file)
-        path.with_suffix(".part").rename(path)
-    return read_audio(path)
-
-
-@cache
-def _voice(name: str) -> Any:
-    disable_telemetry()
-    from huggingface_hub import hf_hub_download
-    from piper import PiperVoice
-
-    model, settings = (
-        hf_hub_download("rhasspy/piper-voices", f"en/{name}.{kind}") for kind in ("onnx", "onnx.json")
-    )
-    return PiperVoice.load(model, settings)

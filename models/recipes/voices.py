@@ -12,7 +12,7 @@ from lipwise.media.recording import read_audio
 from lipwise.pretrained.runtime import disable_telemetry
 from lipwise.units import SAMPLE_RATE, Samples
 
-_VOICES = "en_US/ljspeech/medium/en_US-ljspeech-medium", "en_US/john/medium/en_US-john-medium"
+VOICES = "en_US/ljspeech/medium/en_US-ljspeech-medium", "en_US/john/medium/en_US-john-medium"
 
 
 @cache
@@ -27,13 +27,13 @@ def _voice(name: str) -> Any:
     return PiperVoice.load(model, settings)
 
 
-def spoken(text: str, folder: Path) -> Samples:
-    """Kept in `folder`, since a voice never says a text the same way twice."""
+def spoken(text: str, folder: Path, voice: str | None = None) -> Samples:
+    """Kept in `folder`, since a voice never says a text the same way twice. By default the text picks one."""
     number = zlib.crc32(text.encode())
     if not (path := folder / f"{number}.wav").exists():
         folder.mkdir(parents=True, exist_ok=True)
         with wave.open(str(path.with_suffix(".part")), "wb") as file:
-            _voice(_VOICES[number % len(_VOICES)]).synthesize_wav(text, file)
+            _voice(voice or VOICES[number % len(VOICES)]).synthesize_wav(text, file)
         path.with_suffix(".part").rename(path)
     return read_audio(path)
 
