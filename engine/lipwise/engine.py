@@ -173,7 +173,7 @@ class Engine:
             raise OptionError(
                 f"{self._multilingual.description.name} does not know "
                 f"{NAMES.get(options.language or '', 'other languages')}. Use a multilingual dictation "
-                "model, such as whisper-small or whisper-turbo."
+                f"model, such as {MULTILINGUAL}."
             )
         return self._multilingual
 

@@ -1,4 +1,4 @@
-"""The languages that Whisper knows, by its codes, which are mostly those of ISO 639-1."""
+"""The languages that multilingual speech models know, by their codes, which are mostly those of ISO 639-1."""
 
 import re
 

@@ -75,7 +75,7 @@ class Options:
     field_of_view: Degrees = 70.0
     """Across the camera's picture. With `microphones`, it turns a face's place into a bearing."""
     language: str | None = None
-    """What is spoken, such as "de", or "auto" to detect it. Any but English needs a multilingual Whisper."""
+    """What is spoken, such as "de", or "auto" to detect it. Any but English needs a multilingual model."""
 
     def __post_init__(self) -> None:
         given = {k: v for k, v in vars(self).items() if v is not None or k not in _MODEL_CHOOSES}
@@ -99,7 +99,7 @@ def _language(language: object) -> str | None:
     code = language_code(language) if isinstance(language, str) else None
     if code is None and language is not None:
         raise OptionError(
-            f"language is {repr(language)[:40]}, which Whisper does not know. Use a code such as de, or auto."
+            f"language is {repr(language)[:40]}, which no speech model knows. Use a code such as de, or auto."
         )
     return code
 

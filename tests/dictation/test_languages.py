@@ -58,7 +58,7 @@ def test_a_language_may_be_named_in_the_usual_ways(name, code):
 
 @pytest.mark.parametrize("name", ["", "klingon", 3, "x" * 10_000])
 def test_an_unknown_language_is_refused(name):
-    with pytest.raises(OptionError, match=r"^language is .{,40}, which Whisper does not know"):
+    with pytest.raises(OptionError, match=r"^language is .{,40}, which no speech model knows"):
         Options(language=name)
 
 
