@@ -23,6 +23,7 @@ from lipwise.training.manifest import read_manifest
 from lipwise_service.admission.lag import LagTracker
 from lipwise_service.captions import stable_display
 from lipwise_service.cli.output import show_progress
+from lipwise_service.gaps import GapLog
 from lipwise_service.routes.session import PcmFormat, Session
 
 THRICE = np.tile(read_audio(ORDER), 3)
@@ -135,7 +136,9 @@ def test_with_a_face_only_its_own_clear_speech_is_promised(quality, snr, talking
 def test_a_connection_that_is_behind_gets_its_final_without_drafts(dictation, encoded, monkeypatch):
     monkeypatch.setattr(LagTracker, "lag", 2.0)
     usage = SimpleNamespace(audio=lambda *_: None, result=lambda *_: None)
-    session = Session(engine_of(dictation).online(), PcmFormat(16_000), LagTracker(live=True), usage)
+    session = Session(
+        engine_of(dictation).online(), PcmFormat(16_000), LagTracker(live=True), usage, GapLog(None)
+    )
     steps = [step for pcm in chunks(pcm_of(ORDER), 3200) for step in session.add_bytes(pcm, None, 0.0)]
     *partials, final = results_of([*steps, *session.flush()])
     assert (final.text, len(encoded)) == (ORDERED, 1)

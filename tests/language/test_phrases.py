@@ -46,7 +46,7 @@ def test_a_given_phrase_is_never_a_comment_or_two_phrases(sentences):
         ('["yes", 2]', "phrase 2 is int"),
         ('["yes", ' + "[" * 100_000, "JSON list"),
         ('["\\ud800"]', r"U\+D800"),
-        (b"PK\x03\x04\x14\x00\x06\x00", "plain UTF-8"),
+        (b"PK\x03\x04\x14\x00\x06\x00", "as a workbook"),
     ],
     ids=lambda value: repr(value)[:20],
 )
