@@ -27,7 +27,7 @@ def clips(data):
 def errors(recognizer, clips, sound=lambda samples: samples, sight=lambda lips: lips, **options):
     total = 0
     for clip, seen in clips:
-        listener = recognizer.listen(options=replace(TAPES, reject_below=0, **options))
+        listener = recognizer.listen(options=replace(TAPES, **{"reject_below": 0} | options))
         finals = replay(listener, sound(seen.samples), sight(seen.lips))
         total += edit_distance(clip.words, " ".join(final.text for final in finals).split())
     return total
