@@ -84,7 +84,8 @@ def open_kiosk(visit, serve, tmp_path):
 
 
 def test_it_sells_tickets_by_voice(open_kiosk):
-    kiosk = open_kiosk(hush(1) + pcm_of(ORDER) + hush(3) + pcm_of(YES) + hush(30))
+    """A yes that begins before the order is on the screen does not count, so the customer says it again."""
+    kiosk = open_kiosk(hush(1) + pcm_of(ORDER) + (hush(4) + pcm_of(YES)) * 5 + hush(30))
     kiosk.shows(CONFIRM, ["Destination", "London", "Tickets", "2"])
     photograph(kiosk.page, "kiosk")
     kiosk.shows(SOLD)
