@@ -231,6 +231,7 @@ def test_the_cafe_takes_words_and_touches_together(open_kiosk):
     kiosk.touch("No", "Remove croissant", "No", "Green tea", "Small")
     kiosk.say("make the latte decaf")
     kiosk.touch("Yes")
+    kiosk.shows(SOLD)
     ((cart, _, notes),) = (sale.values() for sale in kiosk.sales)
     sold = [(item["name"], set(item["options"])) for item in cart]
     assert (sold, notes) == ([("latte", {"large", "oat milk", "decaf"}), ("green tea", {"small"})], note[1:])
