@@ -7,6 +7,7 @@ python3 bootstrap.py test [PYTEST ARGUMENTS]
 import hashlib
 import os
 import platform
+import shutil
 import subprocess
 import sys
 import venv
@@ -32,7 +33,11 @@ def install(extras: str) -> None:
     print(f"Installing into {HOME}. The first time takes a minute or two.", file=sys.stderr)
     if not any(PROGRAMS.glob("pip*")):
         venv.create(HOME, with_pip=True)
-    run(PYTHON, "-m", "pip", "install", "--quiet", "--editable", f".{extras}")
+    # Modules are compiled as they are first imported, since most never are. uv is faster still.
+    if uv := shutil.which("uv"):
+        run(uv, "pip", "install", "--quiet", "--python", PYTHON, "--editable", f".{extras}")
+    else:
+        run(PYTHON, "-m", "pip", "install", "--quiet", "--no-compile", "--editable", f".{extras}")
     stamp.touch()
 
 
@@ -51,6 +56,9 @@ def test(arguments: list[str]) -> None:
 def main() -> None:
     if sys.version_info < (3, 11):  # noqa: UP036 - this runs before pip can say so
         sys.exit(f"Lipwise needs Python 3.11 or later, and this is {platform.python_version()}.")
+    os.environ.pop(
+        "PYTHONDONTWRITEBYTECODE", None
+    )  # or each start would compile every module that it imports
     if len(sys.argv) < 2:
         sys.exit(__doc__)
     if sys.argv[1] == "test":

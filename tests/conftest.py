@@ -4,6 +4,9 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from lipwise_service.threads import limit_library_threads
+
+limit_library_threads()  # as the command does. Beside other work, BLAS's threads make the tests twice as slow
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 

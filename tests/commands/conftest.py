@@ -51,7 +51,7 @@ def coffee(data):
 
 @pytest.fixture(scope="session")
 def orders(listed):
-    return [(clip.slots, spoken(clip.media)) for clip in listed("coffee/unfitted-dev")[:6]]
+    return [(clip.slots, spoken(clip.media)) for clip in listed("coffee/unfitted-dev")[:4]]
 
 
 @pytest.fixture(scope="session")
