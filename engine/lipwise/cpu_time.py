@@ -1,4 +1,4 @@
-"""A thread's CPU time, with that of the work that a library does for it on threads of its own."""
+"""Clocks that allow for work done elsewhere: on a library's own threads, or on a GPU."""
 
 import threading
 import time
@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from lipwise.units import Seconds
 
 _thread = threading.local()
+_gpu_wait: Seconds = 0.0
 
 
 def thread_time() -> Seconds:
@@ -23,3 +24,19 @@ def delegated() -> Iterator[None]:
     finally:
         cost = min(time.monotonic() - waited, time.process_time() - spent)
         _thread.delegated = getattr(_thread, "delegated", 0.0) + cost
+
+
+def time_without_gpu() -> Seconds:
+    """A monotonic clock that stands still while the process waits for its GPU."""
+    return time.monotonic() - _gpu_wait
+
+
+@contextmanager
+def waiting_for_gpu() -> Iterator[None]:
+    """For one thread at a time."""
+    global _gpu_wait
+    began = time.monotonic()
+    try:
+        yield
+    finally:
+        _gpu_wait += time.monotonic() - began

@@ -57,7 +57,7 @@ class Engine:
         self.name = "unnamed" if isinstance(model, Model) else Path(os.path.abspath(model)).name  # noqa: PTH100
         profile = profile if profile is None or isinstance(profile, Profile) else Profile.load(profile)
         self.model = self.model if profile is None else model_for(profile, self.model)
-        self.backend, self.backend_reason = choose_backend(device)
+        self.backend, self.backend_reason = choose_backend(device, self.model)
         self.model = with_networks_on(self.backend, self.model)
         for front_end in (self.model.streams[stream].front_end for stream in self.model.audio_streams):
             extractor_type(front_end).load(front_end)

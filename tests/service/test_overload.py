@@ -23,6 +23,7 @@ from tests.service.harness import (
     with_online,
 )
 
+from lipwise import cpu_time
 from lipwise.cores import core_budget, usable_cores
 from lipwise.media.images import encode_jpeg
 from lipwise.recognizer import engine_of
@@ -235,7 +236,8 @@ def test_a_long_queue_closes_the_door_whatever_the_costs():
 
 def test_the_share_of_a_core_counts_only_time_with_work_in_hand(monkeypatch):
     fake = Altered(time, now=0.0, cpu=0.0, monotonic=lambda: fake.now, process_time=lambda: fake.cpu)
-    monkeypatch.setattr(core_share, "time", fake)
+    for module in (core_share, cpu_time):
+        monkeypatch.setattr(module, "time", fake)
     share = core_share.CoreShare()
     for _ in range(100):
         with share.working(), share.working():
@@ -246,7 +248,8 @@ def test_the_share_of_a_core_counts_only_time_with_work_in_hand(monkeypatch):
 
 def test_short_work_says_nothing_of_the_share_and_an_old_share_soon_gives_way(monkeypatch):
     fake = Altered(time, now=0.0, cpu=0.0, monotonic=lambda: fake.now, process_time=lambda: fake.cpu)
-    monkeypatch.setattr(core_share, "time", fake)
+    for module in (core_share, cpu_time):
+        monkeypatch.setattr(module, "time", fake)
     share = core_share.CoreShare(0.9)
     for _ in range(100):
         with share.working():
@@ -272,7 +275,8 @@ def test_long_final_passes_leave_more_of_the_core_idle():
 
 def test_calibration_times_the_work_that_a_connection_would_do(recognizer, monkeypatch):
     fake = Altered(time, cpu=0.0, monotonic=lambda: 4 * fake.cpu, process_time=lambda: fake.cpu)
-    monkeypatch.setattr(calibration, "time", fake)
+    for module in (calibration, cpu_time):
+        monkeypatch.setattr(module, "time", fake)
 
     def accept_waveform(samples):
         fake.cpu += 0.2 * len(samples) / 16_000

@@ -1,8 +1,10 @@
 """Choosing a back end, and putting scorers and networks on it."""
 
+import os
 from functools import cache
 from typing import Literal, TypeAlias, get_args
 
+from lipwise.cache_folders import writable_folder
 from lipwise.errors import DeviceError, ModelError, OptionError
 from lipwise.features.accelerator import accelerated
 from lipwise.model.emissions import Emissions
@@ -11,6 +13,7 @@ from lipwise.scoring.cpu import CpuScorer
 from lipwise.scoring.cuda.accelerator import CudaAccelerator
 from lipwise.scoring.cuda.batching import Gpu, logger
 from lipwise.scoring.cuda.scorer import CudaScorer
+from lipwise.scoring.gpu_trial import trial
 from lipwise.scoring.reference import ReferenceScorer
 from lipwise.scoring.scorer import Scorer
 from lipwise.units import Device, Ints, Robust
@@ -18,14 +21,17 @@ from lipwise.units import Device, Ints, Robust
 Backend: TypeAlias = Literal["reference", "cpu", "cuda"]
 
 
-def choose_backend(device: Device) -> tuple[Backend, str]:
-    """The back end for a device setting, and why."""
+def choose_backend(device: Device, model: Model | None = None) -> tuple[Backend, str]:
+    """The back end for a device setting, and why. Unasked, a GPU must first prove itself on the `model`."""
     _check("device", device, Device)
     if device == "cpu":
         return "cpu", "the CPU was asked for"
     gpu = _gpu(required=device == "cuda")
     if isinstance(gpu, str):
         return "cpu", gpu
+    if gpu.fault is None and device == "auto" and model is not None:
+        agrees_and_wins, verdict = trial(gpu, model)
+        return "cuda" if agrees_and_wins else "cpu", verdict
     if gpu.fault is None:
         return "cuda", f"{gpu.runtime.name} is available"
     if device == "cuda":
@@ -47,7 +53,7 @@ def make_scorer(
         return ReferenceScorer(emissions, states, robust)
     if backend == "cuda" and isinstance(gpu := _gpu(required=True), Gpu) and gpu.fault is None:
         try:
-            return CudaScorer(gpu, emissions, states, robust)
+            return CudaScorer(gpu, emissions, states, robust, CpuScorer(emissions, states, robust))
         except ModelError:
             raise
         except Exception as error:  # a running service outlives a GPU that is full or has failed
@@ -80,6 +86,8 @@ def _gpu(required: bool) -> Gpu | str:
 @cache
 def open_gpu() -> Gpu | str:
     """The process's one GPU, or why there is none."""
+    if (folder := writable_folder()) is not None:  # CuPy's default is in a home, which a service may lack
+        os.environ.setdefault("CUPY_CACHE_DIR", str(folder / "cupy"))
     try:
         return Gpu()
     except DeviceError as error:

@@ -4,10 +4,9 @@ from typing import Protocol
 
 import numpy as np
 
-from lipwise.compiling import cached_kernel
 from lipwise.errors import ModelError
 from lipwise.model.emissions import DiagonalMixtures, Emissions, TiedMixtures
-from lipwise.units import Floats, Frames, Ints, Robust, Scores
+from lipwise.units import Frames, Ints, Robust, Scores
 
 FLOOR = -1e30
 """No score is lower, so that a wild frame cannot put an infinity into the search."""
@@ -65,17 +64,8 @@ def _clipped(values: Frames, lowest: float) -> Frames:
     if values.dtype != np.float32:
         values = np.clip(values.astype(np.float64), lowest, LARGEST)
     clipped = np.array(values, np.float32, order="C")
-    if _clip(clipped.reshape(-1), np.float32(lowest), np.float32(LARGEST)):
+    if not clipped.size or (clipped.min() >= lowest and clipped.max() <= LARGEST):
+        return clipped
+    if np.isnan(clipped).any():
         raise ModelError("A feature or its variance is not a number, so it cannot be scored.")
-    return clipped
-
-
-@cached_kernel()
-def _clip(values: Floats, lowest: np.float32, highest: np.float32) -> int:
-    """Clip in place. Returns how many are NaN."""
-    broken = 0
-    for i in range(len(values)):
-        value = values[i]
-        broken += value != value
-        values[i] = lowest if value < lowest else highest if value > highest else value
-    return broken
+    return clipped.clip(lowest, LARGEST)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from lipwise.cpu_time import time_without_gpu
 from lipwise.engine import Engine
 from lipwise.features.video.drawn_face import drawn_face
 from lipwise.features.video.lips import LipTracker
@@ -34,11 +35,11 @@ class Calibration:
 def calibrate(engine: Engine) -> Calibration:
     samples = np.concatenate([read_audio(_SPEECH), np.zeros(SAMPLE_RATE // 2, np.float32)])
     _recognise(engine, samples)  # the first time loads what is loaded on demand
-    began, cpu, finals = time.monotonic(), time.process_time(), []
-    while time.monotonic() - began < _LEAST_TIME:
+    began, cpu, finals = time_without_gpu(), time.process_time(), []
+    while time_without_gpu() - began < _LEAST_TIME:
         finals.append(_recognise(engine, samples))
     cpu, runs = time.process_time() - cpu, len(finals)
-    share, audio = min(cpu / (time.monotonic() - began), 1.0), cpu * SAMPLE_RATE / (runs * len(samples))
+    share, audio = min(cpu / (time_without_gpu() - began), 1.0), cpu * SAMPLE_RATE / (runs * len(samples))
     video = audio
     if engine.interpreter().config.video_streams:
         video = _COUPLING * audio + _FRAME_RATE * _frame_cost()

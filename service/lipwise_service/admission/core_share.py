@@ -7,6 +7,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from lipwise.cpu_time import time_without_gpu
 from lipwise.units import Seconds
 
 # All set by hand, from benchmarks.load.
@@ -26,7 +27,7 @@ class CoreShare:
     def __init__(self, initial: float = 1.0) -> None:
         self._cpu, self._wall = initial * _FIRST_WEIGHT, _FIRST_WEIGHT
         self._working, self._since = 0, (0.0, 0.0)
-        self._lock, self._measured_at = threading.Lock(), time.monotonic()
+        self._lock, self._measured_at = threading.Lock(), time_without_gpu()
 
     @property
     def value(self) -> float:
@@ -35,7 +36,7 @@ class CoreShare:
 
     @property
     def is_stale(self) -> bool:
-        return time.monotonic() - self._measured_at > _STALE
+        return time_without_gpu() - self._measured_at > _STALE
 
     def probe(self) -> None:
         """Keep this thread busy for long enough to measure the share. Hashing leaves the GIL to others."""
@@ -54,11 +55,11 @@ class CoreShare:
 
     def _count(self, change: int) -> None:
         with self._lock:
-            now = time.process_time(), time.monotonic()
+            now = time.process_time(), time_without_gpu()
             cpu, wall = now[0] - self._since[0], now[1] - self._since[1]
             if not self._working:
                 self._since = now
-            elif cpu >= _SHORTEST:
+            elif cpu >= _SHORTEST and wall > 0:
                 kept = math.exp(-wall / _MEMORY)
                 if self._since[1] - self._measured_at > _STALE:
                     kept = min(kept, _STALE_WEIGHT / self._wall)

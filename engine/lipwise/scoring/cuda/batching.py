@@ -31,7 +31,7 @@ class Job:
 class Gpu:
     """The device and its job queue. A batch is whatever arrived while both buffers were busy."""
 
-    def __init__(self) -> None:
+    def __init__(self, buffers: int = 2) -> None:
         self.runtime = Runtime()
         self._process = os.getpid()
         self._fault: str | None = None
@@ -40,7 +40,7 @@ class Gpu:
         self.waiting: list[Job] = []
         self._driven = False
         # Only the thread that set `_driven` touches the buffers.
-        self._idle = [Buffer(self.runtime), Buffer(self.runtime)]
+        self._idle = [Buffer(self.runtime) for _ in range(buffers)]
         self._busy: deque[tuple[Buffer, list[Job]]] = deque()
 
     @property

@@ -1,10 +1,6 @@
 """Every call that Lipwise makes to CuPy."""
 
-import ctypes
 import importlib
-import importlib.util
-import os
-import sys
 from collections.abc import Sequence
 from importlib import resources
 from typing import Any, NamedTuple, Protocol, TypeAlias
@@ -12,7 +8,8 @@ from typing import Any, NamedTuple, Protocol, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from lipwise.cache_folders import writable_folder
+from lipwise.cpu_time import waiting_for_gpu
+from lipwise.cuda_driver import missing_for_cuda
 from lipwise.errors import DeviceError
 from lipwise.scoring.packing import IMPUTED, PLAIN
 from lipwise.scoring.scorer import FLOOR
@@ -35,14 +32,8 @@ def kernel_source() -> str:
 
 def import_cupy() -> tuple[Any, Any]:
     """The modules cupy and cupyx. They take a second to import, so the driver is looked for first."""
-    if importlib.util.find_spec("cupy") is None:
-        raise DeviceError("CuPy is not installed (it comes with lipwise[cuda12] or lipwise[cuda13])")
-    try:
-        ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
-    except OSError:
-        raise DeviceError("no NVIDIA driver was found") from None
-    if (folder := writable_folder()) is not None:  # CuPy's default is in a home, which a service may lack
-        os.environ.setdefault("CUPY_CACHE_DIR", str(folder / "cupy"))
+    if missing := missing_for_cuda():
+        raise DeviceError(missing)
     return importlib.import_module("cupy"), importlib.import_module("cupyx")
 
 
@@ -130,6 +121,6 @@ class Buffer:
 
     def wait(self) -> Floats:
         """A row for each job, valid until the next `start`. The thread sleeps without the GIL."""
-        with self._runtime.current():
+        with self._runtime.current(), waiting_for_gpu():
             self._finished.synchronize()
         return self._received

@@ -7,7 +7,6 @@ import numpy as np
 
 from lipwise.errors import DeviceError
 from lipwise.model.emissions import Emissions
-from lipwise.scoring.cpu import CpuScorer
 from lipwise.scoring.cuda.batching import Gpu, Job
 from lipwise.scoring.cuda.runtime import SHARED_ROWS, WARPS, DeviceArray, Runtime, Sizes
 from lipwise.scoring.packing import (
@@ -22,7 +21,7 @@ from lipwise.scoring.packing import (
     PackedTied,
     pack,
 )
-from lipwise.scoring.scorer import checked_input, chosen_states, rule_for
+from lipwise.scoring.scorer import Scorer, checked_input, chosen_states, rule_for
 from lipwise.scoring.selection import Selection, select
 from lipwise.units import BLOCK, Floats, Frames, Ints, Robust, Scores
 
@@ -68,12 +67,12 @@ class ScoringProgram:
 
 class CudaScorer:
     def __init__(
-        self, gpu: Gpu, emissions: Emissions, states: Ints | None = None, robust: Robust = "none"
+        self, gpu: Gpu, emissions: Emissions, states: Ints | None, robust: Robust, fallback: Scorer
     ) -> None:
         self._gpu = gpu
         self._dimensions = emissions.dimensions
         self._robust = rule_for(emissions, robust)
-        self._fallback = CpuScorer(emissions, states, robust)
+        self._fallback = fallback
         packed = pack(emissions)
         selection = select(packed, chosen_states(emissions, states))
         self._ceilings = (

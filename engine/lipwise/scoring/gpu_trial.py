@@ -1,0 +1,63 @@
+"""Before a GPU is taken unasked, it must agree with the CPU on a model's own streams, and beat it."""
+
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import TypeAlias
+
+import numpy as np
+
+from lipwise.features.layers import excerpt
+from lipwise.model.hmm import Model
+from lipwise.scoring.cpu import CpuScorer
+from lipwise.scoring.cuda.batching import Gpu
+from lipwise.scoring.cuda.scorer import CudaScorer
+from lipwise.scoring.cuda.time_delay import CudaTimeDelay
+from lipwise.units import BLOCK, Frames
+
+_FRAMES = 4 * BLOCK  # as when four connections share a batch
+_STATES = 1000  # of each stream, as a grammar of a hundred words reaches
+_TOLERANCE = 1e-3  # relative to a score, or to one; single precision gives about a hundredth of this
+_ROUNDS = 3
+
+Work: TypeAlias = Callable[[], Frames | None]
+
+
+def trial(gpu: Gpu, model: Model) -> tuple[bool, str]:
+    """Whether to take the GPU, and why."""
+    name, on_cpu, on_gpu = gpu.runtime.name, 0.0, 0.0
+    try:
+        for part, by_cpu, by_gpu in _pairs(gpu, model):
+            expected, found = by_cpu(), by_gpu()
+            if gpu.fault or expected is None or found is None:
+                return False, gpu.fault or f"{name} did not run {part}"
+            if not np.allclose(found, expected, rtol=_TOLERANCE, atol=_TOLERANCE):
+                return False, f"{name} disagrees with the CPU on {part}"
+            on_cpu, on_gpu = on_cpu + _best_time(by_cpu), on_gpu + _best_time(by_gpu)
+    except Exception as error:  # CuPy's errors share no base class
+        return False, f"{name} did not take the model ({error})"
+    return on_gpu < on_cpu, f"{name} agrees with the CPU, and took {on_gpu / on_cpu:.2f} of its time"
+
+
+def _pairs(gpu: Gpu, model: Model) -> Iterator[tuple[str, Work, Work]]:
+    rng, robust = np.random.default_rng(0), model.tuning.robust
+    for stream in model.streams:
+        emissions, layers = stream.emissions, stream.front_end.layers
+        states = np.arange(min(emissions.states, _STATES), dtype=np.int32)
+        frames = rng.standard_normal((_FRAMES, emissions.dimensions), np.float32)
+        cpu = CpuScorer(emissions, states, robust)
+        cuda = CudaScorer(gpu, emissions, states, robust, cpu)
+        given = frames, frames**2
+        yield f"the scores of {stream.name}", partial(cpu.score, *given), partial(cuda.score, *given)
+        if len(layers) > 1:
+            frames = rng.standard_normal((_FRAMES, layers[0].inputs), np.float32)
+            by_gpu = partial(CudaTimeDelay(gpu, layers, 1), frames, range(_FRAMES))
+            yield f"the network of {stream.name}", partial(excerpt, layers, 1, frames, slice(None)), by_gpu
+
+
+def _best_time(work: Work) -> float:
+    clock = [time.perf_counter()]
+    for _ in range(_ROUNDS):
+        work()
+        clock.append(time.perf_counter())
+    return float(np.diff(clock).min())
