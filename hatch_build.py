@@ -104,7 +104,17 @@ SPHINX = Weights(
     },
     tree="pocketsphinx/model/",
 )
-ALL_WEIGHTS = FACE, MOONSHINE, SPHINX
+VOICES = Weights(
+    "voices",
+    "resemblyzer==0.1.4",
+    "manylinux_2_28_x86_64",
+    "LIPWISE_RESEMBLYZER_WHEEL",
+    {
+        "resemblyzer/pretrained.pt": "39373b86598fa3da9fcddee6142382efe09777e8d37dc9c0561f41f0070f134e",
+        _LICENCE: None,
+    },
+)
+ALL_WEIGHTS = FACE, MOONSHINE, SPHINX, VOICES
 
 
 def provide(weights: Weights, folder: Path) -> None:
@@ -175,11 +185,13 @@ def write_graphs(root: Path) -> None:
     sys.path[:0] = [str(root / "engine"), str(root / "models")]
     from graphs.face import to_onnx
     from graphs.moonshine import moonshine_files
+    from graphs.voice_encoder import voice_encoder_graph
     from lipwise.features.video.tflite_graph import Graph
-    from lipwise_models import DIGESTS, FACE_DETECTOR, GRAPHS
+    from lipwise_models import DIGESTS, FACE_DETECTOR, GRAPHS, VOICE_ENCODER
 
     files = moonshine_files(root / _MODELS / MOONSHINE.folder)
     files[FACE_DETECTOR] = to_onnx(Graph((root / _MODELS / FACE.folder / _DETECTOR).read_bytes()))
+    files[VOICE_ENCODER] = voice_encoder_graph(root / _MODELS / VOICES.folder / "pretrained.pt")
     files[DIGESTS] = json.dumps({name: _digest(content) for name, content in files.items()}).encode()
     GRAPHS.mkdir(exist_ok=True)
     for name, content in files.items():
@@ -198,5 +210,6 @@ class WeightsHook(BuildHookInterface):  # type: ignore[type-arg]
             packed = [f"{weights.folder}/" for weights in ALL_WEIGHTS]
         else:  # without the files that the graphs replace
             write_graphs(Path(self.root))
-            packed = ["onnx/", "sphinx/", "face/LICENSE", "face/face_landmark.tflite", "moonshine/LICENSE"]
+            licences = (f"{weights.folder}/LICENSE" for weights in ALL_WEIGHTS)
+            packed = ["onnx/", "sphinx/", "face/face_landmark.tflite", *licences]
         build_data["artifacts"] += [f"/{_MODELS}/{path}" for path in packed]

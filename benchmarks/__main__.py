@@ -21,6 +21,7 @@ def main() -> int:
         "second_thoughts",
         "orders",
         "microphones",
+        "voices",
         "forms",
         "peers",
         "transcription",

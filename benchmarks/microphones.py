@@ -4,7 +4,9 @@ python -m benchmarks.microphones DATA WORK [--only NAME...]
 """
 
 import time
+from contextlib import nullcontext
 from dataclasses import replace
+from unittest.mock import patch
 
 import numpy as np
 from benchmarks.commands import SHARES, cells
@@ -15,11 +17,12 @@ from benchmarks.tables import Table, run
 from lipwise import Options, Transcript
 from lipwise.evaluation.accuracy import shares
 from lipwise.evaluation.replay import replay
+from lipwise.speaker import steering
 from lipwise.units import SAMPLE_RATE
 
 
 class Bench(Harness):
-    def hear(self, name: str, scene: str, count: int, way: str) -> tuple[Outcomes, float]:
+    def hear(self, name: str, scene: str, count: int, way: str, **options: object) -> tuple[Outcomes, float]:
         """With the share of a core that it took."""
         voices, heard, spent, samples = (
             [seen.samples for _, seen in self.clips("dictation/voices-dev")],
@@ -27,12 +30,13 @@ class Bench(Harness):
             0.0,
             0,
         )
-        recognizer = self.recognizer(self.model("en-us"), self.coffee if "coffee" in name else "dictation")
+        grammar = {"coffee": self.coffee, "grid": "grid", "faces": "dictation"}[name.partition("/")[0]]
+        recognizer = self.recognizer(self.model("en-us"), grammar)
         for number, (clip, seen) in enumerate(self.clips(name)):
             room = Room.numbered(number, self.work / "rooms")
             channels = room.heard(seen.samples, voices, scene, count, np.random.default_rng(number))
             listener = recognizer.listen(
-                options=Options(microphones=ARRAYS[count] if way == "Steered" else ())
+                options=Options(microphones=ARRAYS[count] if way == "Steered" else (), **options)
             )
             audio, began = channels.mean(axis=1) if way == "Averaged" else channels, time.process_time()
             finals = replay(listener, audio, _seen_at(seen.lips, room.bearing))
@@ -82,5 +86,21 @@ def orders(bench: Bench) -> Table:
     return table
 
 
+def imputation(bench: Bench) -> Table:
+    header = "Rule", "Without the mask's variances", "With them"
+    table = Table("Words of grid/audio-only in a crowd, with four microphones", header)
+    for rule in ("mi", "ud"):
+        row = []
+        for context in (
+            patch.object(steering, "with_mask_doubt", lambda _, voice, *__: voice),
+            nullcontext(),
+        ):
+            with context:
+                heard, _ = bench.hear("grid/audio-only", "a crowd", 4, "Steered", robust=rule, reject_below=0)
+            row.append(f"{accuracy(heard).value:.1f}")
+        table.rows.append((rule, *row))
+    return table
+
+
 if __name__ == "__main__":
-    run(__doc__, Bench, faces, orders)
+    run(__doc__, Bench, faces, orders, imputation)

@@ -81,9 +81,9 @@ class Stage:
                     speech,
                 )
             case "restart":
-                return speech[: _quietest(speech, 0.2, 0.45)], silence(0.4), speech
+                return speech[: quietest(speech, 0.2, 0.45)], silence(0.4), speech
             case "pause":
-                cut = _quietest(speech, 0.4, 0.75)
+                cut = quietest(speech, 0.4, 0.75)
                 return speech[:cut], silence(0.7), speech[cut:]
             case "twice":
                 return speech, silence(0.2), speech
@@ -94,7 +94,7 @@ def _envelope(samples: Samples, seconds: Seconds) -> np.ndarray:
     return uniform_filter1d(samples.astype(np.float64) ** 2, round(seconds * SAMPLE_RATE), mode="constant")
 
 
-def _quietest(speech: Samples, earliest: float, latest: float) -> int:
+def quietest(speech: Samples, earliest: float, latest: float) -> int:
     """Between these shares of its length."""
     start = int(earliest * len(speech))
     return start + int(_envelope(speech, 0.06)[start : int(latest * len(speech))].argmin())

@@ -14,6 +14,7 @@ class Word:
     end: float
     confidence: float | None
     face: int | None = None
+    speaker: int | None = None
 
 
 @dataclass(frozen=True)

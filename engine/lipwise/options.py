@@ -48,9 +48,9 @@ class Options:
     alternatives: int = 0
     """How long an N-best list finals carry."""
     gate: bool = True
-    """Ignore speech while the visible face is still."""
+    """Ignore speech while the visible face is still, and a voice that is not the customer's."""
     learn: bool = True
-    """Learn the talker's lips from clearly heard utterances. Nothing is stored."""
+    """Learn the talker's lips and voice from clearly heard utterances. Nothing is stored."""
     asynchrony: int | None = None
     """How many states the streams may drift apart inside a word. Zero is lockstep; more is slower."""
     asynchrony_ms: float | None = None
@@ -76,6 +76,8 @@ class Options:
     """Across the camera's picture. With `microphones`, it turns a face's place into a bearing."""
     language: str | None = None
     """What is spoken, such as "de", or "auto" to detect it. Any but English needs a multilingual model."""
+    speakers: bool = False
+    """Transcribe everybody, whatever `gate` says, and give each word of a final its `speaker`."""
 
     def __post_init__(self) -> None:
         given = {k: v for k, v in vars(self).items() if v is not None or k not in _MODEL_CHOOSES}
@@ -85,7 +87,7 @@ class Options:
         object.__setattr__(self, "boost", _terms(self.boost))
         object.__setattr__(self, "microphones", _places(self.microphones))
         object.__setattr__(self, "language", _language(self.language))
-        for name in ("gate", "learn", "strict"):
+        for name in ("gate", "learn", "strict", "speakers"):
             if not isinstance(given[name], bool):
                 raise OptionError(f"{name} is {given[name]!r}. Use true or false.")
         for name, (low, high) in _RANGES.items():

@@ -7,8 +7,10 @@ from typing import Any, Literal, TypeAlias
 from lipwise.units import Decibels, Degrees, Seconds
 
 PassedOverKind: TypeAlias = Literal["background", "filler", "restart", "prompt", "other"]
-NoMatch: TypeAlias = Literal["no_speech", "out_of_grammar", "still_face"]
+NoMatch: TypeAlias = Literal["no_speech", "out_of_grammar", "still_face", "other_voice"]
 QuestionReason: TypeAlias = Literal["doubtful", "missing", "ambiguous", "unknown"]
+
+GATED: tuple[NoMatch, ...] = "still_face", "other_voice"
 
 
 @dataclass(frozen=True)
@@ -18,16 +20,10 @@ class Word:
     end: Seconds
     confidence: float | None = None  # the chance that it is right; None in a partial
     face: int | None = None  # the number of the face that said it, if one in view did
+    speaker: int | None = None  # from 1, in a final, if `Options.speakers` asks for it
 
     def to_dict(self) -> dict[str, Any]:
-        known = {} if self.face is None else {"face": self.face}
-        return {
-            "word": self.word,
-            "start": self.start,
-            "end": self.end,
-            "confidence": self.confidence,
-            **known,
-        }
+        return {k: v for k, v in vars(self).items() if v is not None or k not in ("face", "speaker")}
 
 
 @dataclass(frozen=True)

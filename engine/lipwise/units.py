@@ -5,6 +5,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+Box: TypeAlias = tuple[float, float, float, float]  # x, y, width and height, as fractions of an image
 Seconds: TypeAlias = float
 Decibels: TypeAlias = float
 Degrees: TypeAlias = float

@@ -8,3 +8,4 @@ SPHINX = Path(__file__).parent / "sphinx" / "en-us"
 GRAPHS = Path(__file__).parent / "onnx"
 DIGESTS = "digests.json"  # in GRAPHS: the SHA-256 of each other file there
 FACE_DETECTOR = "face-detector.onnx"
+VOICE_ENCODER = "voice-encoder.onnx"

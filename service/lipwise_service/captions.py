@@ -29,6 +29,7 @@ class Cue(NamedTuple):
     start: Seconds
     end: Seconds
     lines: tuple[str, ...]
+    speaker: str = ""  # as its first line names them
 
 
 def as_srt(transcript: Transcript, speakers: bool = False) -> str:
@@ -41,16 +42,22 @@ def as_srt(transcript: Transcript, speakers: bool = False) -> str:
 
 
 def as_vtt(transcript: Transcript, speakers: bool = False) -> str:
+    """Players do not show a voice tag, so the label stays in the text too."""
     blocks = (
-        f"{_span(cue, '.')}\n{html.escape(_body(cue), quote=False)}\n\n" for cue in cues(transcript, speakers)
+        f"{_span(cue, '.')}\n{f'<v {cue.speaker}>' * bool(cue.speaker)}{html.escape(_body(cue), False)}\n\n"
+        for cue in cues(transcript, speakers)
     )
     return "WEBVTT\n\n" + "".join(blocks)
 
 
 def labelled_lines(transcript: Transcript, *, display: bool) -> list[str]:
-    """The text as one line or, if it was recognised by channel, as a labelled line for each utterance."""
-    spoken = [final for final in transcript.utterances if final.text and final.channel is not None]
-    lines = [f"{_label(final.channel)} {final.display if display else final.text}" for final in spoken]
+    """The text as one line or, if channels or speakers were told apart, as a labelled line for each turn."""
+    lines = [
+        f"{label} {_text(list(words))}"
+        for final in transcript.utterances
+        for speaker, words in groupby((display and final.display_words) or final.words, lambda w: w.speaker)
+        if (label := _label(final.channel) or _speaker_label(speaker))
+    ]
     return lines or [transcript.display if display else transcript.text]
 
 
@@ -62,7 +69,7 @@ def stable_display(result: Result | lipwise_client.Result) -> str:
 
 
 def cues(transcript: Transcript, speakers: bool = False) -> list[Cue]:
-    """Those of different channels may overlap. With `speakers`, each is one face's, and says whose."""
+    """Each is one speaker's, and with `speakers` it says whose. Those of different speakers may overlap."""
     channels = dict.fromkeys(utterance.channel for utterance in transcript.utterances)
     return sorted(cue for channel in channels for cue in _cues_of(transcript, channel, speakers))
 
@@ -70,12 +77,17 @@ def cues(transcript: Transcript, speakers: bool = False) -> list[Cue]:
 def _cues_of(transcript: Transcript, channel: int | None, speakers: bool) -> Iterator[Cue]:
     """A cue stays up long enough to be read, unless the next one or the recording's end comes first."""
     spoken = _passages([final for final in transcript.utterances if final.words and final.channel == channel])
-    turns = _turns(spoken) if speakers and channel is None else ((_label(channel), words) for words in spoken)
+    turns = [
+        (_speaker_label(speaker) if speakers and channel is None else _label(channel), list(run))
+        for words in spoken
+        for speaker, run in groupby(words, key=lambda word: word.speaker)
+    ]
     runs = [(label, run) for label, words in turns for run in _runs(words, label)]
     limits = [*(run[0].start for _, run in runs[1:]), transcript.duration]
     for (label, run), limit in zip(runs, limits, strict=False):
         read = run[0].start + max(_SHORTEST, len(_text(run)) / _READING_SPEED)
-        yield Cue(run[0].start, max(run[-1].end, min(read, limit)), _lines(run, label))
+        name = label.removesuffix(":") if channel is None else ""
+        yield Cue(run[0].start, max(run[-1].end, min(read, limit)), _lines(run, label), name)
 
 
 def _passages(finals: Sequence[Result]) -> list[list[Word]]:
@@ -88,25 +100,8 @@ def _passages(finals: Sequence[Result]) -> list[list[Word]]:
     return passages
 
 
-def _turns(utterances: Sequence[Sequence[Word]]) -> Iterator[tuple[str, Sequence[Word]]]:
-    """Faces are numbered from 1 as they first speak. A voice without a face gets no label."""
-    numbers: dict[int, int] = {}
-    for words in utterances:
-        for face, run in groupby(_bridged(words), key=lambda word: word.face):
-            yield "" if face is None else f"Speaker {numbers.setdefault(face, len(numbers) + 1)}:", list(run)
-
-
-def _bridged(words: Sequence[Word]) -> Iterator[Word]:
-    """A few words of no known face go with the nearest one that has a face."""
-    known = [word for word in words if word.face is not None]
-    for face, group in groupby(words, key=lambda word: word.face):
-        run = list(group)
-        if face is None and known and run[-1].end - run[0].start < _SHORTEST:
-            run = [
-                replace(w, face=min(known, key=lambda k: max(k.start - w.end, w.start - k.end)).face)
-                for w in run
-            ]
-        yield from run
+def _speaker_label(speaker: int | None) -> str:
+    return "" if speaker is None else f"Speaker {speaker}:"
 
 
 def _label(channel: int | None) -> str:

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lipwise import Result, Transcript, Word
-from lipwise_service.captions import LINE, LONGEST, as_srt, cues
+from lipwise_service.captions import LINE, LONGEST, as_srt, as_vtt, cues
 
 
 def transcript_of(pieces):
@@ -63,14 +63,10 @@ def test_a_cue_runs_on_over_a_forced_cut(first, count):
     assert len(cues(Transcript(finals, 3))) == count
 
 
-def test_speakers_are_numbered_as_they_first_speak_and_a_voice_without_a_face_has_no_label():
-    faces = [9, 9, None, 9, 2, 2, None, None, None, None, 9]
-    words = tuple(Word(f"w{n}", 0.4 * n, 0.4 * n + 0.4, face=face) for n, face in enumerate(faces))
+def test_a_cue_is_one_speakers_and_names_them_only_when_asked():
+    words = tuple(Word(f"w{n}", 0.4 * n, 0.4 * n + 0.4, speaker=who) for n, who in enumerate([1, 1, 2, 2, 1]))
     transcript = Transcript((Result("", True, 0, 5, words),), 5)
-    assert [cue.lines for cue in cues(transcript, speakers=True)] == [
-        ("Speaker 1: w0 w1 w2 w3",),
-        ("Speaker 2: w4 w5",),
-        ("w6 w7 w8 w9",),
-        ("Speaker 1: w10",),
-    ]
-    assert "Speaker" not in as_srt(transcript)
+    assert [cue.lines for cue in cues(transcript)] == [("w0 w1",), ("w2 w3",), ("w4",)]
+    assert "Speaker" not in as_srt(transcript) + as_vtt(transcript)
+    assert "\nSpeaker 2: w2 w3\n" in as_srt(transcript, speakers=True)
+    assert "\n<v Speaker 2>Speaker 2: w2 w3\n" in as_vtt(transcript, speakers=True)

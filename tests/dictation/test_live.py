@@ -130,7 +130,7 @@ def test_nothing_is_promised_while_a_prompt_plays(dictation):
 def test_with_a_face_only_its_own_clear_speech_is_promised(quality, snr, talking, still, promises):
     block = SimpleNamespace(video_quality=np.full(32, quality), snr=snr, talking=talking, still=still)
     (drafts := Drafts()).watch(block)
-    assert drafts.may_promise(block) == promises
+    assert drafts.may_promise(block, separates=False) == promises
 
 
 def test_a_connection_that_is_behind_gets_its_final_without_drafts(dictation, encoded, monkeypatch):

@@ -39,11 +39,23 @@ def test_json_with_the_fields_that_clients_send(sdk):
 
 def test_each_field_that_has_no_effect_says_so(sdk):
     fields = {"language": "de", "prompt": "Ada", "temperature": 0.2, "include": ["logprobs"]}
-    answer = transcribe(sdk, **fields, response_format="verbose_json", extra_body={"speakers": True})
+    answer = transcribe(
+        sdk, **fields, response_format="verbose_json", extra_body={"speakers": True, "by_channel": True}
+    )
     assert answer.text == SAID
     assert all(any(name in warning for warning in answer.warnings) for name in [*fields, "speakers"])
-    with pytest.raises(openai.BadRequestError, match="not told apart"):
-        transcribe(sdk, response_format="diarized_json")
+
+
+def test_diarized_json_whole_and_streamed(sdk, twice):
+    whole = transcribe(sdk, twice, response_format="diarized_json", chunking_strategy="auto")
+    assert [(part.id, part.speaker, part.text) for part in whole.segments] == [
+        ("seg_0", "A", SAID),
+        ("seg_1", "A", SAID),
+    ]
+    assert whole.segments[0].end < whole.segments[1].start and not whole.warnings
+    events = transcribe(sdk, twice, response_format="diarized_json", stream=True)
+    segments = [event.model_dump() for event in events if event.type == "transcript.text.segment"]
+    assert segments == [part.model_dump() for part in whole.segments]
 
 
 def test_text(sdk):

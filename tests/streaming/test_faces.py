@@ -185,7 +185,10 @@ def test_clear_speech_teaches_the_lips_until_the_face_changes(english, clips, ba
     )
     assert frames_learned(listener) == learned > 1500  # noisy utterances teach nothing
     errors(
-        english, clips("s1-dev", 1), video=lambda lips: [replace(f, face=1) for f in lips], listener=listener
+        english,
+        clips("s1-dev", 2)[1:],
+        video=lambda lips: [replace(f, face=1) for f in lips],
+        listener=listener,
     )
     assert 0 < frames_learned(listener) < 300
     unwilling = english.listen(options=Options(learn=False))

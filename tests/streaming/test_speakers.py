@@ -93,7 +93,10 @@ def test_two_faces_in_turn_each_get_their_own_words_and_captions(talks):
         faces = first.lips[min(n, len(first.lips) - 1)], second.lips[max(n - len(first.lips), 0)]
         lips += [replace(frame, time=n / 25, face=face) for frame, face in zip(faces, (7, 4), strict=True)]
     samples = np.concatenate([levelled(first.samples), levelled(second.samples)])
-    transcript = Transcript(tuple(replay(Recognizer().listen(), samples, lips)), len(samples) / 16000)
+    transcript = Transcript(
+        tuple(replay(Recognizer().listen(options=Options(speakers=True)), samples, lips)),
+        len(samples) / 16000,
+    )
     assert {word.face for word in transcript.words if word.end < turn - 0.4} == {7}
     assert {word.face for word in transcript.words if word.start > turn + 0.4} == {4}
     labels = [(cue.start > turn - 0.5, cue.lines[0][:10]) for cue in cues(transcript, speakers=True)]

@@ -61,6 +61,10 @@ class DecodeConfig:
         return () if self.options.streams == "audio" else self.model.video_streams
 
     @property
+    def has_gate(self) -> bool:
+        return self.options.gate and not self.options.speakers
+
+    @property
     def may_steer(self) -> bool:
         """Whether several channels are of use: with their places, or with lips to choose a voice by."""
         return bool(self.audio_streams and (self.options.microphones or self.video_streams))

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
+from lipwise.adaptation.voiceprint import Speaker, Voiceprint
 from lipwise.fusion.av_sync import OffsetEstimate
 from lipwise.model.hmm import Model
 from lipwise.model.profile import AdaptationStatistics, Profile
@@ -20,6 +21,8 @@ class Talker:
     advantage: Mapping[int, float] = field(default_factory=dict)  # of adapted scores over the model's own
     face: int | None = None  # the one that spoke last
     offset: OffsetEstimate = field(default_factory=OffsetEstimate)  # the camera's, so it outlasts a face
+    voice: Voiceprint | None = None  # of that face
+    speakers: tuple[Speaker, ...] = ()  # all who have spoken, if they are told apart
 
     @staticmethod
     def of(model: Model, profile: Profile | None) -> "Talker":
@@ -36,7 +39,7 @@ class Talker:
         """Another face starts again from the profile."""
         if self.face in (None, face):
             return replace(self, face=face)
-        return replace(self, face=face, statistics=self.enrolled, advantage={})
+        return replace(self, face=face, statistics=self.enrolled, advantage={}, voice=None)
 
     def trusts(self, stream: int) -> bool:
         """Not if adapting did worse than the model alone on the recent clear utterances."""

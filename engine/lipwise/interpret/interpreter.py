@@ -12,6 +12,7 @@ from lipwise.acoustic.search import DecodeResult, UtteranceSearch
 from lipwise.acoustic.utterance import Utterance
 from lipwise.dialogue import Dialogue
 from lipwise.language.grammar.sources import Grammar
+from lipwise.languages import AUTO
 from lipwise.options import Options
 from lipwise.pretrained.model import SpeechModel
 from lipwise.results import NoMatch, Result, Word
@@ -21,7 +22,7 @@ from lipwise.search.grammar_cache import GrammarCache
 from lipwise.search.hypothesis import Span
 from lipwise.speaker.faces import PhoneEvidence, phones_by_frame
 from lipwise.speaker.target import TargetSpeaker
-from lipwise.units import Samples, Seconds
+from lipwise.units import SAMPLE_RATE, Samples, Seconds
 
 Context: TypeAlias = Any
 """What an interpreter keeps from one turn for the next. It starts as None, and nothing else looks inside."""
@@ -127,6 +128,25 @@ class Interpreter(ABC):
     def phone_evidence(self, audio: UtteranceSearch) -> PhoneEvidence:
         """What the audio alone says, to match faces to."""
         return phones_by_frame(self.scorer, audio.scored)
+
+    def free_text(self, audio: UtteranceSearch) -> str:
+        """Of speech that is not to be interpreted. Empty without a speech model."""
+        model, waveform, language = self.speech_model, audio.scored.waveform, self.config.options.language
+        if (
+            model is None
+            or waveform is None
+            or len(waveform.samples) > model.description.longest * SAMPLE_RATE
+        ):
+            return ""
+        encoding = waveform.encoded_by(model)
+        if language == AUTO:
+            chances = model.identify(encoding)
+            language = max(chances, key=chances.__getitem__)
+        return model.decode(encoding._replace(language=language or "en"))[0].text
+
+    def may_join_voices(self, context: Context) -> bool:
+        """Whether two talkers' words may share a result. Not if they are acted on, or some are stable."""
+        return False
 
     def may_be_damaged(self, first: Interpretation) -> bool:
         """Whether to try again with silence around the utterance, if it was cut tightly."""

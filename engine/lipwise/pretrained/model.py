@@ -51,6 +51,9 @@ class Description:
     framing: Framing | None = None  # if an acoustic stream can read its encoding
     languages: frozenset[str] = frozenset(["en"])  # with any other, its best text has `times`
     draft_period: Seconds = 1.1  # a draft's cost goes by this, and half of it is added to each word's delay
+    # Logistic regressions, that a word is right:
+    correctness: Mapping[str, float] | None = None  # in English dictation, in place of a bundle's
+    own_correctness: Mapping[str, float] | None = None  # in another language, in place of its probability
 
 
 class SpeechModel(ABC):

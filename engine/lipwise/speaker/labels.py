@@ -1,4 +1,4 @@
-"""What a final says of the faces: which one was followed, and who said each word."""
+"""What a final says of the faces: which one was followed, and which said each word."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -19,7 +19,7 @@ def with_followed_face(result: Result, scored: ScoredUtterance) -> Result:
     return replace(result, face_seen=True, face=scored.speaker.face, face_match=probability)
 
 
-def with_speakers(result: Result, utterance: Utterance, people: Mapping[int, TargetSpeaker]) -> Result:
+def with_faces(result: Result, utterance: Utterance, people: Mapping[int, TargetSpeaker]) -> Result:
     """`people` are by the number of their face."""
     if not people:
         return result

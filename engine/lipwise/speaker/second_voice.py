@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from lipwise.acoustic.config import DecodeConfig
 from lipwise.acoustic.scored import ScoredUtterance
 from lipwise.acoustic.scorer import AcousticScorer
 from lipwise.acoustic.utterance import Utterance, with_samples
@@ -14,7 +15,7 @@ from lipwise.fusion.snr_limits import TWO_VOICES
 from lipwise.model.bundle import shipped_separator
 from lipwise.results import PassedOver
 from lipwise.speaker.faces import lip_evidence, score_utterance
-from lipwise.units import HOP
+from lipwise.units import HOP, Decibels
 
 # Chosen on faces/dev and grid/s4-dev, under a second voice and in babble:
 _FLOOR = 0.15  # of the mask: the recognisers mind a faint second voice less than holes in the first
@@ -38,27 +39,40 @@ class ChosenVoice:
 def chosen_voice(
     scorer: AcousticScorer, utterance: Utterance, scored: ScoredUtterance, talker: Talker
 ) -> ChosenVoice | None:
-    """None if there is only one voice, or neither belongs to a face in view."""
-    config = scorer.config
-    if config.model.speaking is None or scored.speaker is None or utterance.samples is None:
+    """None if there is only one voice, or neither belongs to a face in view, or both are wanted."""
+    if scorer.config.options.speakers or scored.speaker is None:
         return None
-    if config.options.strict or scored.snr is None or not TWO_VOICES[0] < scored.snr < TWO_VOICES[1]:
+    choices = [
+        ChosenVoice(voice, score_utterance(scorer, voice, talker), other)
+        for voice, other in separated(scorer.config, utterance, scored.snr)
+    ]
+    if not choices:
         return None
-    separation = Separation(shipped_separator(), utterance.samples)
-    if (active := _when_active(separation)) is None:
-        return None
-    choices = []
-    for mask, other in zip(separation.masks, active[::-1], strict=True):
-        voice = with_samples(config, utterance, separation.masked(np.maximum(mask, _FLOOR)))
-        start, end = np.minimum(np.flatnonzero(other)[[0, -1]] * SHIFT // HOP, utterance.frames).tolist()
-        passed = PassedOver("background", utterance.time(start), utterance.time(end))
-        choices.append(ChosenVoice(voice, score_utterance(scorer, voice, talker), passed))
     best = max(choices, key=lambda choice: lip_evidence(choice.scored))
     return (
         best
         if lip_evidence(best.scored) > max(_BETTER * lip_evidence(scored) - _SLACK, _LEAST_EVIDENCE)
         else None
     )
+
+
+def separated(
+    config: DecodeConfig, utterance: Utterance, snr: Decibels | None
+) -> list[tuple[Utterance, PassedOver]]:
+    """Each of two voices, with when the other is heard. Nothing, unless two sound together."""
+    if config.model.speaking is None or utterance.samples is None:
+        return []
+    if config.options.strict or snr is None or not TWO_VOICES[0] < snr < TWO_VOICES[1]:
+        return []
+    separation = Separation(shipped_separator(), utterance.samples)
+    if (active := _when_active(separation)) is None:
+        return []
+    voices = []
+    for mask, other in zip(separation.masks, active[::-1], strict=True):
+        voice = with_samples(config, utterance, separation.masked(np.maximum(mask, _FLOOR)))
+        start, end = np.minimum(np.flatnonzero(other)[[0, -1]] * SHIFT // HOP, utterance.frames).tolist()
+        voices.append((voice, PassedOver("background", utterance.time(start), utterance.time(end))))
+    return voices
 
 
 def _when_active(separation: Separation) -> np.ndarray | None:

@@ -27,8 +27,9 @@ from lipwise.speaker.channel_check import band_covariances, usable_microphones
 from lipwise.speaker.dereverberation import dereverberated
 from lipwise.speaker.directions import Geometry, Soundfield, Source, priors_of
 from lipwise.speaker.faces import lip_evidence, score_utterance
+from lipwise.speaker.mask_doubt import with_mask_doubt
 from lipwise.speaker.short_time import overlap_added, spectra_of
-from lipwise.units import SAMPLE_RATE, Degrees, Doubles
+from lipwise.units import SAMPLE_RATE, Degrees, Doubles, Floats
 
 WRONG_GEOMETRY = (
     "The voice does not come from where the microphones' places and the picture say. "
@@ -71,13 +72,14 @@ class _Stretch:
         self.outer = OuterProducts(self.spectra)
         self.field = Soundfield(self.outer)
 
-    def listen(self, delays: Doubles, geometry: Geometry | None) -> Complex:
+    def listen(self, delays: Doubles, geometry: Geometry | None) -> tuple[Complex, Floats]:
+        """With the talker's mask."""
         if geometry is None:
             priors = priors_of([delays], self.field.without(delays))
         else:
             priors = geometry.priors(len(self.spectra), delays)
         mask = fitted_masks(self.outer, priors, _ITERATIONS)[:, 0]
-        return beamformed(self.spectra, mvdr_weights(speech_and_noise(self.outer, mask)), mask)
+        return beamformed(self.spectra, mvdr_weights(speech_and_noise(self.outer, mask)), mask), mask
 
 
 def steered(scorer: AcousticScorer, utterance: Utterance, talker: Talker) -> Steered:
@@ -103,8 +105,9 @@ def steered(scorer: AcousticScorer, utterance: Utterance, talker: Talker) -> Ste
     def heard_by(beam: _Beam) -> Utterance:
         known = None if beam.bearing is None else geometry
         parts = [s.listen(source.delays, known) for s, source in zip(stretches, beam.sources, strict=True)]
-        samples = overlap_added(np.hstack(parts))[_SHIFT : _SHIFT + len(channels)]
-        return with_samples(scorer.config, utterance, samples)
+        output, mask = map(np.hstack, zip(*parts, strict=True))
+        voice = with_samples(scorer.config, utterance, overlap_added(output)[_SHIFT : _SHIFT + len(channels)])
+        return with_mask_doubt(scorer.config, voice, mask, _SHIFT)
 
     first, second = (_Beam(found) for found in zip(*(s.field.strongest() for s in stretches), strict=True))
     beams = strongest = [beam for beam in (first, second) if beam.strength > _FAINT]

@@ -37,9 +37,14 @@ class Drafts:
         self._face_seen |= bool(block.video_quality.any())
         self._face_talked |= block.talking
 
-    def may_promise(self, block: FeatureBlock) -> bool:
-        """With a face, the final pass may read its lips, take out a second voice, or find it still."""
+    def may_promise(self, block: FeatureBlock, *, separates: bool) -> bool:
+        """With a face, the final pass may read its lips, take out a second voice, or find it still.
+
+        If it `separates` voices without one too, only noise holds words back.
+        """
         is_clear = block.snr is not None and block.snr >= TWO_VOICES[1]
+        if separates:
+            return is_clear
         return not self._face_seen or (is_clear and self._face_talked and not block.still)
 
     def is_due(self, spans: Sequence[Span], end: int, period: Seconds) -> bool:

@@ -15,7 +15,7 @@ from lipwise.diagnostics.rate_watch import RateWatch
 from lipwise.diagnostics.wrong_rate import likeliest_speed, rejected, wrong_rate_warning
 from lipwise.dialogue import Dialogue
 from lipwise.errors import MediaError
-from lipwise.features.video.lips import LipFrame, LipTracker
+from lipwise.features.video.lips import GALLERY, LipFrame, LipTracker
 from lipwise.final.final_pass import Final, FinalPass
 from lipwise.interpret.interpreter import Context, Interpretation, Interpreter, Window
 from lipwise.interpret.prompts import Prompt, prompt_grammar
@@ -23,6 +23,7 @@ from lipwise.language.grammar.sources import check_dialogue
 from lipwise.languages import AUTO
 from lipwise.media.pieces import warn_once
 from lipwise.results import Result, Word
+from lipwise.speaker.known_voice import ABSENCE
 from lipwise.streaming.drafts import Drafts
 from lipwise.streaming.endpointer import Action
 from lipwise.streaming.feature_pipeline import FeatureBlock, FeaturePipeline
@@ -32,6 +33,7 @@ from lipwise.streaming.video_buffer import VideoFeatureBuffer
 from lipwise.units import (
     BLOCK,
     SAMPLE_RATE,
+    Box,
     Features,
     Image,
     Samples,
@@ -67,8 +69,10 @@ class OnlineRecognizer:
         self.time: Seconds = 0.0  # where the audio taken so far ends
         self.shows_partials = True  # or else no word is stable before its final
         self._jumped_from: Seconds | None = None  # the time before the last long gap
-        self._tracker, self._video = LipTracker(), VideoFeatureBuffer()
-        self._mouths: dict[int | None, tuple[float, float, float, float]] = {}
+        self._tracker = LipTracker(GALLERY) if config.options.speakers else LipTracker()
+        self._video = VideoFeatureBuffer()
+        self._talker_seen: Seconds = 0.0
+        self._mouths: dict[int | None, Box] = {}
         self._speaker: int | None = None
         self._declared_rate: int | None = None
         self._live = False
@@ -78,7 +82,11 @@ class OnlineRecognizer:
         self._begin(0.0)
 
     @property
-    def mouth(self) -> tuple[float, float, float, float] | None:
+    def region(self) -> Box | None:
+        return self._tracker.region
+
+    @property
+    def mouth(self) -> Box | None:
         return self._mouths.get(self._speaker, next(iter(self._mouths.values()), None))
 
     def describe_source(self, *, live: bool, declared_rate: int | None) -> None:
@@ -130,7 +138,10 @@ class OnlineRecognizer:
             self._video.rewind(time)
             if not self.config.audio_streams:
                 yield from self._restart_at(time)
-        yield from self.accept_lips(time, self._tracker.push(image, time))
+        faces = self._tracker.push(image, time)
+        if self._tracker.is_overfull and self.config.options.speakers:
+            warn_once(self.warnings, f"Only the {GALLERY} largest faces were followed.")
+        yield from self.accept_lips(time, faces)
 
     def accept_lips(self, time: Seconds, faces: Sequence[LipFrame]) -> Steps:
         """What the lip tracker found in the image of this time."""
@@ -213,7 +224,7 @@ class OnlineRecognizer:
         scorer = self._first.scorer
         for scores in scorer.score(features()):
             block, before = waiting.popleft(), self._first.spans
-            self._speaker = self._speaker if block.face is None else block.face
+            self._follow_faces(block)
             endpoint = self._first.accept(block, self._first.rescored(block, scores, scorer))
             if self._speculative is not None and self._speech_resumed(block, self._speculative.end):
                 self._speculative = None
@@ -237,6 +248,13 @@ class OnlineRecognizer:
                 if changed or endpoint is not None or block.end // BLOCK > block.start // BLOCK:
                     yield self._partial(block)
             self._features.forget(self._rate.needs(self._first.start))
+
+    def _follow_faces(self, block: FeatureBlock) -> None:
+        self._speaker = self._speaker if block.face is None else block.face
+        if self.talker.voice is None or block.face == self.talker.face:
+            self._talker_seen = self._time_of(block.end)
+        elif self._time_of(block.end) - self._talker_seen > ABSENCE:
+            self.talker = replace(self.talker, voice=None)
 
     def _ends_early(self, block: FeatureBlock) -> Generator[PendingFinal, None, bool]:
         """Whether the speculative final runs ahead of need changes no result."""
@@ -290,7 +308,8 @@ class OnlineRecognizer:
         ahead = self._features.audio.samples(first.end, block.end + len(block.powers_ahead))
         spans = tuple(span.shifted(-start) for span in first.spans if span.end > start)
         is_steered = self._features.microphones.bearing is not None  # the final pass will hear far better
-        return Window(utterance, ahead, spans, self._drafts.may_promise(block) and not is_steered)
+        may_promise = self._drafts.may_promise(block, separates=self.config.options.speakers)
+        return Window(utterance, ahead, spans, may_promise and not is_steered)
 
     def _drafted_context(self) -> Context:
         return self._context if self._drafts.latest is None else self._drafts.latest.context
@@ -335,7 +354,7 @@ class OnlineRecognizer:
 
     def _partial(self, block: FeatureBlock) -> Result:
         first = self._first
-        gated = block.still and self.config.options.gate
+        gated = block.still and self.config.has_gate
         spans = [] if gated or first.interpreter.drafts else first.shown
         result = Result(
             " ".join(span.word for span in spans),

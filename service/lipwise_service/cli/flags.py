@@ -38,8 +38,8 @@ class OptionFlags:
     robust: Robust | None = flag(None, "Plain scoring, modified imputation or uncertainty decoding.")
     reject_below: float | None = flag(None, "The least confidence that gives words; 0 rejects nothing.")
     alternatives: int | None = flag(None, "The length of the N-best list.")
-    gate: bool = flag(True, "Ignore speech while the visible face is still.")
-    learn: bool = flag(True, "Learn the talker's lips while listening. Nothing is stored.")
+    gate: bool = flag(True, "Ignore speech that is not that of the face in view.")
+    learn: bool = flag(True, "Learn the talker's lips and voice while listening. Nothing is stored.")
     boost: list[str] | None = flag(None, "A name or term for dictation to favour. Repeatable.", "TERM")
     strict: bool = flag(False, "The whole utterance must fit the grammar: pass over nothing.")
     microphones: str | None = flag(
@@ -47,6 +47,7 @@ class OptionFlags:
     )
     field_of_view: float | None = flag(None, "Across the camera's picture. The default is 70.", "DEGREES")
     language: str | None = flag(None, "What is spoken, such as de, or auto. It uses Whisper.", "CODE")
+    speakers: bool = flag(False, "Transcribe everybody, and say who spoke each word.")
 
     def chosen(self) -> dict[str, Any]:
         """The fields of `Options` that differ from the flags' defaults."""
@@ -68,7 +69,7 @@ class _ModelFlags:
     dictation_model: str | None = flag(
         None, "Whisper for free text: a size such as whisper-small, a repository, or a folder.", "NAME|DIR"
     )
-    device: Device = flag("auto", "Where the networks and scoring run. auto takes a GPU if there is one.")
+    device: Device = flag("auto", "Where the networks and scoring run. auto takes a GPU that proves faster.")
     decoder: Decoder = flag(
         "token", "Token passing, a determinised transducer, or streams on their own clocks."
     )

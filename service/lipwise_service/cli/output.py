@@ -102,6 +102,8 @@ def _why_empty(transcript: Transcript) -> str:
         return f"The speech does not fit the grammar.{said} Give your own with --grammar."
     if "still_face" in reasons:
         return "The face in view was not speaking. To use the audio all the same, pass --no-gate."
+    if "other_voice" in reasons:
+        return "The voice was not that of the face. To use the audio all the same, pass --no-gate."
     return "No speech was found."
 
 

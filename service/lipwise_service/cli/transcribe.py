@@ -1,6 +1,7 @@
 """`lipwise transcribe`."""
 
 import sys
+from dataclasses import replace
 from typing import Annotated, BinaryIO, Literal
 
 import typer
@@ -24,9 +25,6 @@ def transcribe(
     by_channel: Annotated[
         bool, typer.Option("--by-channel", help="Recognise each side of a call by itself.")
     ] = False,
-    speakers: Annotated[
-        bool, typer.Option("--speakers", help="Label captions with the face that speaks.")
-    ] = False,
     cluster: Cluster = None,
 ) -> None:
     """Transcribe audio or video files."""
@@ -34,9 +32,9 @@ def transcribe(
         raise OptionError("--captions prints one file's captions. Give one file, and leave out --json.")
     if captions and cluster is not None:
         raise OptionError("--cluster spreads files, and --captions takes only one. Leave out --cluster.")
-    if speakers and (by_channel or not captions):
-        raise OptionError("--speakers labels captions by face. Give --captions, and leave out --by-channel.")
-    recognizer = flags.load()
+    if flags.speakers and by_channel:
+        raise OptionError("--by-channel already says who spoke. Leave out --speakers.")
+    recognizer = (replace(flags, speakers=not by_channel) if captions else flags).load()  # they lose nobody
 
     def one(source: str | BinaryIO) -> Transcript:
         return recognizer.transcribe(
@@ -46,7 +44,7 @@ def transcribe(
     if captions:
         transcript = one(sys.stdin.buffer if files[0] == "-" else files[0])
         remark(files[0], transcript)
-        text = (as_srt if captions == "srt" else as_vtt)(transcript, speakers)
+        text = (as_srt if captions == "srt" else as_vtt)(transcript, flags.speakers)
         sys.stdout.buffer.write(text.encode())  # always UTF-8
     elif cluster is not None:
         with transcribing_on(cluster, files, flags, one, by_channel) as elsewhere:

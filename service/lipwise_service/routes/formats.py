@@ -2,7 +2,9 @@
 
 import math
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from string import ascii_uppercase
 from typing import Any
 
 from lipwise import Result, Transcript
@@ -23,6 +25,32 @@ def as_verbose_json(transcript: Transcript, language: str) -> dict[str, Any]:
     segments = [_segment(number, utterance) for number, utterance in enumerate(_spoken(transcript))]
     fields = transcript.to_dict() | {"text": transcript.display}
     return {"task": "transcribe", "language": language, "segments": segments, **fields}
+
+
+def as_diarized_json(transcript: Transcript) -> dict[str, Any]:
+    segments = speaker_segments(transcript.utterances)
+    fields = {"duration": transcript.duration, "text": transcript.display, "warnings": transcript.warnings}
+    return {"task": "transcribe", "segments": segments, **fields}
+
+
+def speaker_segments(finals: Sequence[Result], first: int = 0) -> list[dict[str, Any]]:
+    """One for each turn, numbered from `first`. Speakers, or else channels, are lettered from A."""
+    turns = [
+        (speaker - 1 if speaker else final.channel or 0, list(words))
+        for final in finals
+        for speaker, words in groupby(final.display_words or final.words, key=lambda word: word.speaker)
+    ]
+    return [
+        {
+            "type": "transcript.text.segment",
+            "id": f"seg_{number}",
+            "start": words[0].start,
+            "end": words[-1].end,
+            "text": " ".join(word.word for word in words),
+            "speaker": ascii_uppercase[place % 26] * (1 + place // 26),
+        }
+        for number, (place, words) in enumerate(turns, first)
+    ]
 
 
 def _spoken(transcript: Transcript) -> Iterator[Result]:

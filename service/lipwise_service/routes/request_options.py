@@ -41,6 +41,7 @@ class RequestOptions(BaseModel):
     video_wait: float | None = None
     boost: list[str] | None = None
     strict: bool | None = None
+    speakers: bool | None = None
     microphones: list[float] | None = None
     field_of_view: float | None = None
     language: Annotated[str, Field(max_length=LONGEST_NAME)] | None = None

@@ -85,6 +85,7 @@ class _Exchange(Response):
         super().__init__()
         self._request, self._service = request, Service.of(request)
         self._streaming = False
+        self._segments = 0  # that have been sent
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         self._send, outcome = send, "gone"
@@ -126,9 +127,7 @@ class _Exchange(Response):
                         if isinstance(item, Transcript):
                             transcript = replace(item, warnings=(*ignored, *item.warnings))
                         elif upload.form.stream:
-                            delta = f" {item.display}" if self._streaming else item.display
-                            channel = {} if item.channel is None else {"channel": item.channel}
-                            await self._emit({"type": "transcript.text.delta", "delta": delta, **channel})
+                            await self._emit_final(item, upload.form)
         if not upload.form.stream:
             response = await service.scheduler.run(lambda: self._render(transcript, upload.form))
             if ignored:  # also here, since only JSON has a place for them
@@ -196,12 +195,23 @@ class _Exchange(Response):
                 usual = "english" if built_in else form.language or "unknown"
                 language = NAMES[mode(codes)].lower() if codes else usual
                 return AsciiJson(formats.as_verbose_json(transcript, language) | usage)
+            case "diarized_json":
+                return AsciiJson(formats.as_diarized_json(transcript) | usage)
             case "text":
                 return PlainTextResponse("\n".join(captions.labelled_lines(transcript, display=True)) + "\n")
             case "srt":
                 return PlainTextResponse(captions.as_srt(transcript, form.speakers))
             case "vtt":
                 return Response(captions.as_vtt(transcript, form.speakers), media_type="text/vtt")
+
+    async def _emit_final(self, final: Result, form: Form) -> None:
+        delta = f" {final.display}" if self._streaming else final.display
+        channel = {} if final.channel is None else {"channel": final.channel}
+        await self._emit({"type": "transcript.text.delta", "delta": delta, **channel})
+        if form.response_format == "diarized_json":
+            for segment in formats.speaker_segments([final], self._segments):
+                self._segments += 1
+                await self._emit(segment)
 
     async def _emit(self, event: dict[str, Any]) -> None:
         """The status goes out with the first event, so a file that is bad from the start still gets a 400."""

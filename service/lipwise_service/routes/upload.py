@@ -35,27 +35,29 @@ class Form(BaseModel):
     prompt: str = Field("", description="Names and jargon for dictation to favour: a list, or prose.")
     keywords: list[str] = Field([], alias="keywords[]", description="Terms for dictation to favour.")
     temperature: float = Field(0, description="Ignored, with a warning unless it is 0.")
-    response_format: Literal["json", "text", "srt", "vtt", "verbose_json"] = "json"
+    response_format: Literal["json", "text", "srt", "vtt", "verbose_json", "diarized_json"] = "json"
     stream: bool = Field(False, description="Answer with server-sent events, one an utterance.")
     granularities: list[Literal["word", "segment"]] = Field(
         [], alias="timestamp_granularities[]", description="Both are always given."
     )
     by_channel: bool = Field(False, description="Recognise each side of a call by itself.")
-    speakers: bool = Field(False, description="Label captions with the face that speaks.")
+    speakers: bool = Field(False, description="Transcribe everybody, and say who spoke each word.")
     grammar: str = Field(
         "", description="A name; or a menu, a form, JSGF, ARPA or phrases, as text or a file."
     )
     context: str = Field("", description="For a menu or a form: cart, filled, asked and today, in JSON.")
     options: str = Field("", description="As for /v1/stream, in JSON or as options[alternatives]=3.")
+    chunking_strategy: Any = Field(None, description="Accepted: a recording is always cut at its pauses.")
 
     def ignored(self) -> list[str]:
         """A warning for each field that was given and has no effect."""
-        is_json, is_captions = self.response_format == "json", self.response_format in ("srt", "vtt")
+        is_json = self.response_format == "json"
+        has_events = self.response_format in ("json", "diarized_json")
         cases = {
             "temperature was ignored: nothing is sampled.": self.temperature,
-            "response_format was ignored: a stream's events are JSON.": self.stream and not is_json,
+            "response_format was ignored: a stream's events are JSON.": self.stream and not has_events,
             "include was ignored: only json has logprobs.": self.include and not (is_json or self.stream),
-            "speakers was ignored: it labels only srt and vtt.": self.speakers and not is_captions,
+            "speakers was ignored: by_channel already says who spoke.": self.speakers and self.by_channel,
         }
         return [warning for warning, applies in cases.items() if applies]
 
@@ -165,13 +167,6 @@ async def _interpret(data: FormData) -> Upload:
     options = options_of(fields.pop("options", None))
     for name in ("keywords", "timestamp_granularities", "include"):
         fields[f"{name}[]"] = as_list(fields.pop(name, None))
-    if fields.get("response_format") == "diarized_json":
-        way_out = "Use by_channel for the sides of a call, or speakers with srt or vtt for faces."
-        raise ApiError(
-            "bad_message",
-            f"Voices are not told apart, so there is no diarized_json. {way_out}",
-            "response_format",
-        )
     try:
         form = Form.model_validate(fields)
     except ValidationError as error:
@@ -182,6 +177,9 @@ async def _interpret(data: FormData) -> Upload:
         raise ApiError("bad_option", str(ApiError.invalid(error, "context")), "context") from None
     if form.keywords or (options.boost is None and form.prompt):
         options.boost = boosts_of(options.boost, form.keywords, form.prompt)
+    form.speakers |= bool(options.speakers)
+    if not form.by_channel and (form.speakers or form.response_format in ("srt", "vtt", "diarized_json")):
+        options.speakers = True  # captions lose nobody, even without labels
     known = {field.alias or name for name, field in Form.model_fields.items()}
     unknown = [quote(name) for name in fields if name not in known][:_NAMED]
     warnings = [f"Unknown fields were ignored: {', '.join(unknown)}."] if unknown else []

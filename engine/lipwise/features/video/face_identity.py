@@ -61,14 +61,17 @@ class People:
 
     def identify(self, view: Floats, time: Seconds, *, covered: bool, taken: Container[int | None]) -> int:
         """The number of the likeliest person who is not `taken`, or a new one."""
-        recent = sorted(self._people.items(), key=lambda item: -item[1].time)[:_MOST_PEOPLE]
-        self._people = {number: person for number, person in recent if time - person.time < _MEMORY}
+        self._people = dict(sorted(self._people.items(), key=lambda item: -item[1].time)[:_MOST_PEOPLE])
+        self.forget(time)
         scores = [(p.likeness(view, covered), n) for n, p in self._people.items() if n not in taken]
         score, number = max(scores, default=(-1.0, -1))
         if score < SAME:
             number, self._count = self._count, self._count + 1
         self.remember(number, view, time)
         return number
+
+    def forget(self, time: Seconds) -> None:
+        self._people = {n: person for n, person in self._people.items() if time - person.time < _MEMORY}
 
     def resembles(self, number: int, view: Floats) -> bool:
         return number in self._people and similarity(view, self._people[number].latest) >= SAME

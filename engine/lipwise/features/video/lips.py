@@ -14,17 +14,20 @@ from lipwise.features.video.face_windows import Window
 from lipwise.features.video.mouth_appearance import TERMS, appearance
 from lipwise.features.video.mouth_geometry import GEOMETRY_NAMES
 from lipwise.features.video.mouth_quality import picture_quality, visibility
-from lipwise.units import Floats, Image, Seconds
+from lipwise.units import Box, Floats, Image, Seconds
 
 LIP_DIMENSIONS = len(GEOMETRY_NAMES) + TERMS
 GEOMETRY = slice(0, len(GEOMETRY_NAMES))
 APPEARANCE = slice(len(GEOMETRY_NAMES), LIP_DIMENSIONS)
+
+GALLERY = 9  # faces that are followed when everybody is transcribed
 
 # All set by hand.
 _REFRESH: Seconds = 0.3  # how often a tracked person's description is renewed
 _TURNED = 0.08  # radians of yaw, after which it is renewed at once
 _GAP: Seconds = 0.5  # frames further apart than this may show anybody
 _NEARER = 1.3  # a face this much larger than the smallest tracked one takes its place
+_REACH = 0.58  # of a mesh's window, from its centre: the window, and room to move
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -33,7 +36,7 @@ class LipFrame:
     face: int  # stable while it is the same person, also across a short absence
     features: Floats  # LIP_DIMENSIONS values, not mean-normalised
     quality: float  # 1 is good; 0 is covered, dark or frozen
-    mouth: tuple[float, float, float, float]  # x, y, width and height, as fractions of the image
+    mouth: Box
 
 
 @dataclass
@@ -56,6 +59,7 @@ class LipTracker:
         if max_faces < 1:
             raise OptionError(f"max_faces must be at least 1, not {max_faces}.")
         self._max_faces = max_faces
+        self.is_overfull = False  # the last frame had a face that there was no room for
         self._faces: list[_Face] = []
         self._people = People()
         self._search = FaceSearch(1, 1)
@@ -70,7 +74,25 @@ class LipTracker:
         self._follow(image, time)
         self._admit(image, time)
         self._time = time
+        if not self._faces:
+            self._people.forget(time)
         return [self._read(face, image, time) for face in self._faces]
+
+    @property
+    def region(self) -> Box | None:
+        """All that it needs of the next few frames, if it has a face."""
+        windows, (width, height) = [face.track.mesh.window for face in self._faces], self._size
+        if not windows:
+            return None
+        across = [(w.x + way * w.side) / width for w in windows for way in (-_REACH, _REACH)]
+        down = [(w.y + way * w.side) / height for w in windows for way in (-_REACH, _REACH)]
+        left, top, right, bottom = (
+            max(min(across), 0),
+            max(min(down), 0),
+            min(max(across), 1),
+            min(max(down), 1),
+        )
+        return left, top, right - left, bottom - top
 
     def _follow(self, image: Image, time: Seconds) -> None:
         before, self._faces = self._faces, []
@@ -84,10 +106,14 @@ class LipTracker:
 
     def _admit(self, image: Image, time: Seconds) -> None:
         found = self._search.find(image, time, [face.track.mesh.window for face in self._faces])
+        self.is_overfull = False
         for window in sorted(found, key=lambda window: -window.side):
             full = len(self._faces) == self._max_faces
             sides = [face.track.mesh.window.side for face in self._faces]
-            if self._is_tracked(window) or (full and window.side < _NEARER * min(sides)):
+            if self._is_tracked(window):
+                continue
+            self.is_overfull |= full
+            if full and window.side < _NEARER * min(sides):
                 continue
             settled = settle(image, window)
             if settled is None or self._is_tracked(settled[0].window):
@@ -127,7 +153,7 @@ class LipTracker:
         face.described, face.yaw, face.in_doubt = time, face.track.pose.yaw, False
         return face.person
 
-    def _box(self, mouth: Window) -> tuple[float, float, float, float]:
+    def _box(self, mouth: Window) -> Box:
         width, height = self._size
         left, right = (min(1.0, max(0.0, (mouth.x + way * mouth.side) / width)) for way in (-0.5, 0.5))
         top, bottom = (min(1.0, max(0.0, (mouth.y + way * mouth.side) / height)) for way in (-0.3, 0.3))

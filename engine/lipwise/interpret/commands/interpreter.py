@@ -19,7 +19,7 @@ from lipwise.interpret.interpreter import Interpretation, Interpreter, Turn
 from lipwise.language.grammar.graph import WILDCARD
 from lipwise.language.grammar.sources import Grammar
 from lipwise.pretrained.model import SpeechModel
-from lipwise.results import Result
+from lipwise.results import GATED, Result
 from lipwise.search.compiled import CompiledGrammar
 from lipwise.search.endpoint import (
     EndpointPolicy,
@@ -118,7 +118,7 @@ class CommandInterpreter(Interpreter):
         return with_beginning(result, last.beginning, self.config) if last and result.text else result
 
     def may_be_damaged(self, first: Interpretation) -> bool:
-        return first.result.no_match != "still_face" and first.probability < _BEYOND_DOUBT
+        return first.result.no_match not in GATED and first.probability < _BEYOND_DOUBT
 
     def may_be_interrupted(self, first: Interpretation) -> bool:
         best = first.best if isinstance(first, Command) else None

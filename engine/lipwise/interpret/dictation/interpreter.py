@@ -84,6 +84,9 @@ class DictationInterpreter(Interpreter):
     def cut_short(self, context: Context) -> Context:
         return replace(context or Dictated(), cut_short=True)
 
+    def may_join_voices(self, context: Context) -> bool:
+        return not (context and context.stable)
+
     def interpret(self, turn: Turn, context: Context) -> Interpretation:
         """Our own search says whether there is speech, since a speech model makes words of any sound."""
         block, known = turn.search.block, context or Dictated()
@@ -159,7 +162,8 @@ class DictationInterpreter(Interpreter):
         result = replace(
             turn.result, confidence=round(speech, 3), audio_weight=round(decoded.audio_weight, 3)
         )
-        coefficients, found = config.tuning.correctness or GENERAL_CORRECTNESS, []
+        own = self.speech_model.description.correctness if self.speech_model and tokens else None
+        coefficients, found = own or config.tuning.correctness or GENERAL_CORRECTNESS, []
         for hypothesis, posterior, features in zip(
             decoded.nbest, decoded.posteriors, decoded.word_features, strict=False
         ):

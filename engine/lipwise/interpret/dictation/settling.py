@@ -42,7 +42,7 @@ _SURE = 0.85
 _CHANCES, _AGES = (0.5, 0.85), (1.5, 0.6)
 _PATIENCE: Seconds = 2.2  # after which it does in any case, so that the window moves on
 # A doubtful word that has settled waits so many seconds to be promised, in case its final knows better.
-_SAFE, _WAIT = 0.7, 3.0
+_SAFE, _WAIT = 0.85, 5.0
 
 
 def with_features(

@@ -17,7 +17,7 @@ from lipwise.acoustic.scorer import AcousticScorer
 from lipwise.errors import GrammarError
 from lipwise.fusion.confidence import Table, logistic
 from lipwise.interpret.dictation.context import Dictated, words_of
-from lipwise.interpret.interpreter import Interpretation, Turn
+from lipwise.interpret.interpreter import Context, Interpretation, Turn
 from lipwise.interpret.multilingual.hearing import timed_pieces
 from lipwise.interpret.multilingual.interpreter import (
     IS_SPEECH,
@@ -33,6 +33,7 @@ from lipwise.results import Alternative, Result, Word
 # The log probability behind the free text at which a sentence is as likely wrong as right. On the tuning
 # halves of `languages`, right ones were up to 3 behind, and the nearest wrong ones 13 or more.
 _EVEN, _SLOPE = 7.0, 0.7
+_UNSURE = 8.0  # the most that is added to that by the model's doubt of its own text; set by hand
 _CUT_OFF = "The audio ended in mid-sentence, and only one sentence of the grammar begins so."
 # Set by hand:
 _LAST_FRAMES = 8  # a voice in these has been cut off
@@ -53,6 +54,9 @@ class MultilingualCommands(MultilingualInterpreter):
 
     @property
     def drafts(self) -> bool:
+        return False
+
+    def may_join_voices(self, context: Context) -> bool:
         return False
 
     def partial(self, result: Result) -> Result:
@@ -89,6 +93,7 @@ class MultilingualCommands(MultilingualInterpreter):
         sentences = [sentence for sentence in nearest if sentence.distance <= nearest[0].distance + _FURTHER]
         leads = self._leads(encoding, free, sentences)
         posteriors = softmax(leads + np.array([sentence.weight for sentence in sentences]))
+        leads = leads + min(-free.log_probability, _UNSURE)
         chances = dict[tuple[str, ...], float]()
         for sentence, posterior in zip(sentences, posteriors * expit(_SLOPE * (leads + _EVEN)), strict=True):
             chances[sentence.whole] = chances.get(sentence.whole, 0.0) + float(posterior)

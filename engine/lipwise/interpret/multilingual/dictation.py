@@ -15,8 +15,9 @@ from lipwise.fusion.frame_evidence import FrameEvidence
 from lipwise.interpret.dictation.context import Dictated, Piece, words_of
 from lipwise.interpret.dictation.drafting import drafted, first_pass_scores, settled_in
 from lipwise.interpret.dictation.interpreter import DictationInterpreter
+from lipwise.interpret.dictation.settling import log_odds_of
 from lipwise.interpret.interpreter import Context, Draft, Interpretation, Turn, Window
-from lipwise.interpret.multilingual.hearing import restyled, shown_words, timed_pieces, words_in
+from lipwise.interpret.multilingual.hearing import mean_log, restyled, shown_words, timed_pieces, words_in
 from lipwise.interpret.multilingual.interpreter import (
     IS_SPEECH,
     MultilingualInterpreter,
@@ -112,7 +113,15 @@ class MultilingualDictation(MultilingualInterpreter):
         )
         texts = self.speech_model.decode(encoding, prefix=forced, bias=self._boost)
         pieces = timed_pieces(texts[0], utterance, evidence, prefix)
-        return texts, [restyled(piece, self._terms) for piece in pieces]
+        return texts, [self._calibrated(restyled(piece, self._terms)) for piece in pieces]
+
+    def _calibrated(self, piece: Piece) -> Piece:
+        if (coefficients := self.speech_model.description.own_correctness) is None:
+            return piece
+        chance = round(
+            logistic(coefficients, {"bias": 1.0, "decoder": log_odds_of(mean_log([piece.token]))}), 3
+        )
+        return piece._replace(words=tuple(replace(word, confidence=chance) for word in piece.words))
 
 
 def _displayed(pieces: Sequence[Piece], *, ends: bool) -> tuple[Word, ...]:

@@ -20,6 +20,7 @@ from lipwise.pretrained.batching import Batcher
 from lipwise.pretrained.model import Description, Encoding, SpeechModel, Token, Transcription, conditioned
 from lipwise.pretrained.moonshine.model import Moonshine
 from lipwise.pretrained.runtime import disable_telemetry
+from lipwise.pretrained.whisper.confidence import ALONE, COMBINED
 from lipwise.pretrained.whisper.text import Tokenizer
 from lipwise.units import HOP, SAMPLE_RATE, Device, Floats, Samples, Seconds
 
@@ -66,7 +67,13 @@ class Whisper(SpeechModel):
         self._batched = Batcher[Samples, Floats](lambda batch: self._encoded(batch, _WINDOW), _LARGEST_BATCH)
         languages = self._tokenizer.languages if self._model.is_multilingual else frozenset(["en"])
         self.description = Description(
-            name, _WINDOW, _TRUST, languages=languages, draft_period=2.0 if self._is_fast else 4.0
+            name,
+            _WINDOW,
+            _TRUST,
+            languages=languages,
+            draft_period=2.0 if self._is_fast else 4.0,
+            correctness=COMBINED,
+            own_correctness=ALONE,
         )
 
     @property
