@@ -38,11 +38,12 @@ def test_a_real_face_and_voice(visit, server, data, tmp_path):
     expect(page.locator("#both-text.partial")).to_contain_text(entry["text"].split()[0])
     expect(page.locator("#finals")).to_contain_text(entry["text"])
     expect(page.locator("#conditions")).to_contain_text("· face in view")
-    expect(page.locator("#alone-text")).to_have_text(entry["text"])
+    expect(page.locator(".pair .sentence:last-child", has_text=entry["text"]).first).to_be_visible()
     page.wait_for_function("() => document.querySelector('#level').value > -40")
     photograph(page, "listening")
 
     clear = int(page.locator("#senses").get_attribute("aria-valuenow"))
+    page.get_by_label("The kind of noise").select_option("hiss")
     page.get_by_label("Add noise").fill("38")
     expect(page.locator("#conditions")).to_contain_text(re.compile(r"noise (-\d+|[0-4]) dB"))
     lower = "|".join(map(str, range(clear)))
@@ -115,9 +116,10 @@ def test_it_opens_on_tickets_with_the_result_above_a_phones_fold(visit, serve, t
     expect(page.get_by_role("list", name="Say")).to_contain_text("two tickets to London")
     expect(page.get_by_role("button", name="Start listening")).to_be_in_viewport(ratio=1)
     page.get_by_role("button", name="Start listening").click()
-    for line in ("#both-text", "#alone-text"):
-        expect(page.locator(line)).to_have_text(ORDERED)
-        expect(page.locator(line)).to_be_in_viewport(ratio=1)
+    for side in ("first", "last"):
+        sentence = page.locator(f"#finals .sentence:{side}-child", has_text=ORDERED).first
+        expect(sentence).to_be_in_viewport(ratio=1)
+    expect(page.get_by_label("Add noise")).to_be_in_viewport(ratio=1)
     photograph(page, "phone")
 
 

@@ -9,6 +9,7 @@ def test_stable_and_tentative_words_look_different(visit, server):
         const words = { words: timed(text), display_words: timed(display), stable: 2 };
         showLatest("both", { type: "partial", text, display, ...words });
         const line = document.querySelector("#both-text");
-        return [line, line.firstChild].map((node) => [node.textContent, getComputedStyle(node).fontStyle]);
+        const nodes = [line, line.querySelector(".stable")];
+        return nodes.map((node) => [node.textContent, getComputedStyle(node).fontStyle]);
     }"""
     assert visit(server).evaluate(script) == [["Ask Dr. Brown", "italic"], ["Ask Dr.", "normal"]]

@@ -24,7 +24,8 @@ from tests.service.harness import (
     with_online,
 )
 
-from lipwise import Result
+from lipwise import Recognizer, Result
+from lipwise.media.recording import read_audio
 from lipwise_client import Item
 
 with warnings.catch_warnings():
@@ -261,3 +262,17 @@ def test_livekit_carries_the_cart_to_its_next_stream_and_announces_a_retraction(
     stt.on("retract", lambda result: retractions.append(result.retracts))
     asyncio.run(talk(stt, hush(0.2)))
     assert retractions == [True]
+
+
+def test_both_adapters_speak_the_language_that_they_are_given(serve, whisper, data):
+    server, phrase = serve(Recognizer(dictation_model=whisper)), "heute abend könnte ich es ihm sagen"
+    pcm = (
+        (read_audio(data / "languages/clips/de-phrases-61.opus").clip(-1, 1) * 32767).astype("<i2").tobytes()
+    )
+    service = LipwiseSTTService(server.url, grammar=[phrase], options={"language": "de"})
+    down, _ = through_pipecat(service, [sound(pcm + hush(2))])
+    (frame,) = (frame for frame in down if isinstance(frame, frames.TranscriptionFrame))
+    assert (frame.text, frame.language) == (phrase, "de")
+    audio = rtc.AudioFrame(pcm, 16_000, 1, len(pcm) // 2)
+    (heard,) = asyncio.run(STT(server.url, grammar=[phrase]).recognize(audio, language="de")).alternatives
+    assert (heard.text, heard.language) == (phrase, "de")

@@ -3,6 +3,8 @@
 const LONGEST_SIDE = 640;
 const QUALITY = 0.85;
 const SHORTEST_GAP = 0.027; // seconds between frames; 60 fps becomes 30
+const WHOLE_EVERY = 1; // seconds between whole frames, in which new faces are found. The others hold only the known ones
+const JPEG_BLOCK = 16; // pixels. A region that keeps to these is compressed just as its frame would be
 const STALL = 1500; // ms without samples, after which the audio context is taken to be suspended
 const SLICE = 200; // ms of media in each piece from a MediaRecorder
 
@@ -19,7 +21,7 @@ export class CaptureError extends Error {
  * Opens the devices, and resolves to `{sampleRate, channels, hasVideo, warning, start, stop}`. Without a usable
  * camera it goes on with the microphone, and `warning` says why. `video` is the element that shows the camera.
  * Up to so many `channels` are kept unmixed, if the device has them.
- * `start(stream, {process, onEnded, onSound})` feeds a Stream. `process(samples)` may change each chunk in
+ * `start(stream, {process, onEnded, onSound})` feeds a Stream. `process(samples, time)` may change each chunk in
  * place. `onSound(state)` says "flowing" when samples come, and "stalled" when they stop. If none ever
  * come, a MediaRecorder takes over, which it reports as "recorded"; `process` then sees nothing.
  */
@@ -75,7 +77,7 @@ export async function capture({ video = null, audio = {}, channels = 1 } = {}) {
       if (stopped || recorder) return;
       heardAt = performance.now();
       report("flowing");
-      process?.(samples);
+      process?.(samples, time - origin);
       stream.addAudio(samples, time - origin);
     };
     context.createMediaStreamSource(media).connect(tap).connect(context.destination); // the tap is silent
@@ -128,7 +130,7 @@ function film(video, stream, clock) {
   const canvas = document.createElement("canvas");
   const pen = canvas.getContext("2d", { willReadFrequently: true });
   const next = () => (video.requestVideoFrameCallback ? video.requestVideoFrameCallback(take) : setTimeout(take, 33));
-  let last = -Infinity;
+  let last = -Infinity, lastWhole = -Infinity;
 
   function take() {
     const time = clock();
@@ -138,15 +140,26 @@ function film(video, stream, clock) {
     last = time;
     const scale = Math.min(1, LONGEST_SIDE / Math.max(video.videoWidth, video.videoHeight));
     const [width, height] = [video.videoWidth, video.videoHeight].map((side) => Math.round(side * scale));
-    if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
-    pen.drawImage(video, 0, 0, width, height);
+    const region = time - lastWhole < WHOLE_EVERY ? stream.region : null;
+    const [x, y, across, down] = region ?? [0, 0, 1, 1];
+    const [left, right] = onBlocks(x, across, width), [top, bottom] = onBlocks(y, down, height);
+    const size = { width: right - left, height: bottom - top };
+    if (canvas.width !== size.width || canvas.height !== size.height) Object.assign(canvas, size);
+    if (!region) lastWhole = time;
+    pen.drawImage(video, -left, -top, width, height);
     // toBlob waits for an idle moment, by when the frame's audio has gone ahead of it.
     const text = atob(canvas.toDataURL("image/jpeg", QUALITY).split(",")[1]);
     const bytes = new Uint8Array(text.length);
     for (let at = 0; at < text.length; at++) bytes[at] = text.charCodeAt(at);
-    stream.addVideo(bytes, time);
+    stream.addVideo(bytes, time, region && [left / width, top / height, size.width / width, size.height / height]);
   }
   next();
+}
+
+/** The first and last pixels of a share of `length`. */
+function onBlocks(start, share, length) {
+  const first = Math.min(JPEG_BLOCK * Math.round((start * length) / JPEG_BLOCK), Math.max(length - JPEG_BLOCK, 0));
+  return [first, Math.min(Math.max(JPEG_BLOCK * Math.ceil(((start + share) * length) / JPEG_BLOCK), first + JPEG_BLOCK), length)];
 }
 
 function explain(error, device) {

@@ -73,10 +73,12 @@ export class Ledger {
     this.#inFlight.push(entry);
     this.#flyingBytes += sizeOf(entry);
     if (entry.kind === "command") return JSON.stringify(entry.command);
-    const message = new Uint8Array(9 + entry.bytes.length);
-    message[0] = entry.kind === "image" ? 2 : 1;
-    new DataView(message.buffer).setFloat64(1, entry.start, true);
-    message.set(entry.bytes, 9);
+    const header = entry.region ? 25 : 9;
+    const message = new Uint8Array(header + entry.bytes.length), view = new DataView(message.buffer);
+    message[0] = entry.region ? 3 : entry.kind === "image" ? 2 : 1;
+    view.setFloat64(1, entry.start, true);
+    entry.region?.forEach((side, at) => view.setFloat32(9 + 4 * at, side, true));
+    message.set(entry.bytes, header);
     return message;
   }
 

@@ -44,6 +44,11 @@ export function outline(name, { url = SERVER, key } = {}) {
   return request(`v1/grammars/${encodeURIComponent(name)}`, { url, key });
 }
 
+/** Has the server read and compile a grammar's File or text. Resolves to `{name, source, warnings}`. */
+export function readGrammar(content, { url = SERVER, key } = {}) {
+  return request("v1/grammars", { url, key, method: "POST", body: content });
+}
+
 /**
  * One live source. Its events are "partial", "final", "mouth", "reloaded", "warning", "state" and "error",
  * each with a `detail`. A connection that is lost or silent is made again, and the unfinished utterance is sent
@@ -53,6 +58,7 @@ export class Stream extends EventTarget {
   state = "new"; // then "connecting", "open", "reconnecting" or "closed"
   usesVideo = false;
   heardUntil = 0; // the time up to which the server has given its results
+  region = null; // of the picture that holds the faces: x, y, width and height, as fractions
 
   #url; #start; #ledger; #live; #retryFor; #maxAge;
   #socket = null;
@@ -114,9 +120,9 @@ export class Stream extends EventTarget {
     return this.usesVideo && (!this.#live || !this.#ledger.isBehind(performance.now() - BEHIND));
   }
 
-  /** The bytes of a JPEG or PNG, on the audio's clock. */
-  addVideo(bytes, time) {
-    if (this.wantsVideo) this.#add({ kind: "image", bytes: copyOf(bytes), start: time });
+  /** The bytes of a JPEG or PNG, on the audio's clock. It is a whole frame, or else that `region` of one. */
+  addVideo(bytes, time, region = null) {
+    if (this.wantsVideo) this.#add({ kind: "image", bytes: copyOf(bytes), start: time, region });
   }
 
   /** The next bytes from a MediaRecorder. Such a stream cannot reconnect. */
@@ -252,6 +258,7 @@ export class Stream extends EventTarget {
     switch (message.type) {
       case "ready":
         this.usesVideo = message.video;
+        this.region = null;
         this.#silence = message.heartbeat ? SILENCE[this.#live ? "live" : "bulk"] : Infinity;
         this.#dropIfStale();
         this.#setState("open");
@@ -260,6 +267,7 @@ export class Stream extends EventTarget {
       case "ack":
         this.#ledger.acknowledge(message.count);
         this.heardUntil = message.time;
+        this.region = message.region ?? null;
         this.#emit("mouth", message.mouth);
         break;
       case "final":
@@ -351,6 +359,7 @@ function route(base, path, scheme) {
 }
 
 async function request(path, { url, key, ...init }) {
+  if (key && /[^ -~]/.test(key)) throw new LipwiseError("unauthorized", "An API key has only Latin letters, digits and signs.");
   let response;
   try {
     const headers = key ? { Authorization: `Bearer ${key}` } : {};

@@ -2,9 +2,11 @@
 
 import { capture, Stream } from "./lipwise.js";
 import { Noise } from "./noise.js";
-import { $, showBearing, showFinal, showLatest, showLevel, showMouth, showNotice, showSenses, showState } from "./view.js";
+import { Sentences } from "./sentences.js";
+import { $, showBearing, showLatest, showLevel, showMouth, showNotice, showOrder, showSenses, showState } from "./view.js";
 
 const STATES = { connecting: "Connecting", open: "Listening", reconnecting: "Reconnecting", closed: "Stopped" };
+const LAST_WORDS = 2000; // ms that Stop waits for them
 const SOUND = {
   stalled: "The browser has paused the microphone. Touch the page to wake it, or stop and start again.",
   recorded: "This browser cannot process sound here, perhaps for want of a loudspeaker. Lipwise is listening " +
@@ -16,6 +18,7 @@ export class Listening {
 
   #devices;
   #alone = null; // the stream without lips
+  #sentences = new Sentences();
   #stalled = false;
 
   /** `onEnd` is called once, when it has stopped for any reason. */
@@ -25,13 +28,12 @@ export class Listening {
     this.#devices = devices;
     this.noise = new Noise(devices.sampleRate);
     this.stream = new Stream({ ...shared, video: devices.hasVideo, channels: devices.channels, options });
-    if (devices.hasVideo) this.#alone = new Stream({ ...shared, options: { streams: "audio" }, retryFor: 5 });
+    if (devices.hasVideo) this.#alone = new Stream({ ...shared, options: { streams: "audio" } });
     this.#wire(onEnd);
   }
 
-  static async create(video, settings) {
-    const channels = settings.microphones.length || 1;
-    return new Listening(await capture({ video: video ? $("camera") : null, channels }), settings);
+  static open(video, microphones) {
+    return capture({ video: video ? $("camera") : null, channels: microphones.length || 1 });
   }
 
   async start() {
@@ -40,13 +42,13 @@ export class Listening {
     $("alone").hidden = !this.#alone;
     $("both-title").textContent = devices.hasVideo ? "Voice and lips" : "Voice";
     await this.stream.open();
-    this.#alone?.open().catch(() => this.#dropComparison()); // a full server need not serve both
+    this.#alone?.open().catch((error) => this.#dropComparison(error));
     this.noise.loadVoice().catch(() => showNotice("The second voice could not be loaded.", "remark"));
     if (devices.warning) showNotice(devices.warning, "remark");
     devices.start(this.stream, {
-      process: (samples) => {
+      process: (samples, time) => {
         const mixed = this.#withNoise(samples);
-        this.#alone?.addAudio(mixed);
+        this.#alone?.addAudio(mixed, time);
         showLevel(this.noise.level);
       },
       onSound: (sound) => this.#onSound(sound),
@@ -60,14 +62,21 @@ export class Listening {
   /** Resolves to its warnings. */
   async setGrammar(grammar) {
     const warnings = await this.stream.setGrammar(grammar);
-    this.#alone?.setGrammar(grammar).catch(() => this.#dropComparison());
+    this.#alone?.setGrammar(grammar).catch((error) => this.#dropComparison(error));
+    this.newOrder();
     return warnings;
+  }
+
+  newOrder() {
+    for (const stream of [this.stream, this.#alone]) stream?.setContext({ cart: [], filled: {}, asked: [] }).catch(() => {});
   }
 
   async stop() {
     this.#devices.stop();
     const open = [this.stream, this.#alone].filter((stream) => stream?.state === "open");
-    await Promise.allSettled(open.map((stream) => stream.finish())); // a failure has its own event
+    $("listen").textContent = "Stopping…";
+    const finished = Promise.allSettled(open.map((stream) => stream.finish())); // a failure has its own event
+    await Promise.race([finished, new Promise((resolve) => setTimeout(resolve, LAST_WORDS))]);
     this.stream.close();
   }
 
@@ -98,11 +107,21 @@ export class Listening {
     });
     on(this.stream, "final", (final) => {
       showLatest("both", final);
-      if (final.no_match !== "no_speech") showFinal(final);
+      if (final.text && (final.items.length || final.question || !$("order").hidden)) showOrder(final);
+      if (final.no_match !== "no_speech") this.#sentences.add(final);
       else if (final.warnings.length) showNotice(final.warnings.join(" "), "remark");
     });
-    for (const type of ["partial", "final"]) on(this.#alone, type, (result) => showLatest("alone", result));
-    on(this.#alone, "error", () => this.#dropComparison());
+    for (const type of ["partial", "final"]) {
+      on(this.#alone, type, (result) => {
+        showLatest("alone", result);
+        this.#sentences.addAlone(result);
+      });
+    }
+    on(this.#alone, "state", (state) => {
+      this.#sentences.compared = state === "open";
+      if (state !== "closed") $("alone-state").textContent = state === "open" ? "" : "is waiting for the server";
+    });
+    on(this.#alone, "error", (error) => this.#dropComparison(error));
   }
 
   #onSound(sound) {
@@ -119,16 +138,18 @@ export class Listening {
     else showState(state, STATES[state]);
   }
 
-  #dropComparison() {
+  #dropComparison(error) {
+    if (this.stream.state === "closed") return;
     this.#alone?.close();
     this.#alone = null;
-    $("alone").hidden = true;
+    $("alone-state").textContent = `has stopped. ${error?.message ?? ""}`;
   }
 
   #release(onEnd) {
     this.#devices.stop();
-    if (this.#alone?.state !== "open") this.#alone?.close();
-    else this.#alone.finish().catch(() => {});
+    setTimeout(() => this.#alone?.close(), this.#alone?.state === "open" ? LAST_WORDS : 0);
+    for (const which of ["both", "alone"]) showLatest(which, null);
+    $("alone-state").textContent = "";
     this.noise.audible = false;
     showMouth(null);
     showBearing(null);

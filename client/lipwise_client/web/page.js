@@ -1,47 +1,32 @@
 // The page at /: wiring the controls to the client.
 
-import { describe, Stream, transcribe } from "./lipwise.js";
+import { Grammars } from "./grammars.js";
+import { describe, transcribe } from "./lipwise.js";
 import { Listening } from "./listening.js";
-import { $, showFinal, showHints, showLatest, showNotice } from "./view.js";
+import { addRow } from "./sentences.js";
+import { $, showNotice, showOrder } from "./view.js";
 
-const FIRST_GRAMMAR = "tickets"; // unless the server was given one: dictation shows least of what lips are for
-const HINTS = {
-  dictation: ["Anything in English"],
-  grid: ["“place blue at F two now”", "“bin red by K nine soon”"],
-  tickets: ["“two tickets to London please”", "“a return to Leeds tomorrow”", "“one ticket to Paris”, which it does not sell"],
-  yesno: ["“yes”", "“no thanks”"],
-  digits: ["“four one five”"],
-  numbers: ["“three hundred and twelve”"],
-};
+const GRAMMAR_FILE = /\.(csv|tsv|xlsx?|ods|ya?ml|jsgf|gram|txt)$/i;
 
 let server = null;
 let key;
-let grammar = null; // a built-in name, text, or null for the server's own
 let live = null; // a Listening
+const grammars = new Grammars((grammar) => live?.setGrammar(grammar));
 
 async function introduce() {
   try {
     server = await describe({ key });
+    await grammars.offer(server, key);
   } catch (error) {
-    $("key-form").hidden = error.code !== "unauthorized";
+    if (error.code === "unauthorized") $("key-form").hidden = false;
+    else setTimeout(introduce, 2000);
     showNotice(error.message);
     return;
   }
   $("key-form").hidden = true;
   showNotice(server.video ? null : "This model has no lip stream, so the camera is not used.", "remark");
   $("model").textContent = `Model ${server.model}`;
-  const options = server.builtin.map(({ name }) => new Option(name, name));
-  $("grammars").replaceChildren(new Option("The server's own", ""), ...options);
-  const first = server.grammar.source.startsWith("#DICTATION") && server.builtin.find(({ name }) => name === FIRST_GRAMMAR);
-  if (first) grammar = $("grammars").value = FIRST_GRAMMAR;
-  showHint(($("source").value = (first || server.grammar).source));
-  $("listen").disabled = $("apply").disabled = $("file").disabled = false;
-}
-
-function showHint(source) {
-  const name = source.startsWith("#DICTATION") ? "dictation" : /^grammar (\w+);/m.exec(source)?.[1];
-  const unedited = server.builtin.some((builtin) => builtin.source.trim() === source.trim());
-  showHints((unedited && HINTS[name]) || ["Something that the grammar allows"]);
+  $("listen").disabled = $("file").disabled = false;
 }
 
 async function listen() {
@@ -52,8 +37,11 @@ async function listen() {
   };
   const microphones = $("microphones").value.split(/[\s,]+/).filter(Boolean).map(Number);
   if (microphones.some(Number.isNaN)) throw new Error("Give the microphones' places in metres, such as -0.04, 0.04.");
-  live = await Listening.create(server.video, { key, grammar, microphones, onEnd });
+  await describe({ key }); // so that a server that is down is named before the devices are asked for
+  const devices = await Listening.open(server.video, microphones);
+  live = new Listening(devices, { key, grammar: grammars.grammar, microphones, onEnd });
   $("listen").textContent = "Stop";
+  if (!$("order").hidden) showOrder({ items: [] });
   setNoise();
   await live.start();
 }
@@ -66,35 +54,23 @@ function setNoise() {
   if (live) Object.assign(live.noise, { snr, kind: $("noise-kind").value, audible: $("audible").checked });
 }
 
-/** A grammar is tried on the server before it is adopted, so that a faulty one changes nothing. */
-async function useGrammar(choice, source) {
-  const report = (textContent, className) => Object.assign($("verdict"), { textContent, className });
-  const trial = live ? null : new Stream({ key, grammar: choice, retryFor: 0 });
-  report("Compiling…", "");
-  try {
-    const warnings = trial ? (await trial.open()).warnings : await live.setGrammar(choice);
-    grammar = choice;
-    showHint(source);
-    report(["In use.", ...warnings].join("\n"), "good");
-  } catch (error) {
-    report(error.message, "bad");
-  } finally {
-    await trial?.finish().catch(() => {});
+async function take(files) {
+  for (const file of files) {
+    showNotice(`Reading ${file.name}…`, "remark");
+    if (!GRAMMAR_FILE.test(file.name)) await upload(file);
+    else showNotice(await grammars.useOwn(file).then((error) => error && `${file.name}: ${error.message}`));
   }
 }
 
-async function upload(files) {
-  for (const file of files) {
-    showNotice(`Transcribing ${file.name}…`, "remark");
-    try {
-      const { utterances, warnings } = await transcribe(file, { key, grammar });
-      for (const utterance of utterances) showFinal({ ...utterance, warnings: [] }, file.name);
-      if (!live && utterances.length) showLatest("both", utterances.at(-1));
-      showNotice(warnings.join(" "), "remark");
-    } catch (error) {
-      showFinal({ text: "", words: [], slots: {}, no_match: "error", warnings: [error.message] }, file.name);
-      showNotice(error.message);
-    }
+async function upload(file) {
+  try {
+    const transcript = await transcribe(file, { key, grammar: grammars.grammar });
+    for (const utterance of transcript.utterances) addRow({ ...utterance, warnings: [] }, file.name);
+    if (!live && (transcript.items.length || transcript.question)) showOrder(transcript);
+    showNotice(transcript.warnings.join(" "), "remark");
+  } catch (error) {
+    addRow({ text: "", words: [], no_match: "error", warnings: [error.message] }, file.name);
+    showNotice(error.message);
   }
 }
 
@@ -107,16 +83,12 @@ $("listen").addEventListener("click", async () => {
   starting = false;
 });
 for (const id of ["noise", "noise-kind", "audible"]) $(id).addEventListener("input", setNoise);
-$("grammars").addEventListener("change", ({ target: { value } }) => {
-  $("source").value = (server.builtin.find(({ name }) => name === value) ?? server.grammar).source;
-  $("source").setSelectionRange(0, 0);
-  $("source").scrollTo(0, 0);
-  useGrammar(value || null, $("source").value);
+$("new-order").addEventListener("click", () => {
+  live?.newOrder();
+  showOrder({ items: [] });
 });
-// The line end keeps a list of one word from being taken for a name.
-$("apply").addEventListener("click", () => useGrammar(`${$("source").value}\n`, $("source").value));
 $("file").addEventListener("change", ({ target }) => {
-  upload([...target.files]);
+  take([...target.files]);
   target.value = "";
 });
 $("key-form").addEventListener("submit", (event) => {
@@ -129,7 +101,7 @@ for (const type of ["dragover", "dragleave", "drop"]) {
     if (!event.dataTransfer.types.includes("Files")) return;
     event.preventDefault();
     $("drop").classList.toggle("over", type === "dragover");
-    if (type === "drop" && server) upload([...event.dataTransfer.files]);
+    if (type === "drop" && server) take([...event.dataTransfer.files]);
   });
 }
 $("camera").addEventListener("resize", ({ target: { videoWidth, videoHeight } }) => {

@@ -1,14 +1,5 @@
 // Drawing results on the page. Words and names are always set as text, never as markup.
 
-const MOST_FINALS = 50;
-const DOUBTFUL = 0.6;
-const NO_MATCH = {
-  out_of_grammar: "Not understood. That does not fit the grammar.",
-  still_face: "Ignored. The face in view was not speaking.",
-  no_speech: "No speech was found.",
-  error: "Could not be transcribed.",
-};
-
 export const $ = (id) => document.getElementById(id);
 
 export function showNotice(text, kind = "problem") {
@@ -43,17 +34,21 @@ export function showLevel(rms) {
   $("level").value = Math.max(20 * Math.log10(rms), $("level").min);
 }
 
-/** `which` is "both" or "alone". A final stays up until the next words come. */
+/** `which` is "both" or "alone". A final empties the line, since it has a row of its own. */
 export function showLatest(which, result) {
-  const { type, text, display, no_match: noMatch } = result;
-  const line = $(`${which}-text`);
-  if (text) {
-    const stable = type === "partial" ? stableDisplay(result) : "";
-    line.className = type === "partial" ? "partial" : "";
-    line.replaceChildren(element("span", "stable", stable), (display || text).slice(stable.length));
-  } else if (noMatch && (noMatch !== "no_speech" || line.className === "partial")) {
-    Object.assign(line, { textContent: noMatch === "still_face" ? "Ignored" : "Not understood", className: "none" });
-  }
+  const text = result?.type === "partial" ? result.display || result.text : "";
+  const stable = text ? stableDisplay(result) : "";
+  const line = element("span");
+  line.append(element("span", "stable", stable), text.slice(stable.length));
+  $(`${which}-text`).replaceChildren(line);
+}
+
+/** Without `items` there is no menu, and so no cart. */
+export function showOrder({ items, question, remarks = [] } = {}) {
+  $("order").hidden = !items;
+  const lines = (items ?? []).map(({ name, quantity, options }) => `${quantity} × ${[name, ...options].join(", ")}`);
+  $("cart").replaceChildren(...[...lines, ...remarks.map((remark) => `Note: ${remark}`)].map((line) => element("li", "", line)));
+  $("question").textContent = question?.text ?? "";
 }
 
 export function showSenses({ text, audio_weight: weight, snr, face_seen: clear }) {
@@ -70,47 +65,12 @@ export function showSenses({ text, audio_weight: weight, snr, face_seen: clear }
   $("eye").textContent = `${100 - ear}%`;
 }
 
-export function showFinal(result, source = null) {
-  const sentence = element("p", result.text ? "sentence" : "sentence none");
-  for (const { word, confidence } of result.display_words?.length ? result.display_words : result.words) {
-    const span = element("span", confidence < DOUBTFUL ? "doubtful" : "", word);
-    span.title = `${percent(confidence)} sure`;
-    sentence.append(span, " ");
-  }
-  if (!result.text) sentence.textContent = NO_MATCH[result.no_match] ?? "Not understood.";
-
-  const facts = [source];
-  if (result.retracts) facts.push("It takes back the answer before it");
-  if (result.heard) facts.push(`It sounded like "${result.heard}"`);
-  for (const { text, kind } of result.passed_over ?? []) facts.push(`Passed over ${text ? `"${text}"` : kind}`);
-  if (result.text) facts.push(`Confidence ${percent(result.confidence)}`, `voice ${percent(result.audio_weight)}`);
-  const slots = element("dl", "slots");
-  for (const [name, value] of Object.entries(result.text ? result.slots : (result.sure_slots ?? {}))) {
-    slots.appendChild(element("div")).append(element("dt", "", name), element("dd", "", value));
-  }
-  const lines = (result.items ?? []).map(({ name, quantity, options }) => [quantity, [name, ...options].join(", ")]);
-  lines.push(...(result.remarks ?? []).map((remark) => ["remark", remark]));
-  if (result.question) lines.push(["question", result.question.text]);
-  for (const [term, text] of lines) {
-    slots.appendChild(element("div")).append(element("dt", "", String(term)), element("dd", "", text));
-  }
-  const item = element("li");
-  item.append(sentence, element("p", "facts", facts.filter(Boolean).join(" · ")), slots);
-  item.append(...result.warnings.map((warning) => element("p", "warning", warning)));
-  $("finals").prepend(item);
-  $("finals").children[MOST_FINALS]?.remove();
-}
-
 /** The beginning of a partial's `display` that will never change. */
 function stableDisplay({ words, display_words: shown, stable }) {
   const until = stable ? words[stable - 1].end : -1;
   return (shown?.length ? shown : words).filter(({ end }) => end <= until).map(({ word }) => word).join(" ");
 }
 
-function percent(fraction) {
-  return `${Math.round(100 * fraction)}%`;
-}
-
-function element(tag, className = "", textContent = "") {
+export function element(tag, className = "", textContent = "") {
   return Object.assign(document.createElement(tag), { className, textContent });
 }

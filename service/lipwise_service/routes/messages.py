@@ -6,15 +6,16 @@ from typing import Annotated, Literal, NamedTuple
 
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError, field_validator
 
-from lipwise.units import Seconds
+from lipwise.units import Box, Seconds
 from lipwise_service.errors import ApiError
 from lipwise_service.routes.context import Context
 from lipwise_service.routes.request_options import RequestOptions
 
 VERSION = 1
-AUDIO, IMAGE = 1, 2
+AUDIO, IMAGE, REGION = 1, 2, 3
 
 _HEADER = struct.Struct("<Bd")
+_BOX = struct.Struct("<4f")
 _LATEST: Seconds = 9e9  # Unix times in seconds fit; in milliseconds they do not
 
 
@@ -90,6 +91,7 @@ class Packet(NamedTuple):
     kind: int
     time: Seconds | None
     payload: bytes
+    box: Box | None = None  # that an image fills, if it is only a region
 
 
 def parse_text(text: str) -> Command:
@@ -104,15 +106,21 @@ def parse_text(text: str) -> Command:
 
 
 def parse_binary(data: bytes) -> Packet:
-    if len(data) < _HEADER.size or data[0] not in (AUDIO, IMAGE):
+    if len(data) < _HEADER.size or data[0] not in (AUDIO, IMAGE, REGION):
         raise ApiError(
             "bad_message",
-            f"A binary message starts with its kind ({AUDIO} audio, {IMAGE} image) and a float64 time. "
-            "For bare PCM, use /vosk.",
+            f"A binary message starts with its kind ({AUDIO} audio, {IMAGE} image, {REGION} region) and a "
+            "float64 time. For bare PCM, use /vosk.",
         )
     kind, time = _HEADER.unpack_from(data)
     if kind == AUDIO and math.isnan(time):
         return Packet(kind, None, data[_HEADER.size :])
     if not 0 <= time < _LATEST:
         raise ApiError("bad_message", f"A time is in seconds, from 0 to {_LATEST:.0e}, not {time}.")
-    return Packet(kind, time, data[_HEADER.size :])
+    payload = data[_HEADER.size :]
+    if kind != REGION:
+        return Packet(kind, time, payload)
+    box = _BOX.unpack_from(payload) if len(payload) >= _BOX.size else None
+    if box is None or not all(0 <= side <= 1 for side in box):
+        raise ApiError("bad_message", "A region begins with x, y, width and height: float32s from 0 to 1.")
+    return Packet(kind, time, payload[_BOX.size :], box)

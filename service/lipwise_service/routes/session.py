@@ -11,9 +11,10 @@ from lipwise.media.images import decode_image
 from lipwise.media.live import ByteDecoder, RateCheck
 from lipwise.media.pcm import WIDTHS
 from lipwise.media.pieces import AudioChunk, Piece, warn_once
+from lipwise.media.regions import with_region
 from lipwise.streaming.online import JITTER, OnlineRecognizer
 from lipwise.streaming.steps import PendingDraft, PendingFinal
-from lipwise.units import BLOCK, HOP, SAMPLE_RATE, Image, Seconds
+from lipwise.units import BLOCK, HOP, SAMPLE_RATE, Box, Image, Seconds
 from lipwise_service.admission.lag import LagTracker
 from lipwise_service.gaps import GapLog
 from lipwise_service.server.metrics import ConnectionMetrics
@@ -58,6 +59,7 @@ class Session:
         self._usage, self._video = usage, bool(online.config.video_streams)
         self._warnings: list[str] = []  # for the next final
         self._gap_log, self._spoke_at = gap_log, -math.inf  # where the last final with words ends
+        self._frame: Image | None = None  # the last
         self._declare(pcm)
 
     @property
@@ -90,9 +92,11 @@ class Session:
         if warning and self._decoder.format == "pcm":
             self._warnings.append(warning)
 
-    def add_image(self, data: bytes, time: Seconds, arrived: float) -> Steps:
+    def add_image(self, data: bytes, time: Seconds, arrived: float, box: Box | None = None) -> Steps:
+        """With a `box` it is only that region, and is skipped until a whole frame has come."""
         self.lag_tracker.arrive(arrived)
-        yield from self._show(data, time)
+        if box is None or self._frame is not None:
+            yield from self._show(data, time, box)
         if not self.online.config.audio_streams:
             self._expect_more(arrived)
 
@@ -168,7 +172,7 @@ class Session:
                 self.lag_tracker.reach("audio", self.online.time)
                 yield None
 
-    def _show(self, picture: Image | bytes, time: Seconds) -> Steps:
+    def _show(self, picture: Image | bytes, time: Seconds, box: Box | None = None) -> Steps:
         """Bytes are decoded only if the frame is used, since that is part of its cost."""
         if not self._video:
             return
@@ -176,6 +180,9 @@ class Session:
         used = self.lag_tracker.admits_frame(time)
         if used:
             image = decode_image(picture) if isinstance(picture, bytes) else picture
+            image = self._frame = (
+                image if box is None or self._frame is None else with_region(self._frame, image, box)
+            )
             yield from self._report(self.online.accept_image(image, time))
         else:
             warn_once(self._warnings, VIDEO_DROPPED)

@@ -1,5 +1,6 @@
 """Probes, metrics, and what the server has to offer."""
 
+from contextlib import aclosing
 from typing import Any, Literal
 
 from fastapi import APIRouter, Request, Response
@@ -10,6 +11,7 @@ from lipwise_service.admission.capacity import restarting
 from lipwise_service.errors import ApiError
 from lipwise_service.routes.outline import outline_of
 from lipwise_service.routes.responses import ErrorBody
+from lipwise_service.routes.upload import limited_body
 from lipwise_service.server.service import Service
 
 router = APIRouter()
@@ -17,6 +19,13 @@ router = APIRouter()
 _KEYED: dict[str, Any] = {
     "responses": {401: {"model": ErrorBody, "description": "The key is missing or wrong."}},
     "openapi_extra": {"security": [{"key": []}, {}]},
+}
+_FAULTS = {
+    400: "The grammar cannot be used.",
+    403: "The page's origin is not allowed.",
+    408: "The upload stood still.",
+    413: "The grammar is too large.",
+    503: "The server is full or stopping.",
 }
 _EXPOSITION = "text/plain; version=0.0.4; charset=utf-8"
 
@@ -41,6 +50,10 @@ class Models(BaseModel):
 class GrammarText(BaseModel):
     name: str
     source: str
+
+
+class CheckedGrammar(GrammarText):
+    warnings: list[str]
 
 
 class Grammars(BaseModel):
@@ -108,6 +121,28 @@ def grammars(request: Request) -> Grammars:
             if entry.grammar is not None
         ],
     )
+
+
+@router.post(
+    "/v1/grammars",
+    summary="Compile a grammar's file, such as a workbook, and give it as text. Nothing is kept",
+    responses=_KEYED["responses"]
+    | {status: {"model": ErrorBody, "description": meaning} for status, meaning in _FAULTS.items()},
+    openapi_extra=_KEYED["openapi_extra"],
+)
+async def check_grammar(request: Request) -> CheckedGrammar:
+    service, settings = Service.of(request), Service.of(request).settings
+    service.access.check_origin(request)
+    service.access.check_key(request)
+    with service.capacity.admit("upload"):
+        body = limited_body(request, settings.max_grammar_kb / 1000, settings.patience)
+        async with service.capacity.until_overdue(), aclosing(body):
+            content = b"".join([chunk async for chunk in body])
+        if not content:
+            raise ApiError("bad_grammar", "The file is empty.")
+        prepared = await service.prepare(content, service.recognizer.options)
+    grammar = prepared.grammar
+    return CheckedGrammar(name=grammar.name, source=grammar.source, warnings=list(prepared.warnings))
 
 
 @router.get(

@@ -160,7 +160,7 @@ class _Stream(Connection):
         for number, (data, arrived) in enumerate(batch, 1):
             self._count += 1
             try:
-                kind, time, payload = parse_binary(data)
+                kind, time, payload, box = parse_binary(data)
             except ApiError as api_error:
                 yield self._recoverable_error(api_error)
             else:
@@ -168,7 +168,7 @@ class _Stream(Connection):
                     yield from self.parting(session.add_bytes(payload, time, arrived))
                 else:
                     try:
-                        yield from self.parting(session.add_image(payload, time, arrived))
+                        yield from self.parting(session.add_image(payload, time, arrived, box))
                     except MediaError as error:
                         yield self._recoverable_error(error)
             if number < len(batch):
@@ -187,12 +187,13 @@ class _Stream(Connection):
         return _error(ApiError.of(error), fatal=False, number=self._count)
 
     def _ack(self, session: Session) -> Message:
-        mouth = session.online.mouth
+        mouth, region = session.online.mouth, session.online.region
         return {
             "type": "ack",
             "count": self._count,
             "time": round(session.online.time, 3),
             "mouth": mouth and [round(float(side), 4) for side in mouth],
+            "region": region and [round(float(side), 3) for side in region],
         }
 
 
