@@ -20,7 +20,7 @@ from lipwise.final.final_pass import final_pass
 from lipwise.interpret.commands.candidates import Candidate
 from lipwise.interpret.commands.comparison import sounds_the_same
 from lipwise.interpret.commands.interpreter import Command, CommandInterpreter
-from lipwise.interpret.commands.ranker import outputs, sentence_features
+from lipwise.interpret.commands.ranker import SHORT, outputs, sentence_features
 from lipwise.interpret.interpreter import Context, Interpretation, Turn
 from lipwise.language.grammar.graph import WILDCARD
 from lipwise.model.bundle import VARIANT, VARIANT_NAME, Variant, save_bundle
@@ -42,11 +42,12 @@ _SHARD = 250  # trials, that are decoded and kept together
 _SHARDS = {"en-us": 22, "en-us-light": 8}
 _FIRST_SHARDS = range(1000, 1004)  # for the verification, which the search for candidates needs
 _MEMBERS, _WIDTH, _EPOCHS = 6, 24, 40  # of an ensemble, which is stored as one wider network
-_DECAY = {"word": 0.05, "segment": 0.1, "sentence": 0.3}
+_DECAY = {"word": 0.3, "segment": 0.1, "sentence": 0.3}
 # How much a wrong case counts, against a right one. Chosen on the tuning halves.
 _NEAR_NAME = 2.5  # a slot's word for one that sounds much like it, which few made-up grammars have
 _NEAR_PHRASE = 0.05  # a long phrase with one word changed: far oftener, that is an accent
 _MISHEARD = 4.0  # a sentence of the grammar for another, among voices: live, endpoints add to those errors
+_SHORT_MISHEARD, _SHORT_UNLISTED = 6.0, 2.0  # the same in a word or two; and those for what is not listed
 _CUSTOMER = 1.5  # the customer's words for somebody else's
 _UNREAD = {"bias", "still_lips", "verified"}
 
@@ -169,13 +170,23 @@ def _word_outcomes(cases: Sequence[Labelled]) -> Iterator[Outcome]:
         rows = zip(case.candidate.decoded.best.words, case.candidate.word_features, case.words, strict=True)
         for at, (word, features, right) in enumerate(rows):
             if word != WILDCARD:
-                yield Outcome(features, right, len(case.words) ** -0.5 * (1 if right else _prior(case, at)))
+                yield Outcome(
+                    features,
+                    right,
+                    len(case.words) ** -0.5 * (1 if right else _shortness(case) * _prior(case, at)),
+                )
 
 
 def _weight_if_wrong(case: Labelled) -> float:
+    if case.in_grammar and len(case.words) <= SHORT:
+        return _SHORT_MISHEARD
     if case.in_grammar:
         return _MISHEARD if case.kind.endswith(("crowd", "babble")) else 1.0
-    return max(_prior(case, at) for at in range(len(case.words)))
+    return _shortness(case) * max(_prior(case, at) for at in range(len(case.words)))
+
+
+def _shortness(case: Labelled) -> float:
+    return _SHORT_UNLISTED if len(case.words) <= SHORT else 1.0
 
 
 def _prior(case: Labelled, at: int) -> float:

@@ -51,7 +51,7 @@ def test_an_answer_under_a_television_is_heard(hear, said, listed):
         for path in list(said(answer).values())[:3]:
             speech = np.pad(spoken(path), 24_000)
             finals = hear("yesno", speech + np.resize(television, len(speech)))
-            answers.append([final.text for final in finals if final.text])
+            answers.append([final.slots["answer"] for final in finals if final.text])
             assert answers[-1] in ([], [answer])
     assert answers.count([]) <= 1
 

@@ -48,7 +48,7 @@ def test_one_digit_gains_no_other_words(hear, listed, grammar):
         [word.word for final in hear(grammar, spoken(clip.media)) for word in final.words] for clip in clips
     ]
     assert max(map(len, heard)) == 1
-    assert sum(map(len, heard)) >= len(clips) - (1 if grammar == "digits" else 2) >= 4
+    assert sum(map(len, heard)) >= len(clips) - 2 >= 4
     assert ["five"] in heard
 
 

@@ -41,8 +41,9 @@ class Comparison:
 
 def compare(search: UtteranceSearch, transcript: OpenTranscript, decoded: DecodeResult) -> Comparison:
     spans, aligner = decoded.best.spans, search.scorer.aligner
+    by_stream = _stream_fits(search, decoded)
     if transcript.alignment is None or transcript.states is None:
-        return Comparison([{} for _ in spans])
+        return Comparison(by_stream)
     theirs, phones = transcript.alignment, search.config.model.units.phones
     gains = transcript.states.along(decoded.alignment, transcript.frames) - theirs.scores
     agrees = phones[decoded.alignment.ci_states] == phones[theirs.ci_states]
@@ -71,7 +72,7 @@ def compare(search: UtteranceSearch, transcript: OpenTranscript, decoded: Decode
                 "rival_gain": float(np.arcsinh(gains[around].sum() / 10)),
                 "rival_rate": float(np.clip(gains[around].mean(), -3, 3)),
                 "rival_longer": math.log((around.stop - around.start) / (span.end - span.start)),
-                "distance": 0.0 if found else _distance(aligner, [span.word], said),
+                "distance": 0.0 if found else phone_distance(aligner, [span.word], said),
                 "agreement": float(agrees[inside].mean()),
                 "absent": float(1 - theirs.speech[inside].mean()),
                 "support": support(aligner, span.word, transcript.nbest),
@@ -105,7 +106,21 @@ def compare(search: UtteranceSearch, transcript: OpenTranscript, decoded: Decode
         and 0 < of_words[at].get("distance", 0) < _NEAR
         and _stem(span.word) != _stem(words[0].word)
     )
+    of_words = [compared | fits for compared, fits in zip(of_words, by_stream, strict=True)]
     return Comparison(of_words, features, same, extra, overruled, near_misses)
+
+
+def _stream_fits(search: UtteranceSearch, decoded: DecodeResult) -> list[dict[str, float]]:
+    """How far each word is behind the best states of each audio stream, since one may dissent."""
+    config, path, spans = search.config, decoded.alignment.ci_states, decoded.best.spans
+    phones, fits = config.model.units.phones, [dict[str, float]() for _ in spans]
+    for stream in (n for n in config.audio_streams if n in search.scored.scores):
+        for span, features in zip(spans, fits, strict=True):
+            scores = search.scored.scores[stream][span.start : span.end, config.compiled.ci_columns[stream]]
+            of_phone = np.where(phones == phones[path[span.start : span.end], None], scores, -np.inf)
+            behind = float((scores.max(axis=1) - of_phone.max(axis=1)).mean()) if len(scores) else 0.0
+            features[f"behind_{config.model.streams[stream].name}"] = math.log1p(behind)
+    return fits
 
 
 def add_forced_scores(transcript: OpenTranscript, pairs: Sequence[tuple[DecodeResult, Comparison]]) -> None:
@@ -196,7 +211,7 @@ def sounds_the_same(aligner: Aligner, word: str, others: Sequence[str]) -> bool:
     return not _sounds(aligner, (word,)).isdisjoint(_sounds(aligner, tuple(others)))
 
 
-def _distance(aligner: Aligner, ours: Sequence[str], theirs: Sequence[str]) -> float:
+def phone_distance(aligner: Aligner, ours: Sequence[str], theirs: Sequence[str]) -> float:
     """The share of their phones that differ."""
     pairs = ((a, b) for a in _sounds(aligner, tuple(ours)) for b in _sounds(aligner, tuple(theirs)))
     return 1 - max((SequenceMatcher(None, a, b, autojunk=False).ratio() for a, b in pairs), default=0.0)

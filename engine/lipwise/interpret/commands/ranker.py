@@ -28,8 +28,12 @@ from lipwise.model.ranker import Perceptron
 from lipwise.units import Doubles
 
 _CARRIER_SLACK, _NOISE_SLACK = 2.0, 3.0  # log odds, the latter at 0 dB; chosen on the tuning halves
+# The networks are too sure of a short sentence's word that the speech model did not hear. Its verification,
+# plus its lead among the listed words, must reach the first of these. Chosen on the tuning halves.
+_UNCONFIRMED, _MOST_LEAD = 2.0, 1.5
+_SUPPORTED = 0.5  # by an excerpt, from which on it counts as heard
 # Set by hand:
-_SHORT = 3  # words
+SHORT = 3  # words
 _GENERAL_IGNORABLE = {"bias": -2.5, "quieter": 4.0, "pitch": 3.0, "touching": -2.0}  # only another voice is
 _GENERAL_CONTENT = {"repeat": 9.0, "repeat_rest": -3.0, "repeat_lead": -6.0, "editing": -3.0}
 _STILL_LIPS = 5.0  # log odds; no training set has a bystander beside a face
@@ -64,6 +68,8 @@ def rank(tuning: Tuning, candidate: Candidate, *, strict: bool) -> Ranked:
         words = np.array([log_odds(tuning.correctness or GENERAL_CORRECTNESS, word) for word in features])
     else:
         words = outputs(ranker.word, features)
+    if ranker is not None and ranker.reads_transcript and len(words) <= SHORT:
+        words = np.minimum(words, [_bound_if_unconfirmed(word) for word in features])
     words[is_free] = np.inf
     doubtful = [segment for segment in candidate.segments if segment.kind is None]
     segments = _ignorable(tuning, doubtful)
@@ -116,6 +122,13 @@ def sentence_features(candidate: Candidate, words: Doubles, segments: Doubles) -
     }
 
 
+def _bound_if_unconfirmed(word: Table) -> float:
+    if word.get("same", 1) or word.get("excerpt_support", 0) > _SUPPORTED:
+        return math.inf
+    evidence = 3 * word["verified"] + min(word.get("listed_lead", 0.0), _MOST_LEAD)
+    return 2 * (evidence - _UNCONFIRMED) + _NOISE_SLACK * (word["noisy"] + word["seen"])
+
+
 def _weakest_link(candidate: Candidate, words: Doubles, segments: Doubles) -> float:
     """A bound on the log odds of the whole, which holds however far a case is from the network's trials.
 
@@ -123,7 +136,7 @@ def _weakest_link(candidate: Candidate, words: Doubles, segments: Doubles) -> fl
     noise be taken for words.
     """
     in_noise = _NOISE_SLACK * candidate.features["noisy"]
-    vital = candidate.meaningful if len(words) <= _SHORT else candidate.in_slots
+    vital = candidate.meaningful if len(words) <= SHORT else candidate.in_slots
     slack = [0.0 if at in vital else _CARRIER_SLACK + in_noise for at in range(len(words))]
     return min([*(words + slack), *(segments + in_noise)])
 

@@ -33,7 +33,6 @@ from lipwise.results import Alternative, Result, Word
 # The log probability behind the free text at which a sentence is as likely wrong as right. On the tuning
 # halves of `languages`, right ones were up to 3 behind, and the nearest wrong ones 13 or more.
 _EVEN, _SLOPE = 7.0, 0.7
-_UNSURE = 8.0  # the most that is added to that by the model's doubt of its own text; set by hand
 _CUT_OFF = "The audio ended in mid-sentence, and only one sentence of the grammar begins so."
 # Set by hand:
 _LAST_FRAMES = 8  # a voice in these has been cut off
@@ -93,7 +92,6 @@ class MultilingualCommands(MultilingualInterpreter):
         sentences = [sentence for sentence in nearest if sentence.distance <= nearest[0].distance + _FURTHER]
         leads = self._leads(encoding, free, sentences)
         posteriors = softmax(leads + np.array([sentence.weight for sentence in sentences]))
-        leads = leads + min(-free.log_probability, _UNSURE)
         chances = dict[tuple[str, ...], float]()
         for sentence, posterior in zip(sentences, posteriors * expit(_SLOPE * (leads + _EVEN)), strict=True):
             chances[sentence.whole] = chances.get(sentence.whole, 0.0) + float(posterior)

@@ -40,6 +40,12 @@ class WordGraph:
         """Whether a longer sentence begins with these words."""
         return any(self._arcs_from(state) for state in self._states_after(words))
 
+    def substitutes(self, words: Sequence[str], at: int, most: int) -> list[str]:
+        """The other words that make a sentence in the place `at`. Only the first `most` arcs are tried."""
+        arcs = [arc for state in self._states_after(words[:at]) for arc in self._arcs_from(state)[:most]]
+        others = sorted({arc.word for arc in arcs[:most]} - {words[at], WILDCARD})
+        return [word for word in others if self.accepts([*words[:at], word, *words[at + 1 :]])]
+
     def can_follow_with_only(self, words: Sequence[str], allowed: Container[str]) -> bool:
         """Whether every longer sentence that begins with `words` adds nothing but `allowed` ones."""
         reached = [*self._states_after(words)]
