@@ -5,12 +5,14 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby, pairwise
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-import lipwise_client
 from lipwise.language.display import ends_sentence
 from lipwise.results import Result, Transcript, Word
 from lipwise.units import Seconds
+
+if TYPE_CHECKING:  # with its websockets, it would be a tenth of what `transcribe` imports
+    import lipwise_client
 
 LINE = 42  # characters; a cue has one line or two
 LONGEST: Seconds = 7.0
@@ -61,7 +63,7 @@ def labelled_lines(transcript: Transcript, *, display: bool) -> list[str]:
     return lines or [transcript.display if display else transcript.text]
 
 
-def stable_display(result: Result | lipwise_client.Result) -> str:
+def stable_display(result: "Result | lipwise_client.Result") -> str:
     """The beginning of its `display` that will never change, but for the last punctuation."""
     stable = result.words[: result.stable]
     pieces = result.display_words or result.words

@@ -125,3 +125,13 @@ def test_only_gaps_are_logged_and_only_as_text(serve, tmp_path):
     server.talk(audio(PCM), grammar=FORM.replace("London", "Penzance"))
     assert json.loads(log.read_text()).keys() == {"version", "day", "grammar", "kind", "words", "text"}
     assert [tally.gap[1:] for tally in tallies([log])[0]] == [("unknown", "london")]
+
+
+def test_a_posted_grammar_comes_back_as_text_or_with_its_fault(server):
+    def post(content):
+        return server.request("POST", "/v1/grammars", content=content)
+
+    assert "large" in post(MENU.replace(",", ";").encode("utf-16")).json()["source"]
+    faults = [post(content) for content in (b"public <a> = <b>;", b"", b"a" * 600_000)]
+    assert [fault.status_code for fault in faults] == [400, 400, 413]
+    assert "<b> is not defined" in faults[0].json()["error"]["message"]

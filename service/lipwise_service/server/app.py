@@ -6,6 +6,7 @@ from fastapi import FastAPI, Request, Response, WebSocket
 from starlette.exceptions import HTTPException
 from starlette.middleware.cors import CORSMiddleware
 
+from lipwise import LipwiseError
 from lipwise_service.errors import ApiError
 from lipwise_service.routes import pages, realtime, realtime_secrets, status, stream, transcriptions, vosk
 from lipwise_service.routes.connection import refuse
@@ -44,8 +45,9 @@ def create_app(service: Service) -> FastAPI:
         )
 
     @app.exception_handler(ApiError)
-    async def on_api_error(_: Request, api_error: ApiError) -> Response:
-        return error_response(api_error)
+    @app.exception_handler(LipwiseError)
+    async def on_error(_: Request, error: Exception) -> Response:
+        return error_response(ApiError.of(error))
 
     @app.exception_handler(HTTPException)
     async def on_wrong_route(_: Request, error: HTTPException) -> Response:
