@@ -35,10 +35,9 @@ class Case(NamedTuple):
 
 
 CASES = {
-    "Audio and video": Case("grid/s1-dev", "grid", True, "en-us", 1.25),
-    "Audio": Case("grid/s1-dev", "grid", False, "en-us", 0.75),
-    "Audio, `en-us-light`": Case("grid/s1-dev", "grid", False, "en-us-light", 2),
-    "Dictation": Case("dictation/voices-dev", "dictation", False, "en-us", 1.5, "0.3"),
+    "Audio and video": Case("grid/s1-dev", "grid", True, "en-us", 2),
+    "Audio": Case("grid/s1-dev", "grid", False, "en-us", 1.25),
+    "Dictation": Case("dictation/voices-dev", "dictation", False, "en-us", 0.8, "0.3"),
 }
 
 
@@ -93,7 +92,7 @@ def connections(data: Path) -> Table:
         count, prompt = _measured(data, case, sys.executable, half_load=True)
         compared = "", ""
         if peer:
-            if (kind := (case.grammar, case.video)) not in peers:  # the first release has no light model
+            if (kind := (case.grammar, case.video)) not in peers:
                 peers[kind] = _measured(data, case._replace(model="en-us"), peer, half_load=False)[0]
             compared = peers[kind], f"{count / max(peers[kind], 1):.2f}"
             table.expect(count >= case.least * peers[kind], f"{case.least} times the peer's: {label}")

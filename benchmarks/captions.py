@@ -6,6 +6,9 @@ Audio goes to a listener 100 ms at a time, and compute time is left out of the d
 WORK keeps the tracked lips.
 """
 
+import os
+import subprocess
+import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -16,6 +19,7 @@ import numpy as np
 from benchmarks.harness import Harness, Lips, Noise
 from benchmarks.tables import Table, run
 from benchmarks.word_errors import normalised, word_errors
+from scipy.io import wavfile
 
 from lipwise import Listener, Recognizer, Result
 from lipwise.evaluation.replay import replay
@@ -169,5 +173,44 @@ def filmed(bench: Harness) -> Table:
     return table
 
 
+_COST = """
+import sys, time, numpy, lipwise
+recognizer, talks = lipwise.Recognizer(device="cpu"), numpy.load(sys.argv[1])
+recognizer.warm_up()
+for is_live in (True, False):
+    began = time.process_time()
+    for name in talks:
+        if is_live:
+            listener, samples = recognizer.listen(), talks[name]
+            for start in range(0, len(samples), 1600):
+                listener.add_audio(samples[start : start + 1600])
+            listener.finish()
+        else:
+            recognizer.transcribe(f"{sys.argv[1]}.{name}.wav")
+    print(time.process_time() - began)
+"""
+
+
+def cost(bench: Harness) -> Table:
+    """Beside the installation whose Python the variable PEER_PYTHON names."""
+    table = Table("CPU time / audio", ("Recogniser", "Live", "Uploaded"))
+    talks = [*_talks(bench, "faces/dev", 4)][:3] + [*_talks(bench, "dictation/voices-dev", 1)][:8]
+    seconds, shares = sum(len(samples) for _, samples in talks) / SAMPLE_RATE, []
+    np.savez(path := bench.work / "talks.npz", *(samples for _, samples in talks))
+    for number, (_, samples) in enumerate(talks):
+        wavfile.write(f"{path}.arr_{number}.wav", SAMPLE_RATE, samples)
+    for label, python in filter(
+        all, {"This one": sys.executable, "The peer": os.environ.get("PEER_PYTHON")}.items()
+    ):
+        shares.append(
+            np.array(subprocess.check_output([python, "-P", "-c", _COST, path]).split(), float) / seconds
+        )
+        table.rows.append((label, *(f"{share:.3f}" for share in shares[-1])))
+    table.expect(
+        (shares[0] <= shares[-1] * (1.5, 1)).all(), "1.5 times the peer's time live, and no more uploaded"
+    )
+    return table
+
+
 if __name__ == "__main__":
-    run(__doc__, Harness, live, filmed)
+    run(__doc__, Harness, live, filmed, cost)

@@ -127,8 +127,14 @@ def recorded(bench: Bench) -> Table:
 def synthetic(bench: Bench) -> Table:
     table = Table("In synthetic voices, %", _HEADER)
     for name, (_, least, most) in _BOUNDS.items():
-        if least is not None:
+        if least:
             _add_row(table, name, bench.entries(name), bench.heard(name), least, most)
+    return table
+
+
+def chat(bench: Bench) -> Table:
+    table, name = Table("Questions and chat in synthetic voices, %", _HEADER), "cafe/not-orders"
+    _add_row(table, name, bench.entries(name), bench.heard(name), 0, _BOUNDS[name][2])
     return table
 
 
@@ -182,4 +188,4 @@ def _as_wav(samples: Samples) -> io.BytesIO:
 
 
 if __name__ == "__main__":
-    run(__doc__, Bench, typed, cost, recorded, synthetic, confidence)
+    run(__doc__, Bench, typed, cost, recorded, synthetic, chat, confidence)
