@@ -84,7 +84,7 @@ def mentions_in(text: str, names: Names) -> list[Mention]:
     while (last := best[end][1]) is not None:
         found.append(last)
         end = best[end][2]
-    return _without_kinds_of_thing(_with_shared_endings(found[::-1], names), names)
+    return _with_counts_of_one(_without_kinds_of_thing(_with_shared_endings(found[::-1], names), names))
 
 
 def _spellings(word: str, names: Names) -> tuple[list[str], bool]:
@@ -151,6 +151,28 @@ def _with_shared_endings(mentions: list[Mention], names: Names) -> list[Mention]
                     first.kind, first.words, first.forms = Kind.NAME, first.words + last.words[at:], forms
                     break
     return mentions
+
+
+def _with_counts_of_one(mentions: list[Mention]) -> list[Mention]:
+    """ "Make that one" and "make that one large latte" give a quantity. "Make that one large" does not."""
+    kept: list[Mention] = []
+    for at, mention in enumerate(mentions):
+        is_pronoun = mention.kind is Kind.IT and mention.words[1:] == ("one",)
+        if is_pronoun and kept and kept[-1].words == ("make",) and _follows_a_count(mentions[at + 1 :]):
+            split = mention.start + len(mention.words[0])
+            kept.append(Mention(Kind.IT, mention.words[:1], mention.start, split, mention.pause))
+            mention = Mention(Kind.NUMBER, ("one",), split + 1, mention.end, 0, number=1)
+        kept.append(mention)
+    return kept
+
+
+def _follows_a_count(rest: Sequence[Mention]) -> bool:
+    """It is an item after its options, or it says nothing more about this line."""
+    said = [mention for mention in rest if mention.kind is not Kind.FILLER]
+    if not said or said[0].pause == FULL_STOP or said[0].kind is Kind.AND:
+        return True
+    head = next((m for m in said if m.pause or m.items or not m.options), None)
+    return head is not None and not head.pause and bool(head.items)
 
 
 def _without_kinds_of_thing(mentions: list[Mention], names: Names) -> list[Mention]:
