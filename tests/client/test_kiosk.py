@@ -36,6 +36,7 @@ class Kiosk:
         """With `ago`, it began so many seconds before now."""
         self.page.evaluate(
             """async ([text, ago, changes]) => {
+                await stream.setContext({}); // the answer to a touch comes first, as speech takes time
                 const result = await stream.understand(text), start = stream.time - ago;
                 const detail = { ...result, confidence: 0.99, words: [{ start, end: start }], ...changes };
                 stream.dispatchEvent(new CustomEvent("final", { detail }));
@@ -103,6 +104,7 @@ def test_it_takes_requests_in_any_words_and_order(open_kiosk):
     photograph(kiosk.page, "kiosk-question")
     kiosk.say("um", text="", no_match="out_of_grammar", sure_slots={"destination": "Brighton"})
     kiosk.touch("York")
+    kiosk.shows(CONFIRM, ["Destination", "York", "Tickets", "2"])
     kiosk.say("three tickets to Leeds")
     kiosk.shows(CONFIRM, LEEDS)
     kiosk.say("no, four tickets")

@@ -74,16 +74,24 @@ def test_a_toy_final_pass_gets_the_samples_of_each_utterance():
 
 
 def test_the_final_pass_is_pure(english):
-    calls, engine = [], engine_of(Recognizer(grammar="grid"))
-    engine.final_pass = lambda *arguments: calls.append(arguments) or final_pass(*arguments)
+    calls, results, engine = [], [], engine_of(Recognizer(grammar="grid"))
+
+    def recorded(*arguments):  # also the passes that are discarded because the utterance goes on
+        final = final_pass(*arguments)
+        calls.append(arguments)
+        results.append(final.result)
+        return final
+
+    engine.final_pass = recorded
     noisy = np.concatenate([SPEECH, pause(1), SPEECH, pause(1)])
     noisy += np.random.default_rng(0).normal(0, 0.02, len(noisy)).astype(np.float32)
     steps = list(engine.online().accept_waveform(noisy))
     expected = finals(step for step in steps if not isinstance(step, PendingFinal))
     assert texts(expected) == [SENTENCE] * 2
+    assert all(final in results for final in expected)
     with ThreadPoolExecutor(3) as pool:  # later, again, backwards, and all at once
         again = list(pool.map(lambda arguments: final_pass(*arguments).result, 2 * calls[::-1]))
-    assert again == 2 * expected[::-1]
+    assert again == 2 * results[::-1]
 
 
 def test_the_voice_outranks_the_last_speaker_who_outranks_a_livelier_mouth():

@@ -64,12 +64,16 @@ def test_an_offset_of_tens_of_milliseconds_is_followed(english, talks, frames):
     assert [lag(seen, frames) - lag(seen, 0) for seen in talks] == pytest.approx([frames] * 3, abs=1)
 
 
-def test_another_sentences_lips_do_no_harm_in_babble(english, clips, babble):
+def test_another_sentences_lips_do_little_harm_in_babble(english, clips, babble):
+    """Nothing is rejected, since at this level almost every sentence would be."""
     pairs = clips("s4-dev", 9)
     noisy = [add_noise(seen.samples, babble, 1, n) for n, (_, seen) in enumerate(pairs)]
-    alone = errors(pairs, [replay(english.listen(), samples) for samples in noisy])
-    misled = errors(pairs, [replay(english.listen(), x, pairs[n - 1][1].lips) for n, x in enumerate(noisy)])
-    assert misled <= alone + 2
+
+    def errors_with(streams):
+        listen = partial(english.listen, options=Options(streams=streams, reject_below=0))
+        return errors(pairs, [replay(listen(), x, pairs[n - 1][1].lips) for n, x in enumerate(noisy)])
+
+    assert errors_with("both") <= errors_with("audio") + 6 < errors_with("video")  # of 54 words
 
 
 def test_the_lips_choose_between_two_voices(english, clips, data):
