@@ -11,8 +11,10 @@ from lipwise import OptionError, Options, Transcript
 from lipwise.evaluation.replay import replay
 from lipwise.media.recording import read_audio
 from lipwise.media.samples import AudioConverter
+from lipwise.speaker import steering
 from lipwise.speaker.beamforming import OuterProducts
 from lipwise.speaker.dereverberation import dereverberated
+from lipwise.speaker.mask_doubt import with_mask_doubt
 from lipwise.speaker.steering import WRONG_GEOMETRY
 from lipwise.streaming.microphones import Microphones
 from lipwise.training.manifest import read_manifest
@@ -64,6 +66,20 @@ def test_the_packed_products_are_those_of_plain_algebra():
     np.testing.assert_allclose(outer.quadratic_forms(matrices), forms, rtol=1e-4)
     sums = np.einsum("fkt,ftm,ftn->fkmn", weights, unit, unit.conj())
     np.testing.assert_allclose(outer.sums(weights), sums, atol=1e-5)
+
+
+def test_only_a_doubtful_mask_adds_to_the_variances(english, order, talk, monkeypatch):
+    calls = []
+    monkeypatch.setattr(steering, "with_mask_doubt", lambda *given: calls.append(given) or given[1])
+    heard(english, arriving(order, 0) + arriving(talk[: len(order)], 50), microphones=FOUR)
+    config, voice, mask, shift = calls[0]
+
+    def added(mask):
+        after = with_mask_doubt(config, voice, mask, shift).features
+        pairs = ((after[stream][1], before) for stream, (_, before) in voice.features.items())
+        return sum(float((new - old).mean()) for new, old in pairs if old is not None)
+
+    assert 0 == added(mask.round()) < added(mask) < added(np.full_like(mask, 0.5))
 
 
 def test_a_late_echo_is_taken_off():
