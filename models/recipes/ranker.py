@@ -18,9 +18,9 @@ from lipwise.cores import usable_cores
 from lipwise.engine import Engine
 from lipwise.final.final_pass import final_pass
 from lipwise.interpret.commands.candidates import Candidate
-from lipwise.interpret.commands.comparison import sounds_the_same
+from lipwise.interpret.commands.comparison import SHORT, sounds_the_same
 from lipwise.interpret.commands.interpreter import Command, CommandInterpreter
-from lipwise.interpret.commands.ranker import SHORT, outputs, sentence_features
+from lipwise.interpret.commands.ranker import outputs, sentence_features
 from lipwise.interpret.interpreter import Context, Interpretation, Turn
 from lipwise.language.grammar.graph import WILDCARD
 from lipwise.model.bundle import VARIANT, VARIANT_NAME, Variant, save_bundle

@@ -22,6 +22,7 @@ from lipwise.language.text import fold
 from lipwise.pretrained.model import Transcription
 from lipwise.search.hypothesis import Span
 
+SHORT = 3  # words of a sentence that has to stand on each of them; set by hand
 _OVERLAP = 0.3  # of the shorter of two words, for them to be in one place; set by hand
 _NEAR = 0.25  # the share of their phones in which two words that are easily confused differ; set by hand
 _NUMERALS = {" ".join(spoken_forms(str(number))[0]): str(number) for number in range(100)}

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from lipwise.acoustic.search import DecodeResult, UtteranceSearch
-from lipwise.interpret.commands.comparison import Comparison, phone_distance, steep, support
+from lipwise.interpret.commands.comparison import SHORT, Comparison, phone_distance, steep, support
 from lipwise.interpret.commands.open_transcript import OpenTranscript
 from lipwise.language.grammar.graph import WILDCARD
 from lipwise.pretrained.model import Encoding, Transcription
@@ -23,7 +23,7 @@ _BEFORE, _AFTER = 8, 12
 _LONGEST = 200
 _LEAST_AROUND = 30  # of speech, without which a sentence that is not short needs no second hearing
 _GRID = 5  # edges are rounded to this, so that rival sentences share an excerpt
-_SHORT, _RIVALS, _TRIED = 3, 10, 200  # words of a sentence; others scored in each place; and looked at
+_RIVALS, _TRIED = 10, 200  # other words that are scored in each place, and that are looked at
 
 
 def add_excerpt_scores(
@@ -47,10 +47,10 @@ def add_excerpt_scores(
         around = is_speech[:start].sum() + is_speech[end:].sum()
         if all(comparison.same) or end - start > _LONGEST or WILDCARD in words:
             continue
-        if len(words) > _SHORT and around < _LEAST_AROUND:
+        if len(words) > SHORT and around < _LEAST_AROUND:
             continue
         encoding, nbest = hear(start, end)
-        unheard = [at for at, same in enumerate(comparison.same) if not same and len(words) <= _SHORT]
+        unheard = [at for at, same in enumerate(comparison.same) if not same and len(words) <= SHORT]
         rivals = {at: _rivals(search, words, at) for at in unheard}
         texts = [_written(words), *(text for listed in rivals.values() for text in listed)]
         scored = dict(zip(texts, model.score(encoding, texts), strict=True))

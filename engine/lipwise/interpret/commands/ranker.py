@@ -21,6 +21,7 @@ from lipwise.fusion.confidence import (
     with_weakest,
 )
 from lipwise.interpret.commands.candidates import Candidate
+from lipwise.interpret.commands.comparison import SHORT
 from lipwise.interpret.commands.passed_over import Segment
 from lipwise.language.grammar.graph import WILDCARD
 from lipwise.model.hmm import Tuning
@@ -33,7 +34,6 @@ _CARRIER_SLACK, _NOISE_SLACK = 2.0, 3.0  # log odds, the latter at 0 dB; chosen 
 _UNCONFIRMED, _MOST_LEAD = 2.0, 1.5
 _SUPPORTED = 0.5  # by an excerpt, from which on it counts as heard
 # Set by hand:
-SHORT = 3  # words
 _GENERAL_IGNORABLE = {"bias": -2.5, "quieter": 4.0, "pitch": 3.0, "touching": -2.0}  # only another voice is
 _GENERAL_CONTENT = {"repeat": 9.0, "repeat_rest": -3.0, "repeat_lead": -6.0, "editing": -3.0}
 _STILL_LIPS = 5.0  # log odds; no training set has a bystander beside a face
