@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 
 from lipwise.acoustic.config import DecodeConfig
 from lipwise.model.emissions import Softmax, TiedMixtures
+from lipwise.sliding import moving_maximum
 from lipwise.units import Scores
 
 _SURE_SILENCE, _NEAR = 0.5, 8  # its lead over the states of speech, and frames; set by hand
@@ -31,4 +31,4 @@ def may_be_speech(config: DecodeConfig, scores: Mapping[int, Scores]) -> np.ndar
         - stream_scores[:, config.compiled.ci_columns[n][speech]].max(axis=1)
         for n, stream_scores in scores.items()
     ]
-    return maximum_filter1d(np.min(leads, axis=0) < _SURE_SILENCE, 2 * _NEAR + 1)
+    return moving_maximum(np.min(leads, axis=0) < _SURE_SILENCE, 2 * _NEAR + 1)

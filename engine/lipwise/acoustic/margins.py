@@ -7,10 +7,10 @@ for it.
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from lipwise.acoustic.config import DecodeConfig
 from lipwise.acoustic.utterance import Utterance, with_samples
+from lipwise.sliding import moving_mean
 from lipwise.units import HOP, Decibels, Samples, frame_to_seconds
 
 LONGEST_TIGHT_CLIP = 250  # frames; a longer one has pauses enough of its own
@@ -27,7 +27,7 @@ def is_cut_tightly(samples: Samples) -> bool:
     """Whether it may be. A short clip in loud babble looks the same."""
     if not 2 * _EDGE // 3 <= len(samples) // HOP <= LONGEST_TIGHT_CLIP:
         return False
-    levels = 10 * np.log10(uniform_filter1d(samples.reshape(-1, HOP).var(axis=1), 3).clip(1e-12))
+    levels = 10 * np.log10(moving_mean(samples.reshape(-1, HOP).var(axis=1), 3).clip(1e-12))
     loudest_edge = max(levels[:_EDGE].max(), levels[-_EDGE // 3 :].max())
     return bool(loudest_edge > levels.max() - _LOUD_EDGE and np.ptp(levels) > _VARYING)
 
@@ -38,7 +38,7 @@ def with_margins(config: DecodeConfig, utterance: Utterance) -> Utterance | None
         return None
     padded, margin = np.pad(utterance.samples, HOP * _MARGIN), frame_to_seconds(_MARGIN)
     # The noise has the clip's bandwidth, so that a telephone call still looks like one.
-    envelope = uniform_filter1d(np.abs(np.fft.rfft(padded)) ** 2, len(padded) // 64).clip(1e-20)
+    envelope = moving_mean(np.abs(np.fft.rfft(padded)) ** 2, len(padded) // 64).clip(1e-20)
     phases = np.exp(2j * np.pi * np.random.default_rng(0).random(len(envelope)))
     noise = np.fft.irfft(np.minimum(envelope / np.quantile(envelope, 0.65), 1) ** 0.5 * phases, len(padded))
     padded += noise * (utterance.samples.std() * 10 ** (-_FAINT / 20) / noise.std())

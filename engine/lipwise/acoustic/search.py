@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from lipwise.acoustic.config import DecodeConfig
 from lipwise.acoustic.scored import ScoredUtterance
@@ -18,6 +17,7 @@ from lipwise.search.hypothesis import Hypothesis
 from lipwise.search.network import SearchNetwork
 from lipwise.search.viterbi import best_path
 from lipwise.search.word_hmms import SILENCE
+from lipwise.sliding import moving_mean
 from lipwise.units import Doubles, Floats
 
 _SLACK = 15  # frames by which an alignment may differ from the search; set by hand
@@ -143,7 +143,7 @@ class UtteranceSearch:
 
     def _with_hidden_speech(self, alignment: Alignment) -> Alignment:
         """A search without garbage has to call other speech silence. It is marked all the same."""
-        shortfall = uniform_filter1d(self.evidence.scores.max(axis=1) - alignment.scores, _SLACK)
+        shortfall = moving_mean(self.evidence.scores.max(axis=1) - alignment.scores, _SLACK)
         hidden = ~alignment.speech & (shortfall > self.scorer.garbage_penalty(self.scored.snr))
         return replace(alignment, garbage=alignment.garbage | hidden)
 

@@ -8,11 +8,11 @@ is an unbiased estimate with an independent error, which is what the robust rule
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
 
 from lipwise.features.audio.analysis import AudioFrames
 from lipwise.features.layers import LayerStack
 from lipwise.model.front_end import Estimator
+from lipwise.probabilities import expit
 from lipwise.units import Features, Frames
 
 _POOL = 4  # bands of the mask that the network gets as one

@@ -1,13 +1,13 @@
 """What the speaking detector compares: a voice and a mouth's motion, frame by frame, as embeddings."""
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from lipwise.compiling import cached_kernel
 from lipwise.features.layers import excerpt
 from lipwise.features.video.lip_timeline import LipTimeline
 from lipwise.features.video.lips import APPEARANCE, GEOMETRY
 from lipwise.model.speaking import Embedder, SpeakingNetworks
+from lipwise.sliding import moving_mean
 from lipwise.units import Doubles, Floats, Frames
 
 ACTIVITY_STEP = 4
@@ -68,7 +68,7 @@ def levelled_motion(motion: Frames, weights: Floats) -> Frames:
 
 
 def phone_changes(posteriors: Floats) -> Frames:
-    smooth = uniform_filter1d(posteriors, 3, axis=0)
+    smooth = moving_mean(posteriors, 3, axis=0)
     return 2 * (smooth - local_mean(smooth, np.ones(len(smooth), np.float32), _SLOW))
 
 

@@ -7,8 +7,6 @@ for each of a few slopes, of which zero stands for another person, and is run at
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
-from scipy.special import expit, logit, softmax
 
 from lipwise.features.synchrony import lip_activity, lip_embedding, lip_motion, voice_embedding
 from lipwise.features.video.lip_timeline import LipTimeline
@@ -17,6 +15,8 @@ from lipwise.fusion.av_sync import FURTHEST, LAGS, OffsetEstimate, lagged_produc
 from lipwise.fusion.posterior_agreement import PosteriorAgreement
 from lipwise.model.hmm import Model
 from lipwise.model.speaking import SpeakingNetworks
+from lipwise.probabilities import expit, logit, softmax
+from lipwise.sliding import moving_maximum
 from lipwise.units import FRAME_RATE, Doubles, Floats, Frames, frame_centres, frame_to_seconds
 
 # Chosen on faces/dev and faces/silent-dev:
@@ -137,7 +137,7 @@ def _activity_during(speech: np.ndarray, activity: Floats) -> float:
     """Where noise hides when the speech was, it may have been one word."""
     if speech.all() or not speech.any():
         return _liveliest(activity, _WORD)
-    return _liveliest(maximum_filter1d(activity, 9)[speech], _SENTENCE)
+    return _liveliest(moving_maximum(activity, 9)[speech], _SENTENCE)
 
 
 def _liveliest(activity: Floats, frames: int) -> float:

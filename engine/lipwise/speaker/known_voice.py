@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import expit
 
 from lipwise.acoustic.search import UtteranceSearch
 from lipwise.acoustic.utterance import Utterance
@@ -11,6 +10,7 @@ from lipwise.adaptation.talker import Talker
 from lipwise.adaptation.voiceprint import WINDOW, Voiceprint, voiceprint
 from lipwise.fusion import snr_limits
 from lipwise.fusion.active_speaker import FaceMatch
+from lipwise.probabilities import expit
 from lipwise.results import Result
 from lipwise.speaker.target import TargetSpeaker
 from lipwise.units import Floats, Seconds

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import expit
 
 from lipwise.acoustic.scored import ScoredUtterance
 from lipwise.acoustic.utterance import Utterance
+from lipwise.probabilities import expit
 from lipwise.results import Result, Word
 from lipwise.speaker.target import TargetSpeaker
 

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from lipwise.acoustic.config import DecodeConfig
 from lipwise.acoustic.scored import ScoredUtterance
@@ -14,6 +13,7 @@ from lipwise.features.audio.separation import SHIFT, Separation
 from lipwise.fusion.snr_limits import TWO_VOICES
 from lipwise.model.bundle import shipped_separator
 from lipwise.results import PassedOver
+from lipwise.sliding import moving_mean
 from lipwise.speaker.faces import lip_evidence, score_utterance
 from lipwise.units import HOP, Decibels
 
@@ -80,7 +80,7 @@ def _when_active(separation: Separation) -> np.ndarray | None:
     amplitudes = np.sqrt(separation.powers)
     if (separation.masks * amplitudes).sum() <= _EXPLAINED * amplitudes.sum():
         return None
-    levels = uniform_filter1d((separation.masks**2 * separation.powers).sum(axis=2), 10, axis=1)
+    levels = moving_mean((separation.masks**2 * separation.powers).sum(axis=2), 10, axis=1)
     levels /= levels.sum(axis=0).mean()
     active = levels > _ACTIVE
     together = active.all(axis=0).sum() > _LEAST_OVERLAP * active.sum(axis=1).min()

@@ -4,8 +4,8 @@ from functools import cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.fft import irfft, rfft
 
+from lipwise.fourier import rfft
 from lipwise.speaker.beamforming import Complex
 from lipwise.units import Channels, Floats, Samples
 
@@ -19,7 +19,7 @@ def spectra_of(channels: Channels, shift: int) -> Complex:
 def overlap_added(spectrum: Complex) -> Samples:
     """From bins x frames. The first and last half windows still lack their neighbours."""
     shift = len(spectrum) - 1
-    windows = irfft(spectrum.T) * _taper(shift)
+    windows = np.asarray(np.fft.irfft(spectrum.T), np.float32) * _taper(shift)
     return np.pad(windows[:, :shift].ravel(), (0, shift)) + np.pad(windows[:, shift:].ravel(), (shift, 0))
 
 

@@ -3,10 +3,10 @@
 from abc import ABC, abstractmethod
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
-from scipy.special import expit
 
 from lipwise.fusion.active_speaker import FaceMatch, SpeakerDetector
+from lipwise.probabilities import expit
+from lipwise.sliding import moving_maximum
 from lipwise.units import FRAME_RATE, Decibels, Floats, frame_centres
 
 # How far below the talker's words other speech is, and what follows. All are set by hand.
@@ -39,7 +39,7 @@ class LoudestVoice(TargetSpeaker):
 
     def probabilities(self) -> Floats:
         envelope = np.convolve(self._powers, np.ones(SYLLABLE) / SYLLABLE, "same")[: len(self._powers)]
-        near = maximum_filter1d(envelope, 4 * SYLLABLE) > envelope.max() * 10 ** (-DISTANT / 10)
+        near = moving_maximum(envelope, 4 * SYLLABLE) > envelope.max() * 10 ** (-DISTANT / 10)
         return near.astype(np.float32)
 
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.fft import irfft, rfft
-from scipy.special import expit
 
 from lipwise.features.dense import packed
+from lipwise.fourier import rfft
 from lipwise.model.front_end import Layer
 from lipwise.model.separator import Separator
+from lipwise.probabilities import expit
 from lipwise.units import Floats, Frames, Samples
 
 SHIFT = 320  # samples; a window is two of them, which resolves the harmonics of a low voice
@@ -48,7 +48,7 @@ class Separation:
         self.masks = masks(separator, separator_inputs(self.powers))
 
     def masked(self, mask: Frames) -> Samples:
-        windows = irfft(self._spectra * mask[:, _BAND_OF_BIN]) * TAPER
+        windows = np.fft.irfft(self._spectra * mask[:, _BAND_OF_BIN]) * TAPER
         return (windows[:-1, SHIFT:] + windows[1:, :SHIFT]).ravel()[: self._length].astype(np.float32)
 
 

@@ -10,7 +10,6 @@ from dataclasses import dataclass, field
 from difflib import SequenceMatcher
 
 import numpy as np
-from scipy.special import logsumexp
 
 from lipwise.acoustic.aligner import Aligner
 from lipwise.acoustic.search import DecodeResult, UtteranceSearch
@@ -20,6 +19,7 @@ from lipwise.language.display import spoken_forms
 from lipwise.language.grammar.graph import WILDCARD
 from lipwise.language.text import fold
 from lipwise.pretrained.model import Transcription
+from lipwise.probabilities import logsumexp
 from lipwise.search.hypothesis import Span
 
 SHORT = 3  # words of a sentence that has to stand on each of them; set by hand

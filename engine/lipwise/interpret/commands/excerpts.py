@@ -9,13 +9,13 @@ from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
-from scipy.special import logsumexp
 
 from lipwise.acoustic.search import DecodeResult, UtteranceSearch
 from lipwise.interpret.commands.comparison import SHORT, Comparison, phone_distance, steep, support
 from lipwise.interpret.commands.open_transcript import OpenTranscript
 from lipwise.language.grammar.graph import WILDCARD
 from lipwise.pretrained.model import Encoding, Transcription
+from lipwise.probabilities import logsumexp
 from lipwise.units import HOP
 
 # In frames, and set by hand:

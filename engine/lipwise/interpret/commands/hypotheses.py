@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator
 from itertools import pairwise
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from lipwise.acoustic.search import DecodeResult
 from lipwise.interpret.commands.comparison import Comparison
@@ -15,6 +14,7 @@ from lipwise.interpret.interpreter import Turn
 from lipwise.language.grammar.graph import WILDCARD
 from lipwise.search.decoder import LATTICE_LOG_ODDS
 from lipwise.search.hypothesis import Hypothesis, Span
+from lipwise.sliding import moving_majority
 from lipwise.speaker.target import SYLLABLE, LoudestVoice
 
 # Set by hand:
@@ -94,7 +94,7 @@ def _parts(turn: Turn, best: DecodeResult, comparison: Comparison, runs: list[Ru
         start, end = spans[fitting[0] - 1].end if fitting[0] else 0, spans[fitting[-1]].end + SYLLABLE // 2
         yield (frames >= start) & (frames < (end if fitting[-1] + 1 < len(spans) else len(frames)))
     if len(fitting) < len(spans) or any(first < run.start < last for run in runs):
-        spoken = first + np.flatnonzero(median_filter(is_speech[first:last], 7))
+        spoken = first + np.flatnonzero(moving_majority(is_speech[first:last], 7))
         pauses = sorted((end - start, int(end)) for end, start in pairwise(spoken) if start - end > _PAUSE)
         for _, pause in pauses[:_PAUSES]:
             yield from (frames > pause, frames <= pause + SYLLABLE // 2)

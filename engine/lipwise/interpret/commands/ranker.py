@@ -10,7 +10,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit, log_expit
 
 from lipwise.fusion.confidence import (
     GENERAL_ACCEPTANCE,
@@ -26,6 +25,7 @@ from lipwise.interpret.commands.passed_over import Segment
 from lipwise.language.grammar.graph import WILDCARD
 from lipwise.model.hmm import Tuning
 from lipwise.model.ranker import Perceptron
+from lipwise.probabilities import expit, log_expit
 from lipwise.units import Doubles
 
 _CARRIER_SLACK, _NOISE_SLACK = 2.0, 3.0  # log odds, the latter at 0 dB; chosen on the tuning halves

@@ -6,7 +6,6 @@ from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
-from scipy.special import expit
 
 from lipwise.interpret.commands.open_transcript import OpenTranscript, as_text, bare
 from lipwise.interpret.commands.ranker import Ranked
@@ -16,6 +15,7 @@ from lipwise.language.grammar.graph import WILDCARD
 from lipwise.language.grammar.slots import slot_values
 from lipwise.language.grammar.sources import slot_parts
 from lipwise.pretrained.model import Token
+from lipwise.probabilities import expit
 from lipwise.results import Alternative, PassedOver, PassedOverKind, Result, Word
 from lipwise.search.hypothesis import Span
 

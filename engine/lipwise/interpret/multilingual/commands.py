@@ -11,7 +11,6 @@ from itertools import accumulate, pairwise
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from scipy.special import expit, softmax
 
 from lipwise.acoustic.scorer import AcousticScorer
 from lipwise.errors import GrammarError
@@ -28,6 +27,7 @@ from lipwise.interpret.multilingual.nearest import Sentence, Speller, letters
 from lipwise.language.grammar.graph import WILDCARD
 from lipwise.language.grammar.sources import Grammar
 from lipwise.pretrained.model import Encoding, SpeechModel, Transcription
+from lipwise.probabilities import expit, softmax
 from lipwise.results import Alternative, Result, Word
 
 # The log probability behind the free text at which a sentence is as likely wrong as right. On the tuning

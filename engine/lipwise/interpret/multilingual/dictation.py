@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import softmax
 
 from lipwise.acoustic.scorer import AcousticScorer
 from lipwise.acoustic.search import UtteranceSearch
@@ -27,6 +26,7 @@ from lipwise.language.grammar.sources import Dictation
 from lipwise.language.terms import distinct
 from lipwise.language.text import fold, split_words
 from lipwise.pretrained.model import Encoding, SpeechModel, Transcription
+from lipwise.probabilities import softmax
 from lipwise.results import Alternative, Word
 from lipwise.search.edits import shared_start
 from lipwise.units import Seconds

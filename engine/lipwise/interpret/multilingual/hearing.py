@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import binary_opening
 
 from lipwise.acoustic.utterance import Utterance
 from lipwise.fusion.frame_evidence import FrameEvidence
@@ -13,6 +12,7 @@ from lipwise.interpret.dictation.context import Piece
 from lipwise.language.text import fold, split_words
 from lipwise.pretrained.model import Token, Transcription
 from lipwise.results import Word
+from lipwise.sliding import runs_of
 from lipwise.units import seconds_to_frames
 
 _LEAST_LOG = -3.0
@@ -27,7 +27,8 @@ def timed_pieces(
     text: Transcription, utterance: Utterance, evidence: FrameEvidence, known: Sequence[Piece] = ()
 ) -> list[Piece]:
     """Of the tokens after the `known` ones. A token without a voice near it is left out: it is made up."""
-    voiced = np.flatnonzero(binary_opening(evidence.is_speech, np.ones(_SHORTEST_VOICE)))
+    runs = (range(run.start, run.stop) for run in runs_of(evidence.is_speech))
+    voiced = np.array([frame for run in runs if len(run) >= _SHORTEST_VOICE for frame in run], int)
     earliest = known[-1].words[-1].end if known else utterance.time(0)
     pieces, opening = list[Piece](), ""
     for token, times in [*zip(text.tokens, text.times, strict=True)][len(known) :]:

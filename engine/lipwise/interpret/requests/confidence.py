@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import softmax
 
 from lipwise.fusion.confidence import Table, logistic
 from lipwise.interpret.requests.candidates import Candidate, gist
 from lipwise.interpret.requests.weights import IS_RIGHT
 from lipwise.language.requests.request_grammar import Meaning
+from lipwise.probabilities import softmax
 from lipwise.results import Item
 
 _SUREST = 0.999  # that a posterior among a few candidates is taken to be

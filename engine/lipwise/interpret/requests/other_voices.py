@@ -3,12 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import binary_closing, find_objects, label
 
 from lipwise.acoustic.search import UtteranceSearch
 from lipwise.interpret.interpreter import Turn
 from lipwise.pretrained.model import Waveform
 from lipwise.results import PassedOver
+from lipwise.sliding import runs_of
 from lipwise.speaker.target import DISTANT
 from lipwise.speaker.voice import loudness
 from lipwise.units import HOP
@@ -48,8 +48,7 @@ def without_other_voices(turn: Turn) -> tuple[UtteranceSearch, tuple[PassedOver,
 
 def _background(turn: Turn, speech: np.ndarray) -> list[slice]:
     """Runs of speech that are far quieter than another, or that the face in view did not say."""
-    joined = binary_closing(np.pad(speech, _PAUSE), np.ones(_PAUSE, bool))[_PAUSE:-_PAUSE]
-    runs = [run for (run,) in find_objects(label(joined)[0]) if speech[run].sum() >= _LEAST]
+    runs = [run for run in runs_of(speech, _PAUSE - 1) if speech[run].sum() >= _LEAST]
     if len(runs) < 2 or (powers := turn.utterance.powers) is None:
         return []
     unsaid = [turn.target is not None and turn.target.is_silent(run.start, run.stop) for run in runs]
