@@ -194,11 +194,12 @@ def write_graphs(root: Path) -> None:
     files[VOICE_ENCODER] = voice_encoder_graph(root / _MODELS / VOICES.folder / "pretrained.pt")
     files[DIGESTS] = json.dumps({name: _digest(content) for name, content in files.items()}).encode()
     GRAPHS.mkdir(exist_ok=True)
+    for stale in set(GRAPHS.iterdir()) - {GRAPHS / name for name in files}:
+        stale.unlink()
     for name, content in files.items():
-        if (
-            not (path := GRAPHS / name).is_file() or path.read_bytes() != content
-        ):  # a server may be reading it
-            path.write_bytes(content)
+        if not (path := GRAPHS / name).is_file() or path.read_bytes() != content:
+            path.with_suffix(".part").write_bytes(content)
+            path.with_suffix(".part").replace(path)  # a running server may have the old one mapped
 
 
 class WeightsHook(BuildHookInterface):  # type: ignore[type-arg]

@@ -9,8 +9,18 @@ import numpy as np
 
 from graphs.moonshine import DECODER_FILE, ENCODER_FILE
 from lipwise.pretrained.model import conditioned
-from lipwise.pretrained.moonshine.architecture import HEAD_WIDTH, HEADS, LAYERS, SPAN, STRIDE, TEXT_TOKENS
-from lipwise.pretrained.moonshine.search import beam_search
+from lipwise.pretrained.moonshine.architecture import (
+    END,
+    HEAD_WIDTH,
+    HEADS,
+    LAYERS,
+    SPAN,
+    START,
+    STRIDE,
+    TEXT_TOKENS,
+)
+from lipwise.pretrained.moonshine.search import is_looping, most_tokens
+from lipwise.pretrained.moonshine.tokenizer import to_tokens
 from lipwise.pretrained.runtime import open_session
 from lipwise.units import SAMPLE_RATE, Floats, Frames, Samples
 
@@ -60,4 +70,9 @@ class Steps:
 
 
 def greedy_text(samples: Samples) -> str:
-    return beam_search(Steps(encode(samples)), len(samples) / SAMPLE_RATE, width=1)[0].text
+    step, ids = Steps(encode(samples)), [START]
+    while (
+        ids[-1] != END and len(ids) <= most_tokens(len(samples) / SAMPLE_RATE) and not is_looping(tuple(ids))
+    ):
+        ids.append(int(step([ids[-1:]], [0]).argmax()))
+    return " ".join(token.text for token in to_tokens(ids, [0.0] * len(ids)))

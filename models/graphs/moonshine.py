@@ -1,4 +1,4 @@
-"""Moonshine's networks as ONNX graphs of fused operations, with the 8-bit weights of its own files.
+"""Moonshine's encoder as ONNX graphs of fused operations, and its decoder's weights, from its own files.
 
 The graphs in those files spend much of their time in slicing, padding and working out shapes.
 """
@@ -12,18 +12,17 @@ from graphs.ort_file import OrtFile
 from lipwise.pretrained.moonshine.architecture import (
     CONVOLUTIONS,
     CROSS,
-    CROSS_CACHES,
+    DECODER,
     DIMENSIONS,
     ENCODER,
-    HEAD_WIDTH,
     HEADS,
     LAYERS,
     POSITIONS,
-    SELF_CACHES,
-    STEP,
+    ROTATED,
     TEXT_TOKENS,
     TOKENIZER,
 )
+from lipwise.pretrained.moonshine.weights import NARROWING, WIDENING, Weights, in_panels, to_bytes
 
 ENCODER_FILE, DECODER_FILE = "encoder_model.ort", "decoder_model_merged.ort"
 
@@ -34,13 +33,13 @@ def moonshine_files(folder: Path) -> dict[str, bytes]:
     return {
         ENCODER: _encoder_graph(OrtFile(folder / ENCODER_FILE)),
         CROSS: _cross_graph(decoder),
-        STEP: _step_graph(decoder),
+        DECODER: to_bytes(_decoder_weights(decoder)),
         TOKENIZER: (folder / "tokenizer.bin").read_bytes(),
     }
 
 
 class _Transformer(OnnxGraph):
-    """The operations that the encoder and the decoder share. Weights go by their nodes' names."""
+    """Weights go by their nodes' names."""
 
     def __init__(self, file: OrtFile, prefix: str) -> None:
         super().__init__()
@@ -54,11 +53,8 @@ class _Transformer(OnnxGraph):
         return self.node("LayerNormalization", x, *self.weights(f"{name}/LayerNormalization"))
 
     def product(self, x: str, name: str) -> str:
-        return self.quantised_product(x, *self.weights(f"{name}/MatMul_quant"))
-
-    def quantised_product(self, x: str, table: np.ndarray, *rest: np.ndarray) -> str:
         """The files' bytes are unsigned. Signed ones give the same sums, and let VNNI do them."""
-        scale, zero, *bias = rest
+        table, scale, zero, *bias = self.weights(f"{name}/MatMul_quant")
         table, zero = (np.asarray(unsigned ^ 128).view(np.int8) for unsigned in (table, zero))
         return self.node("com.microsoft.DynamicQuantizeMatMul", x, table, scale, zero, *bias)
 
@@ -66,25 +62,16 @@ class _Transformer(OnnxGraph):
         weight, *bias = self.weights(f"{name}/Conv")
         return self.node("Gemm", windows, weight.transpose(2, 1, 0).reshape(-1, len(weight)), *bias)
 
-    def projections(self, x: str, name: str, first: str | np.ndarray) -> list[str]:
-        """Queries and keys, rotated for the positions from `first` on, and values."""
+    def projections(self, x: str, name: str) -> list[str]:
+        """Queries and keys, rotated for their positions, and values."""
         if not self._rotations:
             speeds = self.weights("rotary_emb/Expand")[0].ravel()
             angles = np.arange(POSITIONS, dtype=np.float32)[:, None] * speeds
             self._rotations = [self.constant(np.cos(angles)), self.constant(np.sin(angles))]
         *turned, values = (self.product(x, f"{name}/{part}_proj") for part in "qkv")
-        shape = {"interleaved": 1, "num_heads": HEADS, "rotary_embedding_dim": 32}
-        rotate = "com.microsoft.RotaryEmbedding"
+        shape = {"interleaved": 1, "num_heads": HEADS, "rotary_embedding_dim": ROTATED}
+        rotate, first = "com.microsoft.RotaryEmbedding", np.zeros(1, np.int64)
         return [*(self.node(rotate, part, first, *self._rotations, **shape) for part in turned), values]
-
-    def attention(self, *inputs: str, caches: int = 0) -> list[str]:
-        return self.nodes(
-            "com.microsoft.MultiHeadAttention",
-            1 + caches,
-            *inputs,
-            num_heads=HEADS,
-            unidirectional=int(caches > 0),
-        )
 
     def reshaped(self, x: str, *shape: int) -> str:
         return self.node("Reshape", x, np.array(shape, np.int64))
@@ -101,7 +88,8 @@ def _encoder_graph(file: OrtFile) -> bytes:
     x = net.reshaped(x, 1, -1, DIMENSIONS)
     for layer in (f"layers.{number}" for number in range(LAYERS)):
         normalised = net.norm(x, f"{layer}/input_layernorm")
-        (mixed,) = net.attention(*net.projections(normalised, f"{layer}/self_attn", np.zeros(1, np.int64)))
+        projected = net.projections(normalised, f"{layer}/self_attn")
+        mixed = net.node("com.microsoft.MultiHeadAttention", *projected, num_heads=HEADS)
         x = net.node("Add", x, net.product(mixed, f"{layer}/self_attn/o_proj"))
         wide = net.product(net.norm(x, f"{layer}/post_attention_layernorm"), f"{layer}/mlp/fc1")
         x = net.node("Add", x, net.product(net.node("com.microsoft.Gelu", wide), f"{layer}/mlp/fc2"))
@@ -122,7 +110,7 @@ def _group_norm(net: _Transformer, x: str) -> str:
 
 
 def _cross_graph(file: OrtFile) -> bytes:
-    """From an encoding to its `CROSS_CACHES`."""
+    """From an encoding to each layer's keys and values, as dimensions x frames."""
     net = _Transformer(file, "/model/decoder")
     encoded = net.input("encoded", (1, "frames", DIMENSIONS))
     products = (
@@ -130,38 +118,34 @@ def _cross_graph(file: OrtFile) -> bytes:
         for layer in range(LAYERS)
         for part in "kv"
     )
-    heads = [net.reshaped(product, 1, -1, HEADS, HEAD_WIDTH) for product in products]
-    return net.model([net.node("Transpose", split, perm=[0, 2, 1, 3]) for split in heads])
+    return net.model([net.node("Transpose", product, perm=[0, 2, 1]) for product in products])
 
 
-def _step_graph(file: OrtFile) -> bytes:
-    """From each hypothesis's new tokens to the log probabilities of its next, and longer `SELF_CACHES`."""
-    net = _Transformer(file, "/model/decoder")
-    tokens, position = (
-        net.input("tokens", ("hypotheses", "new"), "int64"),
-        net.input("position", (1,), "int64"),
+def _decoder_weights(file: OrtFile) -> Weights:
+    """Its normalisations have no biases, and its embeddings are its output layer."""
+
+    def of_layers(*nodes: str) -> list[list[list[np.ndarray]]]:
+        return [[file.of_node(f"/model/decoder/layers.{n}/{node}") for node in nodes] for n in range(LAYERS)]
+
+    squares = [
+        *(f"self_attn/{part}_proj" for part in "qkvo"),
+        *(f"encoder_attn/{part}_proj" for part in "qo"),
+    ]
+    products = of_layers(*(f"{name}/MatMul_quant" for name in (*squares, "mlp/fc1", "mlp/fc2")))
+    norms = of_layers(
+        *(f"{name}_layernorm/LayerNormalization" for name in ("input", "post_attention", "final"))
     )
-    past = [net.input(name, ("hypotheses", HEADS, "past", HEAD_WIDTH)) for name in SELF_CACHES]
-    cross = [net.input(name, (1, HEADS, "frames", HEAD_WIDTH)) for name in CROSS_CACHES]
-    x = net.node("Gather", *net.weights("embed_tokens/Gather"), tokens)
-    x = net.node("DequantizeLinear", x, *net.weights("embed_tokens/Gather_output_0_DequantizeLinear"))
-    caches, shape = [], net.node("Shape", x)
-    for number in range(LAYERS):
-        layer, pair = f"layers.{number}", slice(2 * number, 2 * number + 2)
-        projected = net.projections(net.norm(x, f"{layer}/input_layernorm"), f"{layer}/self_attn", position)
-        mixed, *longer = net.attention(*projected, "", "", "", *past[pair], caches=2)
-        caches += longer
-        x = net.node("Add", x, net.product(mixed, f"{layer}/self_attn/o_proj"))
-        # The hypotheses attend to the same frames, so here they are one sequence of queries.
-        queries = net.reshaped(net.norm(x, f"{layer}/post_attention_layernorm"), 1, -1, DIMENSIONS)
-        (mixed,) = net.attention(net.product(queries, f"{layer}/encoder_attn/q_proj"), *cross[pair])
-        mixed = net.node("Reshape", net.product(mixed, f"{layer}/encoder_attn/o_proj"), shape)
-        x = net.node("Add", x, mixed)
-        wide = net.product(net.norm(x, f"{layer}/final_layernorm"), f"{layer}/mlp/fc1")
-        values, gates = net.nodes("Split", 2, wide, axis=2)
-        gated = net.node("Mul", values, net.node("Mul", gates, net.node("Sigmoid", gates)))
-        x = net.node("Add", x, net.product(gated, f"{layer}/mlp/fc2"))
-    table, *quantisation = file.of_node("/proj_out/MatMul_quant")
-    normalised = net.norm(net.node("Gather", x, np.array(-1, np.int64), axis=1), "norm")
-    logits = net.quantised_product(normalised, table[:, :TEXT_TOKENS], *quantisation)
-    return net.model([net.node("LogSoftmax", logits), *caches])
+    vocabulary, *coding = file.of_node("/proj_out/MatMul_quant")
+    return Weights(
+        np.array([[in_panels(product[0]) for product in layer[:WIDENING]] for layer in products]),
+        np.array([in_panels(layer[WIDENING][0]) for layer in products]),
+        np.array([in_panels(layer[NARROWING][0]) for layer in products]),
+        in_panels(vocabulary[:, :TEXT_TOKENS]),
+        np.array([[product[1:3] for product in layer] for layer in products]),
+        np.array(coding),
+        np.array([[norm[0] for norm in layer] for layer in norms]),
+        file.of_node("/model/decoder/norm/LayerNormalization")[0],
+        np.array([layer[WIDENING][3] for layer in products]),
+        np.array([layer[NARROWING][3] for layer in products]),
+        file.of_node("/model/decoder/rotary_emb/Expand")[0].ravel(),
+    )

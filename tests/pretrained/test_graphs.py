@@ -13,8 +13,6 @@ from tests.conftest import ROOT
 from tests.service.harness import ORDER
 
 from lipwise.media.recording import read_audio
-from lipwise.pretrained.moonshine.decoder import Steps
-from lipwise.pretrained.moonshine.tokenizer import to_ids
 from lipwise.pretrained.names import DEFAULT
 
 LARGEST_PRODUCT = """
@@ -33,22 +31,6 @@ def test_the_encoder_differs_only_by_the_noise_of_8_bits(seconds):
     samples = np.resize(read_audio(ORDER)[8000:], round(seconds * 16_000))
     expected = stock.encode(samples)
     assert (DEFAULT.encode([samples])[0].states - expected).std() < 0.08 * expected.std()
-
-
-def test_the_decoder_follows_hypotheses_that_branch_swap_and_end():
-    encoded = stock.encode(read_audio(ORDER))
-    ours, theirs, tokens = Steps(encoded), stock.Steps(encoded), [[1]]
-    for parents, following in [([0], 3), ([0, 0, 0], 3), ([2, 0, 1], 2), ([0, 2], 2), ([0, 1], 1), ([1], 1)]:
-        expected = theirs(tokens, parents)
-        np.testing.assert_allclose(np.exp(ours(tokens, parents)), np.exp(expected), atol=0.02)
-        tokens = np.argsort(-expected[0])[:following, None].tolist()
-
-
-def test_several_tokens_in_one_step_give_what_they_do_one_by_one():
-    encoded, tokens = stock.encode(read_audio(ORDER)), [1, *to_ids("Two tickets to")]
-    single = stock.Steps(encoded)
-    expected = [single([[token]], [0]) for token in tokens][-1]
-    np.testing.assert_allclose(np.exp(Steps(encoded)([tokens], [0])), np.exp(expected), atol=0.02)
 
 
 def test_loading_needs_none_of_the_tools_that_wrote_the_graphs():

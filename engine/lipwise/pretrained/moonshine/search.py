@@ -4,14 +4,14 @@ Two hypotheses that end in the same tokens will go on alike, so the worse one be
 of the better. That frees the beam, and gives alternatives all along a long utterance, not only near its end.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TypeAlias
 
 import numpy as np
 
 from lipwise.pretrained.model import Transcription
 from lipwise.pretrained.moonshine.architecture import END, POSITIONS, START
+from lipwise.pretrained.moonshine.decoder import ROOT, TokenTree
 from lipwise.pretrained.moonshine.tokenizer import to_ids, to_tokens
 from lipwise.units import Floats, Seconds
 
@@ -21,9 +21,7 @@ _BEAM = 4.5  # log probability behind the best, beyond which a hypothesis is dro
 _HISTORY = 2  # tokens that two hypotheses must share to be recombined
 _MOST_REPEATS = 4  # of a run of tokens; beyond that the decoder is in a loop
 _BIAS = 2.0  # added to the log probability of each token that begins or continues a favoured phrase
-
-Step: TypeAlias = Callable[[Sequence[Sequence[int]], list[int]], Floats]
-"""As `decoder.Steps`."""
+_AT_ONCE = 32  # tokens of given texts in one pass, each of which gives 128 kB of probabilities
 
 
 @dataclass(frozen=True)
@@ -31,24 +29,26 @@ class _Path:
     ids: tuple[int, ...]
     logs: tuple[float, ...]
     score: float
-    row: int = 0  # of its parent in the attention caches
+    parent: int = ROOT  # the node of its last token but one
     merged: tuple[tuple["_Path", float], ...] = ()  # the paths recombined into it, with what each lost by
 
 
 def beam_search(
-    step: Step, duration: Seconds, width: int, prefix: str = "", bias: Sequence[str] = ()
+    tree: TokenTree, duration: Seconds, width: int, prefix: str = "", bias: Sequence[str] = ()
 ) -> list[Transcription]:
     """The best first. A `prefix` counts as certain, and a favoured phrase's bonus is in the total."""
     forced, phrases = (START, *to_ids(prefix)), [to_ids(phrase) for phrase in bias]
-    longest = min(int(_TOKENS_A_SECOND * duration) + 6, POSITIONS - 1)
-    paths, finished, fed = [_Path(forced, (0.0,) * len(forced), 0.0)], list[_Path](), 0
+    longest = most_tokens(duration)
+    paths, finished = [_Path(forced, (0.0,) * len(forced), 0.0)], list[_Path]()
     while paths:
-        logs = step([path.ids[fed:] for path in paths], [path.row for path in paths])
-        fed = len(paths[0].ids)
+        if len(tree):
+            logs = tree.extend([path.ids[-1] for path in paths], [path.parent for path in paths])
+        else:
+            logs = tree.extend(forced, range(ROOT, len(forced) - 1), read=1)
         kept: dict[tuple[int, ...], _Path] = {}
-        for path in _extensions(paths, logs, 2 * width - 1, phrases):
+        for path in _extensions(paths, len(tree) - len(paths), logs, 2 * width - 1, phrases):
             key = path.ids[-_HISTORY:]
-            if path.ids[-1] == END or len(path.ids) > longest or _is_looping(path.ids):
+            if path.ids[-1] == END or len(path.ids) > longest or is_looping(path.ids):
                 finished.append(path)
             elif key in kept:
                 kept[key] = replace(
@@ -68,24 +68,28 @@ def beam_search(
     return [Transcription(to_tokens(path.ids, path.logs), path.score) for path in ranked]
 
 
-def forced_search(step: Step, texts: Sequence[str]) -> list[Transcription]:
-    """Follows each text to its end. Texts that begin alike share those steps."""
+def forced_search(tree: TokenTree, texts: Sequence[str]) -> list[Transcription]:
+    """All their tokens are known, so they go through the decoder together, and common beginnings once."""
     sentences = [(START, *to_ids(text)[: POSITIONS - 2], END) for text in texts]
-    logs: list[list[float]] = [[0.0] for _ in sentences]
-    rows: dict[tuple[int, ...], int] = {(): 0}
-    for at in range(1, max(map(len, sentences), default=0)):
-        heads = list(dict.fromkeys(ids[:at] for ids in sentences if at < len(ids)))
-        following = step([head[-1:] for head in heads], [rows[head[:-1]] for head in heads])
-        rows = {head: row for row, head in enumerate(heads)}
-        for ids, known in zip(sentences, logs, strict=True):
-            known += [float(following[rows[ids[:at]], ids[at]])] if at < len(ids) else []
+    following: dict[tuple[int, ...], dict[int, float]] = {}
+    for ids in sentences:
+        for at in range(1, len(ids)):
+            following.setdefault(ids[:at], {})[ids[at]] = 0.0
+    heads = list(following)
+    nodes = {head: node for node, head in enumerate(heads)}
+    for start in range(0, len(heads), _AT_ONCE):
+        batch = heads[start : start + _AT_ONCE]
+        rows = tree.extend([head[-1] for head in batch], [nodes.get(head[:-1], ROOT) for head in batch])
+        for head, row in zip(batch, rows, strict=True):
+            following[head] = {token: float(row[token]) for token in following[head]}
+    logs = [[0.0, *(following[ids[:at]][ids[at]] for at in range(1, len(ids)))] for ids in sentences]
     return [
         Transcription(to_tokens(ids, known), sum(known)) for ids, known in zip(sentences, logs, strict=True)
     ]
 
 
 def _extensions(
-    paths: Sequence[_Path], logs: Floats, count: int, phrases: Sequence[tuple[int, ...]]
+    paths: Sequence[_Path], first_node: int, logs: Floats, count: int, phrases: Sequence[tuple[int, ...]]
 ) -> list[_Path]:
     """The best first."""
     totals = logs + np.array([path.score for path in paths], np.float32)[:, None]
@@ -99,14 +103,18 @@ def _extensions(
             (*paths[row].ids, int(token)),
             (*paths[row].logs, float(logs[row, token])),
             float(totals[row, token]),
-            int(row),
+            first_node + int(row),
             paths[row].merged,
         )
         for row, token in zip(*np.divmod(best, logs.shape[1]), strict=True)
     ]
 
 
-def _is_looping(ids: tuple[int, ...]) -> bool:
+def most_tokens(duration: Seconds) -> int:
+    return min(int(_TOKENS_A_SECOND * duration) + 6, POSITIONS - 1)
+
+
+def is_looping(ids: tuple[int, ...]) -> bool:
     """Digits are single tokens, and a number may well have six zeros, so short runs get more repeats."""
     repeats = ((size, max(_MOST_REPEATS, 12 // size)) for size in range(1, 13))
     return any(ids[-size * count :] == ids[-size:] * count for size, count in repeats)
