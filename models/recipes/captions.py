@@ -1,9 +1,10 @@
-"""Dictation's two regressions that go with the speech model, not with a bundle. It prints their coefficients.
+"""Prints the coefficients of dictation's regressions, which go with the speech model and not with a bundle.
 
 python -m recipes.captions DATA WORK
 
-`STANDS` is in interpret/dictation/settling.py, and `IS_SPEECH` in interpreter.py beside it. The speech is
-that of talkers whom no network was trained on, and the music is synthetic.
+`STANDS` and `HOLDS_SPEECH` are in interpret/dictation/settling.py, and `IS_SPEECH` in interpreter.py beside
+it. `HOLDS_SPEECH` reads what `STANDS` gives, so run this again after changing that. The speech is that of
+talkers whom no network was trained on, and the music is synthetic.
 """
 
 from collections.abc import Iterator
@@ -13,7 +14,8 @@ import numpy as np
 
 from lipwise.engine import Engine
 from lipwise.final.final_pass import Final
-from lipwise.interpret.dictation.context import Piece
+from lipwise.interpret.dictation.context import Piece, words_of
+from lipwise.interpret.dictation.settling import HOLDS_SPEECH, draft_features
 from lipwise.media.recording import read_audio
 from lipwise.options import Options
 from lipwise.results import Result, Word
@@ -31,11 +33,12 @@ _STANDS = (
 _IS_SPEECH = ("bias", "tree", "decoder", "share_agreed", "blurred")
 _SPEECH = {"librispeech/train": 36, "learners/train": 90, "an4/train": 20, "words/train": 60}  # clips of each
 _SOUNDS = 100  # of each kind
+_INVENTED = 3  # how much a draft of music counts, against one of speech; set by hand
 
 
 @dataclass
 class Played:
-    pieces: list[Piece] = field(default_factory=list)  # each time that a draft judged one
+    drafts: list[list[Piece]] = field(default_factory=list)  # the pieces that each judged
     finals: list[Final] = field(default_factory=list)
     words: list[Word] = field(default_factory=list)
 
@@ -47,7 +50,7 @@ def play(engine: Engine, samples: Samples, *, drafts: bool) -> Played:
         for step in steps:
             if isinstance(step, PendingDraft):
                 known = step.run().context
-                played.pieces += [*known.settled[settled:], *known.tentative]
+                played.drafts.append([*known.settled[settled:], *known.tentative])
                 settled = len(known.settled)
             elif isinstance(step, PendingFinal):
                 played.finals.append(step.run())
@@ -114,21 +117,25 @@ def _backgrounds(corpus: Corpus, rng: np.random.Generator) -> Backgrounds:
     return Backgrounds(corpus, voices, rng)
 
 
-def cases(corpus: Corpus) -> tuple[list[Outcome], list[Outcome]]:
-    """For each of the regressions. Speech that came out as nonsense says nothing to the second."""
+def cases(corpus: Corpus) -> tuple[list[Outcome], list[Outcome], list[Outcome]]:
+    """For each of the regressions. Speech that came out as nonsense says nothing to the last two."""
     engine, rng = Engine("en-us", "dictation", options=Options(reject_below=0.01)), np.random.default_rng(0)
-    stands, is_speech = list[Outcome](), list[Outcome]()
+    stands, holds_speech, is_speech = list[Outcome](), list[Outcome](), list[Outcome]()
     for samples, said in (*speech(corpus, rng), *((sound, []) for sound in no_speech(corpus, rng))):
-        whole = play(engine, samples, drafts=False)
+        whole, drafts = play(engine, samples, drafts=False), play(engine, samples, drafts=True).drafts
         for final in whole.finals:
             if (decoded := final.interpretation.decoded) is not None and "tree" in decoded.features:
                 is_right = np.mean([word in said for word in decoded.best.words]) > 0.25
                 is_speech += [Outcome(decoded.features, bool(said))] * (bool(is_right) or not said)
         if said or any(final.interpretation.decoded for final in whole.finals):
-            stands += standing(play(engine, samples, drafts=True).pieces, whole.words if said else [])
-    return stands, is_speech
+            stands += standing([piece for draft in drafts for piece in draft], whole.words if said else [])
+        for draft in filter(None, drafts):
+            if not said or np.mean([word.word in said for word in words_of(draft)]) > 0.5:
+                holds_speech.append(Outcome(draft_features(draft), bool(said), 1 if said else _INVENTED))
+    return stands, holds_speech, is_speech
 
 
 if __name__ == "__main__":
-    for outcomes, keys in zip(cases(Corpus.from_command_line(__doc__)), (_STANDS, _IS_SPEECH), strict=True):
+    names = _STANDS, tuple(HOLDS_SPEECH), _IS_SPEECH
+    for outcomes, keys in zip(cases(Corpus.from_command_line(__doc__)), names, strict=True):
         print(regress(outcomes, keys))

@@ -9,6 +9,8 @@ from tests.service.harness import ORDER, ORDERED
 
 from lipwise import Options, Recognizer
 from lipwise.evaluation.replay import replay
+from lipwise.interpret.dictation.context import Piece
+from lipwise.interpret.dictation.settling import holds_speech
 from lipwise.language.spelling import respelled
 from lipwise.media.recording import read_audio
 from lipwise.pretrained.model import Token, Transcription
@@ -37,6 +39,19 @@ def test_synthetic_tunes_in_the_range_of_a_voice_give_no_words_not_even_in_parti
         assert not any(
             result.text for result in listener.add_audio(tune(64_000, rng) / 20) + listener.finish()
         )
+
+
+def test_one_likely_word_among_unlikely_ones_is_no_speech():
+    """The first are the figures of a synthetic tune that was heard as "I own my own"."""
+
+    def draft(margin, *chances):
+        return [
+            Piece(Token("word", -1.0), (), {"margin": margin, "noisy": 0.0}, chance) for chance in chances
+        ]
+
+    assert not holds_speech(draft(0.75, 0.41, 0.08, 0.26, 0.72))
+    assert not holds_speech(draft(0.75, 0.7, 0.6, 0.8, 0.72))
+    assert holds_speech(draft(0.99, 0.41, 0.3, 0.26, 0.72))
 
 
 def test_speech_that_the_decoder_skipped_is_decoded_again(dictation, monkeypatch):

@@ -21,7 +21,7 @@ class Piece(NamedTuple):
 class Dictated:
     continues: bool = False  # the last utterance was cut in mid-sentence
     cut_short: bool = False  # and so is this one
-    is_speech: bool = False  # a draft has had a likely word, so this is no music or noise
+    is_speech: bool = False  # a draft has shown that this is no music or noise; until then nothing is shown
     settled: tuple[Piece, ...] = ()  # no later draft changes them
     promised: int = 0  # and so many of them are stable: nor does the final
     held_back: bool = False  # one of them is left to the final, and so are all after it

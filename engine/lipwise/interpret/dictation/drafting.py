@@ -16,7 +16,7 @@ from lipwise.acoustic.utterance import Utterance
 from lipwise.fusion.stream_weights import reliability_features
 from lipwise.interpret.dictation.context import Dictated, Piece, words_of
 from lipwise.interpret.dictation.decoding import after, transcriptions
-from lipwise.interpret.dictation.settling import advanced, shown, with_features
+from lipwise.interpret.dictation.settling import advanced, holds_speech, shown, with_features
 from lipwise.interpret.dictation.showing import displayed, pieces_of
 from lipwise.interpret.interpreter import Draft, Window
 from lipwise.pretrained.model import SpeechModel, Waveform
@@ -35,7 +35,9 @@ def revised(scorer: AcousticScorer, model: SpeechModel, window: Window, known: D
         tokens = [piece.token for piece in pieces]
         return displayed(scorer.config, words, tokens, continues=known.continues, ends=False)
 
-    return drafted(scorer.config, window, known, _tail(scorer, model, window, known), display)
+    tail = _tail(scorer, model, window, known)
+    known = replace(known, is_speech=known.is_speech or holds_speech(tail))
+    return drafted(scorer.config, window, known, tail, display)
 
 
 def drafted(

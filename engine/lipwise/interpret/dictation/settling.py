@@ -34,9 +34,11 @@ STANDS = {
     "margin": 3.133,
     "noisy": -0.794,
 }
+# That a draft is of speech, and not of music or noise. From the same recipe.
+HOLDS_SPEECH = {"bias": 3.704, "usual": 2.802, "blurred": -6.083, "blurred*noisy": 5.916, "noisy": -3.03}
+_SPEECH = 0.8  # set by hand: a word that comes a draft late does less harm than one that nobody said
 # Chosen on the tuning halves of the dictation sets:
 _SHOWN = 0.4
-_SPEECH = 0.55  # nothing is shown until some word is this likely
 # A word settles at once if it is sure, or else when two drafts agree on it and it is so many seconds old.
 _SURE = 0.85
 _CHANCES, _AGES = (0.5, 0.85), (1.5, 0.6)
@@ -84,6 +86,18 @@ def with_features(
     return tuple(found)
 
 
+def holds_speech(pieces: Sequence[Piece]) -> bool:
+    return bool(pieces) and logistic(HOLDS_SPEECH, draft_features(pieces)) >= _SPEECH
+
+
+def draft_features(pieces: Sequence[Piece]) -> dict[str, float]:
+    """One likely word among unlikely ones is what music gives, so a draft is judged as a whole."""
+    odds = [log_odds_of(math.log(piece.chance + 1e-9)) for piece in pieces]
+    common = pieces[0].features
+    blurred = 5 * (1 - common["margin"])  # its words hardly stand out from silence, which only noise excuses
+    return {"bias": 1.0, "usual": sum(odds) / len(odds), "blurred": blurred, "noisy": common["noisy"]}
+
+
 def advanced(
     known: Dictated, tail: tuple[Piece, ...], now: Seconds, reject_below: float, *, may_promise: bool
 ) -> Dictated:
@@ -99,13 +113,11 @@ def advanced(
 
     settled = known.settled + tuple(takewhile(settles, tail[:-1]))
     count = len(settled) - len(known.settled)
-    is_speech = known.is_speech or any(piece.chance >= _SPEECH for piece in tail)
     is_accepted = any(piece.chance > max(reject_below, _SAFE) for piece in settled)
     held_back = known.held_back or (count > 0 and not may_promise)
     promised = _closed([*takewhile(is_safe, settled)]) if is_accepted and not held_back else known.promised
     return replace(
         known,
-        is_speech=is_speech,
         settled=settled,
         promised=promised,
         held_back=held_back,

@@ -32,6 +32,7 @@ from lipwise.search.edits import shared_start
 from lipwise.units import Seconds
 
 # Set by hand:
+_LIKELY_WORD = 0.55  # nothing is shown until a draft has one
 _UNCONFIRMED = 0.8  # times its confidence, the chance of a word that only one draft has; so it cannot settle
 _NO_SPEECH = 0.5  # from this probability on a draft has no words
 
@@ -73,7 +74,8 @@ class MultilingualDictation(MultilingualInterpreter):
             for at, piece in enumerate(pieces if texts[0].no_speech < _NO_SPEECH else ())
         )
         window = replace(window, may_promise=window.may_promise and not self.detects)
-        known = replace(known, drafted_in=encoding.language)
+        is_speech = known.is_speech or any(piece.chance >= _LIKELY_WORD for piece in tail)
+        known = replace(known, drafted_in=encoding.language, is_speech=is_speech)
         return drafted(self.config, window, known, tail, lambda shown, _: _displayed(shown, ends=False))
 
     def _understood(self, turn: Turn, encoding: Encoding, known: Dictated, voice: Table) -> Interpretation:
