@@ -24,10 +24,17 @@ def cached_kernel(**options: Any) -> Callable[[Any], Any]:
         kernel = njit(nogil=True, **options)(function)
         if hasattr(kernel, "compile"):  # not under NUMBA_DISABLE_JIT
             _give_cache(kernel)
-            kernel.compile = _in_turn(kernel.compile, f"{function.__module__}.{function.__qualname__}")
+            kernel.compile = _in_turn(kernel, f"{function.__module__}.{function.__qualname__}")
+            # It would read every installed package's metadata for numba extensions, and none is used here.
+            kernel._compilation_chain_init_hook = lambda: None
         return kernel
 
     return compile_kernel
+
+
+def was_compiled_before(kernel: Any) -> bool:
+    """Whether the cache has it, for any signature."""
+    return isinstance(stored := getattr(kernel, "_cache", None), KernelCache) and not stored.is_empty
 
 
 def _give_cache(kernel: Any) -> None:
@@ -41,13 +48,17 @@ def _give_cache(kernel: Any) -> None:
         config.CACHE_DIR = given
 
 
-def _in_turn(compile_for: Callable[[Any], Any], name: str) -> Callable[[Any], Any]:
+def _in_turn(kernel: Any, name: str) -> Callable[[Any], Any]:
     """A process that needs a kernel which another is compiling waits, and then finds it in the cache."""
+    compile_for, stored = kernel.compile, kernel._cache
 
     def compile_or_load(signature: Any) -> Any:
         # numba's own lock comes first, or two threads could each hold what the other waits for.
-        with global_compiler_lock, one_process_at_a_time(name):
-            return compile_for(signature)
+        with global_compiler_lock:
+            if isinstance(stored, KernelCache) and stored.holds(signature, kernel.targetctx):
+                return compile_for(signature)
+            with one_process_at_a_time(name):
+                return compile_for(signature)
 
     return compile_or_load
 

@@ -5,7 +5,6 @@ numba's own cache raises on a file that is cut short or a disk that is full, and
 
 import hashlib
 import logging
-import pickle
 import zlib
 from functools import cache
 from pathlib import Path
@@ -14,6 +13,7 @@ from typing import Any
 import numba
 
 from lipwise.cache_folders import written_whole
+from lipwise.kernel_loading import rebuilt, unpickled
 from lipwise.numba_internals import FunctionCache, dumps
 
 _log = logging.getLogger("lipwise")
@@ -27,16 +27,25 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
         self._source_stamp = self._impl.locator.get_source_stamp()  # now, as the source may be replaced
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
-        codegen = context.codegen()
+        code = self._stored(signature, context.codegen())
+        return None if code is None else rebuilt(self._impl.rebuild, context, code)
+
+    def holds(self, signature: Any, context: Any) -> bool:
+        return self._stored(signature, context.codegen()) is not None
+
+    @property
+    def is_empty(self) -> bool:
+        return not any(Path(self.cache_path).glob(f"{self._impl.filename_base}.*"))
+
+    def _stored(self, signature: Any, codegen: Any) -> Any:
         try:
             stored = self._path(signature, codegen).read_bytes()
             if zlib.crc32(stored[4:]).to_bytes(4) != stored[:4]:
                 return None
-            origin, code = pickle.loads(stored[4:])
+            origin, code = unpickled(stored[4:])
         except Exception:  # a sound file may still name a class that has since moved
             return None
-        return self._impl.rebuild(context, code) if origin == self._origin(signature, codegen) else None
+        return code if origin == self._origin(signature, codegen) else None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         if not self._impl.check_cachable(compiled):

@@ -17,6 +17,7 @@ from numba.core import cgutils  # noqa: E402
 from numba.core.caching import FunctionCache  # noqa: E402
 from numba.core.codegen import get_host_cpu_features  # noqa: E402
 from numba.core.compiler_lock import global_compiler_lock  # noqa: E402
+from numba.core.runtime import rtsys  # noqa: E402
 from numba.core.serialize import dumps  # noqa: E402
 
-__all__ = ["FunctionCache", "cgutils", "dumps", "get_host_cpu_features", "global_compiler_lock"]
+__all__ = ["FunctionCache", "cgutils", "dumps", "get_host_cpu_features", "global_compiler_lock", "rtsys"]

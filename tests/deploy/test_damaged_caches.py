@@ -60,6 +60,15 @@ def test_a_damaged_kernel_is_compiled_again_and_mended(start, tmp_path, damage):
     assert [start(), start()] == [True, False]
 
 
+def test_a_kernel_from_the_cache_can_be_compiled_into_another(start):
+    assert not compiling.was_compiled_before(compiling.cached_kernel()(triple))
+    start()
+    loaded = compiling.cached_kernel()(triple)
+    assert numba.njit(lambda value: loaded(value) + 1)(2) == 7
+    assert loaded.stats.cache_hits
+    assert compiling.was_compiled_before(loaded)
+
+
 def test_a_kernel_from_another_numba_is_not_loaded(start, monkeypatch):
     start()
     monkeypatch.setattr(numba, "__version__", "0.1")

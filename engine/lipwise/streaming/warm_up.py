@@ -6,6 +6,7 @@ import numpy as np
 
 from lipwise.acoustic.scorer import AcousticScorer
 from lipwise.acoustic.search import align, search
+from lipwise.compiling import was_compiled_before
 from lipwise.features.synchrony import local_mean
 from lipwise.features.video.drawn_face import drawn_face
 from lipwise.features.video.lips import LipTracker
@@ -35,6 +36,8 @@ def warm_up(interpreter: Interpreter) -> None:
 
 def warm_up_ahead(scorer_for: Callable[[Grammar], AcousticScorer], *, video: bool, english: bool) -> None:
     """For a second process to begin with. It compiles what the first, busy with its grammar, needs later."""
+    if was_compiled_before(copy_reachable):  # among the last, so this is not a first start
+        return
     if english:
         _warm_up_recognition(scorer_for(Grammar.builtin("yesno")))
     if video:
