@@ -8,6 +8,7 @@ import weakref
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -44,7 +45,7 @@ class LexiconLm:
     @cached_property
     def numbers(self) -> dict[str, int]:
         """The number of each folded word."""
-        return {fold(word): number for number, word in enumerate(self.words)}
+        return dict(zip(fold("\n".join(self.words)).split("\n"), count(), strict=False))
 
     @cached_property
     def _leaves(self) -> np.ndarray:

@@ -39,16 +39,14 @@ def unit_hmms(units: Units, streams: Sequence[Stream], states: Sequence[Ints]) -
     senones, owner = plain, np.arange(count)
     table, context = np.broadcast_to(owner[:, None, None], (4, count, 1, 1)), np.zeros(count, np.int32)
     if units.contexts is not None and units.sequences is not None:
-        pairs, rows = np.unique(units.contexts * np.int64(count) + owner[:, None, None], return_inverse=True)
+        pairs, rows = _unique(units.contexts * np.int64(count) + owner[:, None, None])
         senones, owner = np.vstack([plain, units.sequences[pairs // count]]), np.append(owner, pairs % count)
         table, context = count + rows.reshape(units.contexts.shape), np.arange(count, dtype=np.int32)
-    pairs, places = np.unique(senones * np.int64(units.ci_state_count) + plain[owner], return_inverse=True)
+    pairs, places = _unique(senones * np.int64(units.ci_state_count) + plain[owner])
     senones, ci_states = np.divmod(pairs, units.ci_state_count)
     columns = lay_out_scores(units, streams, senones, np.tile(ci_states[:, None], len(streams)), states)[1]
-    distinct, state = np.unique(np.column_stack([ci_states, columns]), axis=0, return_inverse=True)
-    hmms, firsts, number = np.unique(
-        state[places].reshape(-1, width), axis=0, return_index=True, return_inverse=True
-    )
+    distinct, _, state = _unique_rows(np.column_stack([ci_states, columns]))
+    hmms, firsts, number = _unique_rows(state[places].reshape(-1, width))
     stay, hmm = streams[0].stay[distinct[:, 0]], number[table].astype(np.int32)
 
     endings = hmm[[LAST, ALONE]][..., context]
@@ -71,6 +69,22 @@ def unit_hmms(units: Units, streams: Sequence[Stream], states: Sequence[Ints]) -
         units.silence,
         int(number[units.silence]),
     )
+
+
+def _unique(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct keys, and the place of each key among them. The keys are small, so nothing is sorted."""
+    is_used = np.zeros(keys.max() + 1, bool)
+    is_used[keys] = True
+    return np.flatnonzero(is_used), is_used.cumsum(dtype=np.int32)[keys] - 1
+
+
+def _unique_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The distinct rows, their first places and the inverse, for which `np.unique` is far slower."""
+    order = np.lexsort(rows.T[::-1])
+    is_first = np.append(True, np.diff(rows[order], axis=0).any(axis=1))
+    inverse = np.empty_like(order)
+    inverse[order] = is_first.cumsum() - 1
+    return rows[order[is_first]], order[is_first], inverse
 
 
 def _ints(array: np.ndarray) -> Ints:
