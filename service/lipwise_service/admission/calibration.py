@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass
+from itertools import cycle, islice
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,8 @@ from lipwise.units import SAMPLE_RATE, Samples, Seconds
 
 _SPEECH = Path(__file__).with_name("calibration.wav")  # one synthetic sentence
 _CHUNK = SAMPLE_RATE // 10
-_LEAST_TIME: Seconds = 0.4  # long enough to meet a CPU quota, whose period is 0.1 s
+_OPENING = SAMPLE_RATE  # samples, which hold its first words
+_LEAST_TIME: Seconds = 0.3  # long enough to meet a CPU quota, whose period is 0.1 s
 _FRAME_RATE = 30
 # All set by hand, from benchmarks.load.
 _COUPLING = 1.5  # the search with lips, over that without
@@ -34,15 +36,16 @@ class Calibration:
 
 def calibrate(engine: Engine) -> Calibration:
     samples = np.concatenate([read_audio(_SPEECH), np.zeros(SAMPLE_RATE // 2, np.float32)])
-    _recognise(engine, samples)  # the first time loads what is loaded on demand
-    began, cpu, finals = time_without_gpu(), time.process_time(), []
-    while time_without_gpu() - began < _LEAST_TIME:
+    _recognise(engine, samples[:_OPENING])  # the first time loads what is loaded on demand
+    began, cpu_began = time_without_gpu(), time.process_time()
+    frame = _frame_cost() if engine.interpreter().config.video_streams else None
+    cpu, finals = time.process_time(), list[Seconds]()
+    while not finals or time_without_gpu() - began < _LEAST_TIME:
         finals.append(_recognise(engine, samples))
-    cpu, runs = time.process_time() - cpu, len(finals)
-    share, audio = min(cpu / (time_without_gpu() - began), 1.0), cpu * SAMPLE_RATE / (runs * len(samples))
-    video = audio
-    if engine.interpreter().config.video_streams:
-        video = _COUPLING * audio + _FRAME_RATE * _frame_cost()
+    cpu_ended, runs = time.process_time(), len(finals)
+    share = min((cpu_ended - cpu_began) / (time_without_gpu() - began), 1.0)
+    audio = (cpu_ended - cpu) * SAMPLE_RATE / (runs * len(samples))
+    video = audio if frame is None else _COUPLING * audio + _FRAME_RATE * frame
     other_grammar = 1.0 if engine.interpreter().open_vocabulary else _OTHER_GRAMMAR
     return Calibration(audio, video, other_grammar, share, sum(finals) / runs)
 
@@ -60,7 +63,8 @@ def _recognise(engine: Engine, samples: Samples) -> Seconds:
 def _frame_cost(count: int = 30) -> Seconds:
     """Of decoding a camera's frame and following a face that talks."""
     margins = (80, 80), (160, 160), (0, 0)  # to 640 x 480
-    first, *jpegs = (encode_jpeg(np.pad(drawn_face(n % 6), margins, "edge")) for n in range(count))
+    syllable = [encode_jpeg(np.pad(drawn_face(opening), margins, "edge")) for opening in range(6)]
+    first, *jpegs = islice(cycle(syllable), count)
     tracker = LipTracker()
     tracker.push(decode_image(first), 0.0)
     cpu = time.process_time()
