@@ -1,5 +1,6 @@
 """The server's settings. Each is a flag of `lipwise serve` and a LIPWISE_ environment variable."""
 
+import ipaddress
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -102,6 +103,13 @@ class Settings:
     def origins(self) -> tuple[str, ...]:
         """As browsers write them."""
         return tuple(_origin(text) for text in _items(self.allow_origin or ()))
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost" or host.endswith(".localhost")
 
 
 def _items(texts: Sequence[str]) -> tuple[str, ...]:

@@ -6,8 +6,6 @@ from lipwise.errors import ModelError
 from lipwise.model.hmm import Model
 from lipwise.pretrained.model import SpeechModel
 from lipwise.pretrained.moonshine.model import Moonshine
-from lipwise.pretrained.whisper.folders import whisper_folder
-from lipwise.pretrained.whisper.model import Whisper
 from lipwise.units import Device
 
 DEFAULT = Moonshine()
@@ -30,4 +28,7 @@ def speech_model_for(
         )
     if isinstance(choice, SpeechModel):
         return choice
+    from lipwise.pretrained.whisper.folders import whisper_folder
+    from lipwise.pretrained.whisper.model import Whisper  # it imports SciPy
+
     return PACKED.get(str(choice)) or Whisper(whisper_folder(choice), device, Path(choice).name)

@@ -1,14 +1,13 @@
 """Who may call: API keys, and the origins of web pages."""
 
 import hmac
-import ipaddress
 from urllib.parse import urlsplit
 
 from starlette.requests import HTTPConnection
 
 from lipwise_service.admission import client_secrets
 from lipwise_service.errors import ApiError
-from lipwise_service.settings import Settings
+from lipwise_service.settings import Settings, is_loopback
 
 
 class Access:
@@ -60,10 +59,3 @@ class Access:
 def _bearer(connection: HTTPConnection) -> str:
     scheme, _, bearer = connection.headers.get("authorization", "").partition(" ")
     return bearer.strip() if scheme.lower() == "bearer" else ""
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost" or host.endswith(".localhost")

@@ -3,11 +3,26 @@
 import logging
 import os
 import sys
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from lipwise_service.threads import limit_library_threads
+
+_MODULES = {  # of each command, in the order of the help
+    "transcribe": "transcribe",
+    "understand": "requests",
+    "serve": "serve",
+    "stream": "stream",
+    "train": "training",
+    "enrol": "training",
+    "adapt": "training",
+    "evaluate": "evaluate",
+    "gaps": "requests",
+    "ngram": "language",
+    "network": "language",
+}
 
 
 def main() -> None:
@@ -21,39 +36,20 @@ def main() -> None:
     logging.basicConfig(format="%(message)s")  # for the engine's progress; the server sets up its own
     logging.getLogger("lipwise").setLevel(logging.INFO)
     try:
-        build_app()(prog_name="lipwise")
+        build_app(*sys.argv[1:2])(prog_name="lipwise")
     except LipwiseError as error:
         complain("error", str(error))
         sys.exit(1)
 
 
-def build_app() -> typer.Typer:
-    from lipwise_service.cli.evaluate import evaluate
-    from lipwise_service.cli.language import network, ngram
-    from lipwise_service.cli.requests import gaps, understand
-    from lipwise_service.cli.serve import serve
-    from lipwise_service.cli.stream import stream
-    from lipwise_service.cli.training import adapt, enrol, train
-    from lipwise_service.cli.transcribe import transcribe
-
+def build_app(asked: str = "") -> typer.Typer:
+    """With every command, unless one of them is `asked` for."""
     app = typer.Typer(
         no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
     )
     app.callback()(_lipwise)
-    for command in (
-        transcribe,
-        understand,
-        serve,
-        stream,
-        train,
-        enrol,
-        adapt,
-        evaluate,
-        gaps,
-        ngram,
-        network,
-    ):
-        app.command()(command)
+    for name in [asked] if asked in _MODULES else _MODULES:
+        app.command()(getattr(import_module(f"{__name__}.{_MODULES[name]}"), name))
     return app
 
 

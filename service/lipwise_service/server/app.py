@@ -1,6 +1,7 @@
 """The FastAPI application of one worker."""
 
 from importlib.metadata import version
+from typing import Any
 
 from fastapi import FastAPI, Request, Response, WebSocket
 from starlette.exceptions import HTTPException
@@ -19,8 +20,15 @@ _DESCRIPTION = (
 )
 
 
+class _App(FastAPI):
+    def openapi(self) -> dict[str, Any]:
+        schema = super().openapi()
+        schema["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
+        return schema
+
+
 def create_app(service: Service) -> FastAPI:
-    app = FastAPI(
+    app = _App(
         title="Lipwise", version=version("lipwise"), description=_DESCRIPTION, docs_url=None, redoc_url=None
     )
     app.state.service = service
@@ -54,5 +62,4 @@ def create_app(service: Service) -> FastAPI:
         body = error_body(error.status_code, "bad_route", f"{error.detail}. The routes are listed at /docs.")
         return AsciiJson(body, error.status_code, error.headers)
 
-    app.openapi()["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
     return app

@@ -6,8 +6,7 @@ import sys
 from typing import Any
 
 from lipwise.errors import OptionError
-from lipwise_service.admission.access import is_loopback
-from lipwise_service.settings import Settings
+from lipwise_service.settings import Settings, is_loopback
 
 _BACKLOG = 2048
 

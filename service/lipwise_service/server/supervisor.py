@@ -91,12 +91,14 @@ def _folder_in_memory() -> Path | None:
 def _work(load: Load, settings: Settings, listening: socket.socket, loads: WorkerLoads, **hooks: Any) -> None:
     usual = gc.get_threshold()
     gc.set_threshold(_OBJECTS_WHILE_STARTING)
+    gc.disable()  # until `load` has frozen all that is imported here
     from lipwise.recognizer import engine_of
     from lipwise.streaming.warm_up import warm_up_ahead
     from lipwise_service.admission.calibration import calibrate
     from lipwise_service.server.worker import Worker
 
     recognizer = load()
+    gc.enable()
     if loads.row % 2:
         engine = engine_of(recognizer)
         video = recognizer.reads_lips and recognizer.options.streams != "audio"
@@ -215,8 +217,6 @@ class _Supervisor:
 
     def _supervise(self, row: int, announced: bool) -> None:
         """Replace a worker that has died. A failure at the first start is raised, since it would recur."""
-        from prometheus_client.multiprocess import mark_process_dead
-
         child, cause = self._children[row], "A worker died while it was starting."
         if not child.serving and child.pipe.poll():
             with suppress(EOFError):
@@ -230,6 +230,8 @@ class _Supervisor:
             return
         log_event("worker_died", logging.ERROR, worker=child.process.pid, status=child.process.exitcode)
         if self._loads.workers > 1:
+            from prometheus_client.multiprocess import mark_process_dead
+
             mark_process_dead(child.process.pid)
         self._loads.seen_by(row).clear()
         child.pipe.close()

@@ -5,18 +5,20 @@ import zlib
 from contextlib import suppress
 from functools import cache
 from importlib import resources
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from lipwise.compiling import cached_kernel
 from lipwise.errors import ModelError
-from lipwise.features.video.face_mesh import MeshNetwork
 from lipwise.features.video.face_windows import Window, cut
-from lipwise.features.video.tflite_graph import Graph
 from lipwise.pretrained.runtime import packed_session
 from lipwise.units import Floats, Image
 from lipwise_models import FACE_DETECTOR
+
+if TYPE_CHECKING:  # they import `tflite`, which is 190 modules that audio does not need
+    from lipwise.features.video.face_mesh import MeshNetwork
+    from lipwise.features.video.tflite_graph import Graph
 
 MESH, _MESH_CHECKSUM = "face_landmark.tflite", 0xFE66FBA3
 _WAY_OUT = "do without video by --streams audio"
@@ -25,7 +27,9 @@ _MESH_SIZE = 192
 _MARGIN = 1.5  # the mesh was trained on windows this much larger than the face
 
 
-def mesh_graph() -> Graph:
+def mesh_graph() -> "Graph":
+    from lipwise.features.video.tflite_graph import Graph
+
     path = resources.files("lipwise_models") / "face" / MESH
     with suppress(OSError):
         if zlib.crc32(content := path.read_bytes()) == _MESH_CHECKSUM:
@@ -36,7 +40,9 @@ def mesh_graph() -> Graph:
 
 
 @cache
-def mesh_network() -> MeshNetwork:
+def mesh_network() -> "MeshNetwork":
+    from lipwise.features.video.face_mesh import MeshNetwork
+
     return MeshNetwork(mesh_graph())
 
 

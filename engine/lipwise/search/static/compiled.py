@@ -7,6 +7,7 @@ each frame's best state less a penalty: the online garbage model of Bourlard, D'
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,15 +22,14 @@ from lipwise.model.hmm import Model
 from lipwise.search.compiled import CompiledGrammar
 from lipwise.search.decoder import Decoder, DecoderConfig, ScoreBlock, SynchronousDecoder
 from lipwise.search.endpoint import SentenceState, sentence_states
-from lipwise.search.multitape.decoder import MultitapeDecoder
-from lipwise.search.multitape.graph import MultitapeGraph, multitape_graph
 from lipwise.search.network import SearchNetwork, compacted, couple
 from lipwise.search.pronunciations import sentence_graph, to_units
 from lipwise.search.static.token_passing import TokenSearch
-from lipwise.search.static.wfst.build import build_network
-from lipwise.search.static.wfst.parts import Parts
 from lipwise.search.word_hmms import SILENCE, Pronunciation, build_word_hmms
 from lipwise.units import Ints, StreamIds
+
+if TYPE_CHECKING:  # the other decoders are imported when they are chosen
+    from lipwise.search.multitape.graph import MultitapeGraph
 
 # Times the beam, when an N-best list is asked for: the runners-up of a clear sentence are far outside it.
 _NBEST_WIDENING = 4.0  # set by hand
@@ -100,7 +100,9 @@ class StaticGrammar(CompiledGrammar):
 
     def decoder(self, config: DecoderConfig) -> Decoder:
         graph, pruning = self._graph_for(config), config.pruning
-        if isinstance(graph, MultitapeGraph):
+        if not isinstance(graph, SearchNetwork):
+            from lipwise.search.multitape.decoder import MultitapeDecoder
+
             return MultitapeDecoder(self.model, graph, config)
         if config.options.alternatives and not config.live:
             beam = _NBEST_WIDENING * pruning.beam
@@ -120,8 +122,10 @@ class StaticGrammar(CompiledGrammar):
         hmms = build_word_hmms(graph, self._pronunciations, self.model.units, garbage=_garbage_weights(graph))
         return self._couple(hmms, streams, asynchrony)
 
-    def _graph_for(self, config: DecoderConfig) -> SearchNetwork | MultitapeGraph:
+    def _graph_for(self, config: DecoderConfig) -> "SearchNetwork | MultitapeGraph":
         if config.options.decoder == "multitape":
+            from lipwise.search.multitape.graph import multitape_graph
+
             return multitape_graph(self, config, lambda streams: self.network(streams, 0))
         return self.network(config.streams, config.asynchrony, config.options.decoder == "wfst")
 
@@ -129,6 +133,9 @@ class StaticGrammar(CompiledGrammar):
         return self._pronunciations
 
     def _compose(self, streams: StreamIds, asynchrony: int) -> SearchNetwork:
+        from lipwise.search.static.wfst.build import build_network
+        from lipwise.search.static.wfst.parts import Parts
+
         model = self.model
         # Determinising may merge silences that endpoint rules treat alike, so one state stands for them all.
         _, firsts, kinds = np.unique(self._sentence_states, return_index=True, return_inverse=True)
