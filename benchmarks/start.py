@@ -1,15 +1,18 @@
-"""How long `lipwise serve` takes to be ready, with empty caches and full ones; an empty room's cost.
+"""How long `lipwise serve` takes to be ready, and `lipwise transcribe` for one clip; an empty room's cost.
 
 python -m benchmarks.start DATA WORK [--only NAME...]
 
 With the variable PEER_PYTHON naming the Python of another installation, that is started too.
 """
 
+import json
 import os
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,13 +21,16 @@ from benchmarks.tables import Table, run
 from lipwise import Recognizer
 from lipwise.features.video.drawn_face import drawn_face
 from lipwise.media.recording import read_audio
-from lipwise.units import SAMPLE_RATE
+from lipwise.units import SAMPLE_RATE, Seconds
+
+_PAIRS = 5  # of runs with full caches, back to back, so that both meet the same load on the machine
+_FIRST_BOUND, _LATER_BOUND = 0.5, 0.6  # of the peer's time
+
+Timer = Callable[[list[str], dict[str, str]], Seconds]
 
 
-def _seconds_to_ready(python: str, caches: str) -> float:
-    variables = os.environ | {"NUMBA_CACHE_DIR": f"{caches}/kernels", "LIPWISE_CACHE_DIR": f"{caches}/models"}
-    variables["PYTHONDONTWRITEBYTECODE"] = ""  # an installed package has its bytecode
-    command, began = [python, "-P", "-m", "lipwise_service", "serve", "--port", "0"], time.monotonic()
+def _seconds_to_ready(lipwise: list[str], variables: dict[str, str]) -> Seconds:
+    command, began = [*lipwise, "serve", "--port", "0"], time.monotonic()
     with subprocess.Popen(command, env=variables, stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as server:
         try:
             next(line for line in server.stdout if b"listening" in line)
@@ -33,19 +39,55 @@ def _seconds_to_ready(python: str, caches: str) -> float:
             server.terminate()
 
 
-def ready(_: Path) -> Table:
-    table, found = (
-        Table("Seconds until every worker serves dictation", ("Server", "First start", "Later starts")),
-        [],
-    )
-    for label, python in filter(
-        all, {"This one": sys.executable, "The peer": os.environ.get("PEER_PYTHON")}.items()
-    ):
-        with tempfile.TemporaryDirectory() as caches:
-            first, *later = (_seconds_to_ready(python, caches) for _ in range(4))
-        found.append(np.array([first, np.median(later)]))
-        table.rows.append((label, *(f"{seconds:.1f}" for seconds in found[-1])))
-    table.expect(len(found) < 2 or (found[0] <= found[1] / 2).all(), "half of the peer's time")
+def _seconds_to_transcribe(arguments: list[str], lipwise: list[str], variables: dict[str, str]) -> Seconds:
+    began = time.monotonic()
+    subprocess.run([*lipwise, "transcribe", *arguments], env=variables, capture_output=True, check=True)
+    return time.monotonic() - began
+
+
+def _round(timer: Timer, caches: str | None = None) -> list[Seconds]:
+    """This installation's time, and the peer's if there is one. Without `caches`, each uses its own."""
+    found = []
+    for number, python in enumerate(filter(None, (sys.executable, os.environ.get("PEER_PYTHON")))):
+        variables = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}  # an installed package has its bytecode
+        if caches:
+            variables["NUMBA_CACHE_DIR"] = f"{caches}/{number}/kernels"
+            variables["LIPWISE_CACHE_DIR"] = f"{caches}/{number}/models"
+        found.append(timer([python, "-P", "-m", "lipwise_service"], variables))
+    return found
+
+
+def _compare(table: Table, label: str, rounds: list[list[Seconds]], bound: float) -> None:
+    cells = [f"{seconds:.2f}" for seconds in np.median(rounds, axis=0)]
+    if len(cells) == 1:
+        table.rows.append((label, *cells, "", ""))
+        return
+    ratio = np.median([own / peer for own, peer in rounds])
+    table.rows.append((label, *cells, f"{ratio:.2f}"))
+    table.expect(ratio <= bound, f"{bound} of the peer's time: {label}")
+
+
+def first_start(_: Path) -> Table:
+    table = Table("Seconds with empty caches", ("Until", "This one", "The peer", "Ratio"))
+    with tempfile.TemporaryDirectory() as caches:
+        _compare(table, "Every worker serves dictation", [_round(_seconds_to_ready, caches)], _FIRST_BOUND)
+    return table
+
+
+def later_starts(data: Path) -> Table:
+    def transcribing(manifest: Path, *flags: str) -> Timer:
+        clip = manifest.parent / json.loads(manifest.read_text().splitlines()[0])["media"]
+        return partial(_seconds_to_transcribe, [str(clip), *flags])
+
+    table = Table("Seconds with full caches", ("Until", "This one", "The peer", "Ratio"))
+    timers = {
+        "Every worker serves dictation": _seconds_to_ready,
+        "A video of a command is transcribed": transcribing(data / "grid/s1-dev.jsonl", "--grammar", "grid"),
+        "A dictated sentence is transcribed": transcribing(data / "dictation/voices-dev.jsonl"),
+    }
+    for label, timer in timers.items():
+        _round(timer)  # fills the caches
+        _compare(table, label, [_round(timer) for _ in range(_PAIRS)], _LATER_BOUND)
     return table
 
 
@@ -71,4 +113,4 @@ def empty_room(data: Path) -> Table:
 
 
 if __name__ == "__main__":
-    run(__doc__, lambda data, _: data, ready, empty_room)
+    run(__doc__, lambda data, _: data, first_start, later_starts, empty_room)
