@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from numbers import Real
@@ -15,7 +15,7 @@ from lipwise.diagnostics.rate_watch import RateWatch
 from lipwise.diagnostics.wrong_rate import likeliest_speed, rejected, wrong_rate_warning
 from lipwise.dialogue import Dialogue
 from lipwise.errors import MediaError
-from lipwise.features.video.lips import GALLERY, LipFrame, LipTracker
+from lipwise.features.video.lips import LipFrame
 from lipwise.final.final_pass import Final, FinalPass
 from lipwise.interpret.interpreter import Context, Interpretation, Interpreter, Window
 from lipwise.interpret.prompts import Prompt, prompt_grammar
@@ -29,7 +29,7 @@ from lipwise.streaming.endpointer import Action
 from lipwise.streaming.feature_pipeline import FeatureBlock, FeaturePipeline
 from lipwise.streaming.first_pass import FirstPass
 from lipwise.streaming.steps import PendingDraft, PendingFinal, SpeculativeFinal, Steps
-from lipwise.streaming.video_buffer import VideoFeatureBuffer
+from lipwise.streaming.video_intake import VideoIntake
 from lipwise.units import (
     BLOCK,
     SAMPLE_RATE,
@@ -69,10 +69,9 @@ class OnlineRecognizer:
         self.time: Seconds = 0.0  # where the audio taken so far ends
         self.shows_partials = True  # or else no word is stable before its final
         self._jumped_from: Seconds | None = None  # the time before the last long gap
-        self._tracker = LipTracker(GALLERY) if config.options.speakers else LipTracker()
-        self._video = VideoFeatureBuffer()
+        self._intake = VideoIntake(config, self.warnings)
+        self._video = self._intake.buffer
         self._talker_seen: Seconds = 0.0
-        self._mouths: dict[int | None, Box] = {}
         self._speaker: int | None = None
         self._declared_rate: int | None = None
         self._live = False
@@ -83,11 +82,16 @@ class OnlineRecognizer:
 
     @property
     def region(self) -> Box | None:
-        return self._tracker.region
+        return self._intake.region
 
     @property
     def mouth(self) -> Box | None:
-        return self._mouths.get(self._speaker, next(iter(self._mouths.values()), None))
+        return self._intake.mouth_of(self._speaker)
+
+    @property
+    def waits_for_video(self) -> bool:
+        """Whether the next frame may give a result."""
+        return not self.config.audio_streams or self._features.waits_for_video
 
     def describe_source(self, *, live: bool, declared_rate: int | None) -> None:
         """For `live` audio a final pass starts before it is sure to be wanted. The rate is for messages."""
@@ -138,21 +142,23 @@ class OnlineRecognizer:
             self._video.rewind(time)
             if not self.config.audio_streams:
                 yield from self._restart_at(time)
-        faces = self._tracker.push(image, time)
-        if self._tracker.is_overfull and self.config.options.speakers:
-            warn_once(self.warnings, f"Only the {GALLERY} largest faces were followed.")
-        yield from self.accept_lips(time, faces)
+        self._intake.accept_image(image, time)
+        yield from self._after_frame(time)
+
+    def is_optional(self, time: Seconds) -> bool:
+        """Whether a frame of this time will be read only if the audio turns out to be noisy."""
+        return self._intake.is_optional(time)
+
+    def offer_image(self, load: Callable[[], Image | None], time: Seconds) -> Steps:
+        """An optional frame, which is loaded only if it is read."""
+        self._intake.offer_image(load, time)
+        yield from self._after_frame(time)
 
     def accept_lips(self, time: Seconds, faces: Sequence[LipFrame]) -> Steps:
         """What the lip tracker found in the image of this time."""
-        self._mouths = {face.face: face.mouth for face in faces}
-        if not self.config.video_streams:
-            return
-        if not self._video.accept(time, faces):
-            warn_once(
-                self.warnings, "The video ran too far ahead of the audio; its oldest frames were dropped."
-            )
-        yield from self._advance() if self.config.audio_streams else self._fill_to(time)
+        if self.config.video_streams:
+            self._intake.accept_lips(time, faces)
+            yield from self._after_frame(time)
 
     def flush(self) -> Steps:
         """End the utterance now. The last step is a final result."""
@@ -181,6 +187,9 @@ class OnlineRecognizer:
         self.warnings += [warning for warning in interpreter.warnings if warning not in self.warnings]
         if self._first.is_idle:
             self._first = self._first.successor(interpreter, self._first.decoded)
+
+    def _after_frame(self, time: Seconds) -> Steps:
+        return self._advance() if self.config.audio_streams else self._fill_to(time)
 
     def _video_clock_came_back(self, time: Seconds) -> bool:
         """Whether it is the newest frame's time that is wrong, rather than this one that is late."""

@@ -105,6 +105,10 @@ def parse_text(text: str) -> Command:
         raise ApiError.invalid(error, "Text message") from None
 
 
+def is_frame(data: bytes) -> bool:
+    return bool(data) and data[0] in (IMAGE, REGION)
+
+
 def parse_binary(data: bytes) -> Packet:
     if len(data) < _HEADER.size or data[0] not in (AUDIO, IMAGE, REGION):
         raise ApiError(

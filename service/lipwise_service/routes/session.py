@@ -3,11 +3,12 @@
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from time import monotonic
 from typing import TypeAlias
 
 from lipwise import MediaError, Result
-from lipwise.media.images import decode_image
+from lipwise.media.images import decode_image, is_whole_jpeg
 from lipwise.media.live import ByteDecoder, RateCheck
 from lipwise.media.pcm import WIDTHS
 from lipwise.media.pieces import AudioChunk, Piece, warn_once
@@ -59,7 +60,9 @@ class Session:
         self._usage, self._video = usage, bool(online.config.video_streams)
         self._warnings: list[str] = []  # for the next final
         self._gap_log, self._spoke_at = gap_log, -math.inf  # where the last final with words ends
-        self._frame: Image | None = None  # the last
+        self._frame: Image | None = None  # the last that was decoded
+        self._has_regions = False
+        self._next_audio = -math.inf  # when it is due, on the monotonic clock
         self._declare(pcm)
 
     @property
@@ -71,6 +74,13 @@ class Session:
     def audio_end(self) -> Seconds:
         """Of the PCM that has come, some of which may not have left the resampler."""
         return self._expected
+
+    @property
+    def frames_can_wait_until(self) -> float:
+        """On the monotonic clock. Until the next audio, a frame can give no result unless it is awaited."""
+        return (
+            self._next_audio if self.lag_tracker.is_urgent and not self.online.waits_for_video else -math.inf
+        )
 
     def add_bytes(self, data: bytes, time: Seconds | None, arrived: float) -> Steps:
         """PCM, whose `time` is that of its first sample, or the next bytes of a container."""
@@ -87,7 +97,8 @@ class Session:
         self._expected += self._pcm.seconds(len(data))
         self._describe_source(is_live)  # the first bytes have told whether it is PCM
         if data:  # a client that sends long chunks needs as long to record the next
-            self._expect_more(arrived + self._decoder.time - before)
+            self._next_audio = arrived + self._decoder.time - before
+            self._expect_more(self._next_audio)
         warning = self._rate_check.observe(self._decoder.time, arrived, backlog=backlog)
         if warning and self._decoder.format == "pcm":
             self._warnings.append(warning)
@@ -178,17 +189,24 @@ class Session:
             return
         self.filmed = True
         used = self.lag_tracker.admits_frame(time)
-        if used:
-            image = decode_image(picture) if isinstance(picture, bytes) else picture
-            image = self._frame = (
-                image if box is None or self._frame is None else with_region(self._frame, image, box)
-            )
-            yield from self._report(self.online.accept_image(image, time))
-        else:
+        if not used:
             warn_once(self._warnings, VIDEO_DROPPED)
+        elif self._may_wait(picture, time, box):
+            yield from self._report(
+                self.online.offer_image(partial(_if_sound, picture, box, self._frame), time)
+            )
+        else:
+            self._frame = _completed(picture, box, self._frame)
+            yield from self._report(self.online.accept_image(self._frame, time))
         self._usage.frame(used)
         self.lag_tracker.reach("video", time)
         yield None
+
+    def _may_wait(self, picture: Image | bytes, time: Seconds, box: Box | None) -> bool:
+        """Not a whole frame that regions will be set into, nor one that is plainly owed an error."""
+        self._has_regions |= box is not None
+        is_sound = not isinstance(picture, bytes) or is_whole_jpeg(picture)
+        return self.online.is_optional(time) and is_sound and (box is not None or not self._has_regions)
 
     def _report(self, steps: Iterable[Result | PendingFinal | PendingDraft]) -> Steps:
         for result in steps:
@@ -216,3 +234,16 @@ class Session:
         for warning in self._decoder.warnings:
             warn_once(self._warnings, warning)
         self._decoder.warnings.clear()
+
+
+def _completed(picture: Image | bytes, box: Box | None, frame: Image | None) -> Image:
+    image = decode_image(picture) if isinstance(picture, bytes) else picture
+    return image if box is None or frame is None else with_region(frame, image, box)
+
+
+def _if_sound(picture: Image | bytes, box: Box | None, frame: Image | None) -> Image | None:
+    """By now its message has been answered, so a damaged frame only leaves a gap."""
+    try:
+        return _completed(picture, box, frame)
+    except MediaError:
+        return None

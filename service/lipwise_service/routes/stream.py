@@ -26,6 +26,7 @@ from lipwise_service.routes.messages import (
     SetPrompt,
     Start,
     Understand,
+    is_frame,
     parse_binary,
     parse_text,
 )
@@ -94,6 +95,7 @@ class _Stream(Connection):
     async def on_media(self, batch: list[Media]) -> None:
         session = self.session or await self._start(Start())
         await self.work(self._feed(session, batch))
+        self._inbox.hold(is_frame, session.frames_can_wait_until)
 
     async def on_reload(self, prepared: Prepared) -> None:
         await self.send(
