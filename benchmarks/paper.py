@@ -129,7 +129,7 @@ def mixtures(bench: Bench) -> Table:
             slow, fast = _versus(table, bench.coupled(size, tied), robust, clips)
             gains[name].append(slow / fast)
             table.rows.append((name, size, f"{slow:.1f}", f"{fast:.1f}", f"{slow / fast:.1f}", published))
-    table.expect(gains["imputed, tied variances"][-1] >= 12, "12 times the baseline, imputed, 16 components")
+    table.expect(gains["imputed, tied variances"][-1] >= 25, "25 times the baseline, imputed, 16 components")
 
     def paint(axes: Any) -> None:
         for name, speed_ups in gains.items():

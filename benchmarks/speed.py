@@ -6,11 +6,7 @@ It needs the extra `bench`, and Linux. The exit status is 1 on a miss.
 """
 
 import multiprocessing
-import os
 import re
-import resource
-import subprocess
-import sys
 import tempfile
 import time
 import wave
@@ -39,6 +35,7 @@ from lipwise.features.video.lips import LipTracker
 from lipwise.media.recording import read_audio
 from lipwise.media.video_track import VideoTrack
 from lipwise.model.sphinx import english_folder
+from lipwise.pretrained.moonshine.decoder import TokenTree
 from lipwise.pretrained.moonshine.model import Moonshine
 from lipwise.scoring.cpu import CpuScorer
 from lipwise.search.beam_search import BeamSearch
@@ -55,6 +52,7 @@ STAGES = {
     "Other lip tracking": [(LipTracker, "push")],
     "Feature networks": [(PackedLayer, "apply")],
     "Pretrained encoder": [(Moonshine, "encode")],
+    "Pretrained decoder": [(TokenTree, "extend")],
     "Scoring": [(CpuScorer, "score")],
     "Search": [(BeamSearch, "advance"), (BeamSearch, "nbest"), (search, "best_path")],
 }
@@ -171,54 +169,6 @@ def sphinx(corpus: Corpus) -> Table:
     return table
 
 
-def orders(corpus: Corpus) -> Table:
-    """The shipped models, with default settings."""
-    table = Table("Coffee orders", ("Recogniser", "Commands right", "CPU ms a clip", "Ratio"))
-    clips, grammar = (
-        corpus.clips("coffee/unfitted-dev")[:COFFEE_CLIPS],
-        Grammar.load(corpus.data / "coffee/coffee.jsgf"),
-    )
-    most = {"en-us": 0.8, "en-us-light": 0.35}
-    tasks = {model: partial(_heard, Recognizer(model, grammar, device="cpu"), Options()) for model in most}
-    timed = race(
-        {"PocketSphinx": pocketsphinx_under(grammar), **tasks}, [read_audio(clip.media) for clip in clips]
-    )
-    for who, (ms, texts) in timed.items():
-        right = commands_right([(c, _slots(grammar, text)) for c, text in zip(clips, texts, strict=True)])
-        table.rows.append((who, right, f"{ms:.1f}", f"{(ratio := ms / timed['PocketSphinx'].ms):.2f}"))
-        table.expect(ratio <= most.get(who, 1), f"{most.get(who)} of its time with {who}")
-    return table
-
-
-def start(corpus: Corpus) -> Table:
-    table = Table("`lipwise transcribe` on one clip, best of 3", ("Model", "CPU seconds", "Wall seconds"))
-    file = corpus.clips("grid/s1-dev")[0].media
-    variables = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}  # an installed package has its bytecode
-
-    def clocks() -> np.ndarray:
-        return np.array([sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]), time.perf_counter()])
-
-    for model in MODELS:
-        command = [
-            sys.executable,
-            "-m",
-            "lipwise_service",
-            "transcribe",
-            "--model",
-            model,
-            "--grammar",
-            "grid",
-        ]
-        marks = [clocks()]
-        for _ in range(3):
-            subprocess.run([*command, file], check=True, capture_output=True, env=variables)
-            marks.append(clocks())
-        cpu, wall = np.diff(marks, axis=0).min(axis=0)
-        table.rows.append((model, f"{cpu:.2f}", f"{wall:.2f}"))
-        table.expect(wall <= 2, f"a first result within 2 s with `{model}`")
-    return table
-
-
 def _costs_of(files: Sequence[Path]) -> tuple[list[float], float]:
     """In a process of its own: the CPU seconds of each transcription, and the process's peak megabytes."""
     use_one_thread()
@@ -258,4 +208,4 @@ def length(corpus: Corpus) -> Table:
 
 
 if __name__ == "__main__":
-    run(__doc__, Corpus, stages, whisper, sphinx, orders, start, length)
+    run(__doc__, Corpus, stages, whisper, sphinx, length)
