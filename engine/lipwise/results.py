@@ -97,7 +97,7 @@ class Result:
     face_seen: bool = False
     video_offset: Seconds = 0.0  # estimated lag of the video behind the audio
     warnings: tuple[str, ...] = ()
-    display_words: tuple[Word, ...] = ()  # of a dictation's final: `display`, piece by piece
+    display_words: tuple[Word, ...] = ()  # in dictation: `display`, piece by piece
     slot_confidences: Mapping[str, float] = field(default_factory=dict)  # the chance that each is right
     passed_over: tuple[PassedOver, ...] = ()
     heard: str = ""  # without a match: what was said, as free text

@@ -1,6 +1,9 @@
 """Moonshine's encoder as ONNX graphs of fused operations, and its decoder's weights, from its own files.
 
 The graphs in those files spend much of their time in slicing, padding and working out shapes.
+
+They are the test oracle. The encoder differs from them by 3 to 5%, as they do from themselves after any
+change of rounding, because each 8-bit product quantises its input afresh.
 """
 
 from pathlib import Path

@@ -54,7 +54,7 @@ class Settings:
     max_upload_mb: float = flag(500.0, "The largest upload.")
     max_duration: float = flag(14_400.0, "The longest upload, in seconds. Live streams have no limit.")
     max_message_mb: float = flag(32.0, "The largest websocket message.")
-    max_grammar_kb: int = flag(500, "The largest grammar from a caller. 0 allows only built-in ones.")
+    max_grammar_kb: int = flag(500, "The largest grammar from a caller. 0 allows only named ones.")
     grammar_memory_mb: float = flag(250.0, "What callers' compiled grammars may take in each worker.")
     idle_timeout: float = flag(300.0, "Seconds without a message, after which a connection is closed.")
     drain_timeout: float = flag(5.0, "Seconds that utterances and uploads get to finish after SIGTERM.")

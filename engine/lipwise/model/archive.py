@@ -2,6 +2,11 @@
 
 The names of the classes and their fields are the stored format. One that is renamed in the code keeps its
 stored name through `_STORED_NAMES`. A new field needs a default.
+
+Files of a released version must open in every later release, so any other change needs a new version and a
+migration. `tests/model/stored/` holds a file of each version, with the results that it must keep giving. A
+profile is tied to its model's networks, so a shipped model keeps the networks that it replaces as `retired`
+streams.
 """
 
 import dataclasses

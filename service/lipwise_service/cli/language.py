@@ -14,7 +14,7 @@ _LONGEST_TEXT = 20_000_000  # bytes in a file; the counting is done in memory
 _NOT_OF_THE_NETWORK = (
     *("profile", "device", "decoder", "beam", "asynchrony_ms", "robust"),
     *("reject_below", "alternatives", "gate", "learn", "boost", "strict", "dictation_model"),
-    *("microphones", "field_of_view", "language"),
+    *("microphones", "field_of_view", "language", "speakers"),
 )
 
 

@@ -82,7 +82,7 @@ def train(
     with shown_progress() as progress, chosen_workers(cluster, jobs, progress, cache) as workers:
         model = trainer.train(clips, plan, cache, workers, _warn)
     save_bundle(with_grammar(model, chosen or None, _warn), out)
-    print(f"Wrote the model to {out}. {cache} is needed only to train again.")
+    print(f"Wrote the model to {out}. {cache} holds copies of the audio, and is needed only to train again.")
     if model.tapes is not None:
         print(f"Use --decoder multitape to hear its {', '.join(model.tapes.weights)}.")
 

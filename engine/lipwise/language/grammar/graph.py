@@ -1,4 +1,8 @@
-"""The word graph: all that the search needs to know of a grammar."""
+"""The word graph: all that the search needs to know of a grammar.
+
+Unweighted sentences are all equally likely. Dividing probability evenly at each branch would favour short
+sentences and small lists, which reflects how a grammar is laid out and not what people say.
+"""
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Container, Mapping, Sequence
