@@ -32,6 +32,8 @@ def main() -> int:
         "latency",
         "start",
         "capacity",
+        "processes",
+        "page_bytes",
         "stress",
     )
     commands = [

@@ -10,6 +10,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import cycle
 from pathlib import Path
 from urllib.request import ProxyHandler, build_opener
@@ -19,15 +20,19 @@ import psutil
 from prometheus_client.parser import text_string_to_metric_families
 
 from lipwise.errors import LipwiseError
-from lipwise.media.images import encode_jpeg
+from lipwise.media.images import decode_image, encode_jpeg
 from lipwise.media.recording import AudioChunk, Recording
 from lipwise.units import SAMPLE_RATE, Doubles, Seconds
 from lipwise_client import AsyncStream, ClientError, Result
+from lipwise_client.pixels import as_jpeg
+from lipwise_client.regions import Box, Crop, Cropper, Size
 
 CHUNK: Seconds = 0.1
 STAGGER: Seconds = 3.0  # connections start at random within this, so that their sentences do not end together
 ON_TIME: Seconds = 1.0  # for 95% of the finals of whoever is admitted, however many more were offered
 LONGEST_START: Seconds = 600.0
+_QUALITY = 85  # of JPEG, as in the clients
+_NEAR = 16  # pixels by which each edge of a kept cut may miss the one that is wanted
 
 
 @dataclass(frozen=True)
@@ -43,7 +48,7 @@ class Clip:
                 if isinstance(piece, AudioChunk):
                     pcm.append((np.clip(piece.samples, -1, 1) * 32767).astype("<i2").tobytes())
                 else:
-                    frames.append((piece.time, encode_jpeg(piece.image)))
+                    frames.append((piece.time, encode_jpeg(piece.image, _QUALITY)))
         return Clip(b"".join(pcm), [frame for frame in frames if frame[0] < recording.duration])
 
 
@@ -58,6 +63,29 @@ def playlist(clips: list[Clip], seconds: Seconds, video: bool) -> Iterator[tuple
         yield from sorted(pieces, key=lambda piece: piece[0])
         if (origin := origin + len(clip.pcm) / 2 / SAMPLE_RATE) >= seconds:
             return
+
+
+class Regions:
+    """Cuts a caller's frames as the clients do. Cuts are kept, so that callers take little of the machine."""
+
+    def __init__(self) -> None:
+        self._cropper = Cropper()
+
+    def cut(self, jpeg: bytes, time: Seconds, region: Box | None) -> tuple[bytes, Seconds, Box | None]:
+        """The arguments of `add_video`, for the stream's `region`."""
+        size, cuts = _size_and_cuts(jpeg)
+        if (wanted := self._cropper.crop(size, time, region)) is None:
+            return jpeg, time, None
+        near = (crop for crop in cuts if all(abs(a - b) <= _NEAR for a, b in zip(crop, wanted, strict=True)))
+        if (crop := next(near, wanted)) not in cuts:
+            cuts[crop] = as_jpeg(decode_image(jpeg), crop, _QUALITY)
+        return cuts[crop], time, crop.box_in(size)
+
+
+@lru_cache(maxsize=20_000)
+def _size_and_cuts(jpeg: bytes) -> tuple[Size, dict[Crop, bytes]]:
+    height, width = decode_image(jpeg).shape[:2]
+    return (width, height), {}
 
 
 @dataclass
@@ -75,10 +103,16 @@ class Call:
 
 
 async def call(
-    url: str, pieces: Iterator[tuple[Seconds, bytes, bool]], video: bool, live: bool, muted: Seconds = 0.0
+    url: str,
+    pieces: Iterator[tuple[Seconds, bytes, bool]],
+    video: bool,
+    live: bool,
+    muted: Seconds = 0.0,
+    regions: bool = False,
 ) -> Call:
-    """The caller sends nothing for the first `muted` seconds."""
+    """The caller sends nothing for the first `muted` seconds. It sends `regions` if the server asks."""
     outcome, began, sent, covered = Call(), 0.0, 0.0, 0.0
+    cutter = Regions()
 
     def note(result: Result) -> None:
         nonlocal covered
@@ -98,7 +132,10 @@ async def call(
             for at, data, is_frame in pieces:
                 if live:
                     await asyncio.sleep(began + at - time.monotonic())
-                await (stream.add_video(data, at) if is_frame else stream.add_audio(data))
+                if is_frame and regions:
+                    await stream.add_video(*cutter.cut(data, at, stream.region))
+                else:
+                    await (stream.add_video(data, at) if is_frame else stream.add_audio(data))
                 sent = sent if is_frame else at
             await stream.finish()
     except ClientError as error:
@@ -148,11 +185,14 @@ def milliseconds(lags: list[Seconds], percentile: int) -> float:
     return 1000 * float(np.percentile(lags, percentile)) if lags else float("nan")
 
 
-async def crowd(url: str, clips: list[Clip], seconds: Seconds, video: bool, count: int) -> list[Call]:
+async def crowd(
+    url: str, clips: list[Clip], seconds: Seconds, video: bool, count: int, regions: bool = True
+) -> list[Call]:
     async def one(delay: Seconds) -> Call:
         await asyncio.sleep(delay)
         while True:  # a refused caller comes back when it is told to, and talks until the others end
-            outcome = await call(url, playlist(clips, seconds - delay, video), video, live=True)
+            pieces = playlist(clips, seconds - delay, video)
+            outcome = await call(url, pieces, video, live=True, regions=regions)
             if outcome.refusal is None:
                 return outcome
             if (delay := delay + (pause := outcome.refusal.retry_after or 0)) > seconds - STAGGER:

@@ -14,6 +14,8 @@ from lipwise_client.dialling import stream_url
 from lipwise_client.errors import ClientError
 from lipwise_client.ledger import Entry, Ledger
 from lipwise_client.link import Link, State
+from lipwise_client.pixels import Pixels, as_jpeg, size_of
+from lipwise_client.regions import Box, Cropper
 from lipwise_client.results import Result, read_result
 
 Bytes: TypeAlias = Any
@@ -26,6 +28,7 @@ _BEHIND = 1.0  # seconds without an acknowledgement, after which a live stream s
 _LEAD = (
     40.0  # seconds that a live source may get ahead of real time; past a long utterance that is sent again
 )
+_OUTDATED = 1.5  # seconds of frames past the server's newest, after which the faces may have left its region
 _MOST_IMAGES = 16_000_000  # unsent bytes
 _JITTER = 0.05  # seconds by which a chunk's time may be off
 _EARLY = "Audio was timed before the end of the audio that it follows, so it was appended."
@@ -58,11 +61,14 @@ class AsyncStream:
         on_result: Callable[[Result], object] | None = None,
         on_state: Callable[[State], object] | None = None,
         max_age: float | None = None,
+        jpeg_quality: int = 85,
     ) -> None:
         if encoding not in _WIDTHS or sample_rate <= 0 or channels <= 0:
             raise ClientError("usage", f"Give a positive rate and channels, and one of {', '.join(_WIDTHS)}.")
         if max_age is not None and not max_age > 0:
             raise ClientError("usage", f"max_age is {max_age}. Give seconds above 0, or None for no limit.")
+        if jpeg_quality not in range(1, 101):
+            raise ClientError("usage", f"jpeg_quality is {jpeg_quality}. Give a whole number from 1 to 100.")
         self.mouth: tuple[float, float, float, float] | None = None
         """In the newest frame that the server has seen: x, y, width and height, as fractions."""
         start = {"type": "start", "version": 1, "key": key, "options": dict(options or {})}
@@ -72,6 +78,7 @@ class AsyncStream:
         self._sample_bytes = _WIDTHS[encoding] * channels
         self._ledger = Ledger(_plain(grammar), sample_rate, self._sample_bytes)
         self._origin, self._samples, self._odd = 0.0, 0, b""
+        self._cropper, self._quality, self._newest_frame = Cropper(), int(jpeg_quality), 0.0
         self._released_at = -math.inf  # when a call last stopped waiting for the server
         self._results: list[Result] = []
         self._warnings: list[str] = []  # for the next final
@@ -96,6 +103,12 @@ class AsyncStream:
     def uses_video(self) -> bool:
         """Whether the server would use frames. Known once the stream is open."""
         return self._link.uses_video
+
+    @property
+    def region(self) -> Box | None:
+        """The part of the next frame that the server needs, as `mouth` is given. None is all of it."""
+        is_outdated = self._newest_frame - self._ledger.acknowledged_frame > _OUTDATED
+        return self._link.region if self._live and not is_outdated else None
 
     @property
     def context(self) -> Mapping[str, Any]:
@@ -132,13 +145,24 @@ class AsyncStream:
             await self._send(Entry("audio", piece, start, self._origin + self._samples / self._rate))
         return await self._collect()
 
-    async def add_video(self, image: Bytes, time: float) -> list[Result]:
-        """A JPEG or PNG, on the audio's clock. Send it before or with the audio of its time."""
-        entry = Entry("image", bytes(image), _checked(time))
+    async def add_video(self, image: Bytes | Pixels, time: float, region: Box | None = None) -> list[Result]:
+        """A frame, on the audio's clock. Send it before or with the audio of its time.
+
+        Of pixels, a live stream sends only the part around the faces, and the whole once a second. A JPEG or
+        PNG goes as it is: a whole frame, or else that `region` of one.
+        """
+        size, time = size_of(image), _checked(time)
+        if region is not None and (size or len(region) != 4 or not all(0 <= side <= 1 for side in region)):
+            raise ClientError("usage", "A region is four fractions from 0 to 1, and goes with a JPEG or PNG.")
         if self._live and self.state != "closed" and self._is_late(time):
             self._warn(_SKIPPED)
         elif self.uses_video or self.state != "open":
-            await self._send(entry)
+            self._newest_frame = time
+            if size is not None:
+                crop = self._cropper.crop(size, time, self.region)
+                region = crop.box_in(size) if crop else None
+                image = await asyncio.to_thread(as_jpeg, image, crop, self._quality)
+            await self._send(Entry("image", bytes(image), time, region=region))
         return await self._collect()
 
     async def add_container(self, data: Bytes) -> list[Result]:

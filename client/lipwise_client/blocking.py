@@ -10,6 +10,8 @@ from lipwise_client.asynchronous import AsyncStream, Bytes
 from lipwise_client.context import Cart
 from lipwise_client.errors import ClientError
 from lipwise_client.link import State
+from lipwise_client.pixels import Pixels
+from lipwise_client.regions import Box
 from lipwise_client.results import Result
 
 T = TypeVar("T")
@@ -48,14 +50,18 @@ class Stream:
         return self._stream.mouth
 
     @property
+    def region(self) -> Box | None:
+        return self._stream.region
+
+    @property
     def context(self) -> Mapping[str, Any]:
         return self._stream.context
 
     def add_audio(self, pcm: Bytes, time: float | None = None) -> list[Result]:
         return self._wait(self._stream.add_audio(pcm, time))
 
-    def add_video(self, image: Bytes, time: float) -> list[Result]:
-        return self._wait(self._stream.add_video(image, time))
+    def add_video(self, image: Bytes | Pixels, time: float, region: Box | None = None) -> list[Result]:
+        return self._wait(self._stream.add_video(image, time, region))
 
     def add_container(self, data: Bytes) -> list[Result]:
         return self._wait(self._stream.add_container(data))

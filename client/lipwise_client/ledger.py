@@ -10,8 +10,10 @@ from typing import Any, Literal
 
 from lipwise_client.context import Context, restoring
 from lipwise_client.errors import ClientError
+from lipwise_client.regions import Box
 
 _HEADER = struct.Struct("<Bd")
+_BOX = struct.Struct("<4f")
 _WINDOW_BYTES = 2_000_000  # that may be unacknowledged
 _WINDOW_MESSAGES = 200
 _MOST_KEPT = 64_000_000  # bytes; an utterance has at most 20 s, so only video or an outage gets here
@@ -25,6 +27,7 @@ class Entry:
     start: float = math.nan
     end: float = math.nan
     command: dict[str, Any] = field(default_factory=dict)
+    region: Box | None = None  # that an image fills, if it is not a whole frame
     added_at: float = 0.0
     done: bool = False  # acknowledged
     is_ours: bool = False  # a command that no caller waits for
@@ -40,6 +43,8 @@ class Entry:
     def encode(self) -> str | bytes:
         if self.kind == "command":
             return json.dumps(self.command)
+        if self.region is not None:
+            return _HEADER.pack(3, self.start) + _BOX.pack(*self.region) + self.payload
         return _HEADER.pack(2 if self.kind == "image" else 1, self.start) + self.payload
 
 
@@ -53,7 +58,9 @@ class Ledger:
         self.in_flight: deque[Entry] = deque()
         self.unsent_bytes: Counter[str] = Counter()  # by kind
         self.has_ended = False  # whether the server has dealt with the last command
+        self.acknowledged_frame = -math.inf  # the time of the newest
         self._kept: deque[Entry] = deque()
+        self._background = b""  # the last whole frame before the oldest entry that is kept
         self._rate, self._sample_bytes = sample_rate, sample_bytes
         self._kept_bytes = self._flying_bytes = 0
         self._acknowledged = 0  # on this connection
@@ -119,6 +126,7 @@ class Ledger:
             entry = self.in_flight.popleft()
             entry.done, self._lost_at = True, math.inf
             self.has_ended = entry.command.get("type") == "end"
+            self.acknowledged_frame = entry.start if entry.kind == "image" else self.acknowledged_frame
             self._flying_bytes -= len(entry.payload)
             self._acknowledged += 1
             self.context = self.context | _changes(entry)
@@ -137,6 +145,7 @@ class Ledger:
         self._acknowledged = self._flying_bytes = 0
         again = (entry for entry in self._kept if not entry.is_in_context)
         self.unsent = deque(entry for entry in again if not entry.error and not self._is_settled(entry))
+        self._begin_with_a_whole_frame()
         for entry in self.unsent:
             if entry.kind == "audio" and entry.start < self._settled:
                 samples = round((self._settled - entry.start) * self._rate)
@@ -165,6 +174,17 @@ class Ledger:
         self._kept_bytes, self._lost_at = 0, math.inf
         self.unsent_bytes.clear()
 
+    def _begin_with_a_whole_frame(self) -> None:
+        """A server skips regions until it has one, so the last before them takes the place of the first."""
+        background, unsent = self._background, set(self.unsent)
+        for entry in (entry for entry in self._kept if entry.kind == "image"):
+            background = background if entry.region else entry.payload
+            if entry in unsent:
+                if background:
+                    self._kept_bytes += len(background) - len(entry.payload)
+                    entry.payload, entry.region = background, None
+                return
+
     def _is_settled(self, entry: Entry) -> bool:
         return entry.end <= self._settled if entry.kind == "audio" else entry.start < self._settled
 
@@ -176,6 +196,8 @@ class Ledger:
     def _forget_oldest(self) -> Entry:
         entry = self._kept.popleft()
         self._kept_bytes -= len(entry.payload)
+        if entry.kind == "image" and entry.region is None:
+            self._background = entry.payload
         if entry.command.get("type") == "grammar" and not entry.error:
             self.grammar = entry.command["grammar"]
         if entry.command.get("type") == "prompt" and not entry.error:

@@ -15,6 +15,7 @@ from websockets.exceptions import ConnectionClosed
 from lipwise_client.dialling import dial, error_of, error_of_close, hang_up
 from lipwise_client.errors import ClientError
 from lipwise_client.ledger import Entry, Ledger
+from lipwise_client.regions import Box
 
 State: TypeAlias = Literal["new", "connecting", "open", "reconnecting", "closed"]
 
@@ -45,6 +46,7 @@ class Link:
     ) -> None:
         self.state: State = "new"
         self.uses_video = False
+        self.region: Box | None = None  # that this connection's server asks for; an older one never does
         self.resumable = True
         self._url, self._tls, self._start, self._ledger = url, tls, start, ledger
         self._retry_for, self._max_age = retry_for, max_age
@@ -92,6 +94,7 @@ class Link:
                 try:
                     loss = await self._converse(socket)
                 finally:
+                    self.region = None
                     await hang_up(socket)
                 if loss is None:
                     return
@@ -200,6 +203,7 @@ class Link:
                 self._give_up_at = math.inf
             case "ack":
                 ledger.acknowledge(message["count"])
+                self.region = tuple(message["region"]) if message.get("region") else None
             case "grammar":
                 ledger.numbered(message["number"]).warnings = tuple(message["warnings"])
             case "understood":

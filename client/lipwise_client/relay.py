@@ -1,7 +1,6 @@
 """What the Pipecat and LiveKit adapters share: a stream that is fed by calls that never wait."""
 
 import asyncio
-import io
 import logging
 from collections.abc import AsyncGenerator, Callable
 from typing import Any, Literal, NamedTuple
@@ -17,7 +16,6 @@ from lipwise_client.results import Result
 # All set by hand.
 MAX_AGE = 5.0  # seconds that speech may wait for a server; by then a conversation has moved on
 _LONGEST_SIDE = 960  # pixels; the server needs no more
-_QUALITY = 85
 _MOST_FRAMES = 15  # waiting, past which a new one is skipped
 _FRAME_INTERVAL = 0.025  # seconds, at least
 _LONGEST_LEAD = 0.2  # seconds by which frames may be spread past the audio so far
@@ -132,17 +130,18 @@ class Relay:
 
     async def _send_frame(self, frame: _Frame) -> None:
         try:
-            jpeg = await asyncio.to_thread(_jpeg, frame.picture)
+            image = await asyncio.to_thread(_shrunk, frame.picture)
         except (OSError, ValueError) as error:
             if not self._has_warned:
                 logging.getLogger("lipwise").warning("Unreadable video frames are skipped: %s", error)
             self._has_warned = True
         else:
-            await self._stream.add_video(jpeg, frame.time)
+            await self._stream.add_video(image, frame.time)
 
 
-def _jpeg(picture: Callable[[], Image.Image]) -> bytes:
-    image, file = picture().convert("RGB"), io.BytesIO()
+def _shrunk(picture: Callable[[], Image.Image]) -> Image.Image:
+    image = picture().convert("RGB")
+    if not all(image.size):
+        raise ValueError("it has no pixels")
     image.thumbnail((_LONGEST_SIDE, _LONGEST_SIDE))
-    image.save(file, "JPEG", quality=_QUALITY)
-    return file.getvalue()
+    return image

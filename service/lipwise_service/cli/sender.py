@@ -29,7 +29,6 @@ from lipwise import (
 )
 from lipwise.media.channels import as_channels
 from lipwise.media.devices import Capture, Input
-from lipwise.media.images import encode_jpeg
 from lipwise.media.network_camera import NetworkCamera
 from lipwise.media.pieces import AudioChunk, Piece
 from lipwise.media.recording import Recording
@@ -40,7 +39,6 @@ from lipwise_service.cli.flags import OptionFlags
 from lipwise_service.cli.output import complain, meaning_lines, say, show_progress
 from lipwise_service.threads import limit_opencv_threads
 
-_CAMERA_QUALITY = 85
 _CHUNK = 10 * HOP
 
 
@@ -56,7 +54,8 @@ class Sender:
         as_json: bool,
     ) -> None:
         limit_opencv_threads()
-        self._options, self._jpeg, self._as_json = flags.options(), jpeg, as_json
+        self._options, self._as_json = flags.options(), as_json
+        self._lossless_files = not jpeg
         self._partial, self._channels = "", 1
         self._url = url
         self._arguments: dict[str, Any] = {
@@ -66,7 +65,7 @@ class Sender:
             "options": flags.chosen(),
             "on_state": _report_outage,
             "encoding": "f32le",  # the decoder's own samples, so the result is that of `transcribe`
-        }
+        } | ({"jpeg_quality": jpeg} if jpeg else {})
 
     def send_file(self, source: str | BinaryIO, realtime: bool | None) -> Transcript:
         if realtime is None:
@@ -81,7 +80,7 @@ class Sender:
             for piece in _in_short_chunks(iter(recording)):
                 if realtime and isinstance(piece, AudioChunk):
                     time.sleep(max(0.0, began + piece.end - time.monotonic()))
-                results += [result for result in self._send(stream, piece, self._jpeg) if result.is_final]
+                results += [r for r in self._send(stream, piece, self._lossless_files) if r.is_final]
             results += [result for result in stream.finish() if result.is_final]
         return assemble([_as_engine_result(result) for result in results], recording, self._options)
 
@@ -104,7 +103,7 @@ class Sender:
         try:
             with suppress(KeyboardInterrupt):
                 for piece in pieces:
-                    self._print_finals(self._send(stream, piece, self._jpeg or _CAMERA_QUALITY))
+                    self._print_finals(self._send(stream, piece, lossless=False))
                     while warnings:
                         complain("warning", warnings.pop(0))
         except MediaError:
@@ -131,13 +130,13 @@ class Sender:
             raise LipwiseError(str(error)) from error
 
     def _send(
-        self, stream: lipwise_client.Stream, piece: Piece, jpeg: int | None
+        self, stream: lipwise_client.Stream, piece: Piece, lossless: bool
     ) -> list[lipwise_client.Result]:
         if isinstance(piece, AudioChunk):
             return stream.add_audio(as_channels(piece.samples, self._channels).astype("<f4").tobytes())
         if not stream.uses_video:
             return []
-        return stream.add_video(encode_jpeg(piece.image, jpeg) if jpeg else _png(piece.image), piece.time)
+        return stream.add_video(_png(piece.image) if lossless else piece.image, piece.time)
 
     def _show_partial(self, result: lipwise_client.Result) -> None:
         text, stable = ("", "") if result.is_final else (result.display, stable_display(result))
