@@ -43,6 +43,12 @@ def test_a_face_matches_its_own_voice_and_no_other(english, talks):
             assert final.face_match > 0.9 if voice is face else final.face_match < 0.5
 
 
+@pytest.mark.parametrize("number", [6, 17])
+def test_a_turned_face_whose_lips_move_little_is_not_taken_for_silent(data, number):
+    clip = read_manifest(data / "faces" / "dev.jsonl")[number]
+    assert Recognizer().transcribe(clip.media).text.split()[-4:] == clip.text.split()[-4:]
+
+
 def test_without_both_streams_there_is_no_match_to_give(english, clips):
     ((_, seen),) = clips("s4-dev", 1)
     heard = replay(english.listen(), seen.samples)[0]

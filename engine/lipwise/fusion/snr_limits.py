@@ -16,4 +16,3 @@ NOISY: Decibels = 12.0  # below this, the first pass can take a talker for the b
 MASKING = (12.0, 22.0)
 CLEAR: Decibels = 14.0  # only an utterance above this adapts the lips; set by hand
 VOICE_CAN_BE_TOLD: Decibels = 16.0  # below this, noise makes a voice seem another; set by hand
-QUIET: Decibels = 20.0  # above this, every other video frame is enough; set by hand, above `TWO_VOICES`

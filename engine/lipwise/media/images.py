@@ -90,12 +90,6 @@ def decode_image(data: bytes) -> Image:
     return as_image(image)
 
 
-def is_whole_jpeg(data: bytes) -> bool:
-    """Whether it begins and ends as one, with a size within the limits. Nothing is decoded."""
-    size = _jpeg_size(data) if data[:2] == b"\xff\xd8" and data[-2:] == b"\xff\xd9" else None
-    return size is not None and 0 < size[0] * size[1] <= MAX_PIXELS and max(size) <= MAX_SIDE
-
-
 def encode_jpeg(image: Image, quality: int = 85) -> bytes:
     if not 1 <= quality <= 100:
         raise MediaError(f"JPEG quality must be from 1 to 100, not {quality}.")

@@ -11,7 +11,6 @@ from lipwise.acoustic.scorer import AcousticScorer
 from lipwise.acoustic.utterance import Utterance
 from lipwise.features.video.lip_timeline import LipTimeline, project_lips, timelines
 from lipwise.fusion.active_speaker import choose_speaker
-from lipwise.fusion.snr_limits import QUIET
 from lipwise.fusion.stream_weights import ReliabilityFeatures, reliability_features
 from lipwise.streaming.audio_buffer import AudioFeatureBuffer
 from lipwise.streaming.microphones import Microphones
@@ -155,7 +154,6 @@ class FeaturePipeline:
             powers, cut = audio.powers(since, audio.end), slice(start - since, end - since)
             (reliability, snr), speech_powers = reliability_features(powers, cut), powers[cut, 0]
             ahead = powers[cut.stop :, 0]
-        self._video.decide(self.at(audio.end) - 1e-6, needed=snr is None or snr < QUIET)
         if not (faces := self._faces(since, audio.end)):
             unseen = np.zeros(end - start, np.float32)
             return FeatureBlock(

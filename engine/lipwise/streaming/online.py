@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from numbers import Real
@@ -143,15 +143,6 @@ class OnlineRecognizer:
             if not self.config.audio_streams:
                 yield from self._restart_at(time)
         self._intake.accept_image(image, time)
-        yield from self._after_frame(time)
-
-    def is_optional(self, time: Seconds) -> bool:
-        """Whether a frame of this time will be read only if the audio turns out to be noisy."""
-        return self._intake.is_optional(time)
-
-    def offer_image(self, load: Callable[[], Image | None], time: Seconds) -> Steps:
-        """An optional frame, which is loaded only if it is read."""
-        self._intake.offer_image(load, time)
         yield from self._after_frame(time)
 
     def accept_lips(self, time: Seconds, faces: Sequence[LipFrame]) -> Steps:

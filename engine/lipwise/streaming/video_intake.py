@@ -1,6 +1,6 @@
 """A source's video frames, from their arrival to the buffer of lips."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from lipwise.acoustic.config import DecodeConfig
 from lipwise.features.video.lips import GALLERY, LipFrame, LipTracker
@@ -10,11 +10,14 @@ from lipwise.units import Box, Image, Seconds
 
 
 class VideoIntake:
-    """Times must rise."""
+    """Times must rise.
+
+    Every frame is read. Reading every other one shut the gate on talkers in faces/dev whose lips move little.
+    """
 
     def __init__(self, config: DecodeConfig, warnings: list[str]) -> None:
         self.buffer, self._warnings = VideoFeatureBuffer(), warnings
-        self._follows_everybody, self._has_audio = config.options.speakers, bool(config.audio_streams)
+        self._follows_everybody = config.options.speakers
         self._tracker = LipTracker(GALLERY) if self._follows_everybody else LipTracker()
         self._mouths: dict[int | None, Box] = {}
 
@@ -26,28 +29,15 @@ class VideoIntake:
         """Or else that of the longest tracked face."""
         return self._mouths.get(face, next(iter(self._mouths.values()), None))
 
-    def is_optional(self, time: Seconds) -> bool:
-        return self._has_audio and self.buffer.is_optional(time)
-
     def accept_image(self, image: Image, time: Seconds) -> None:
-        if self.is_optional(time):
-            kept = image.copy()  # the caller may reuse its array
-            self.offer_image(lambda: kept, time)
-            return
         faces = self._tracker.push(image, time)
         if self._tracker.is_overfull and self._follows_everybody:
             warn_once(self._warnings, f"Only the {GALLERY} largest faces were followed.")
         self.accept_lips(time, faces)
 
-    def offer_image(self, load: Callable[[], Image | None], time: Seconds) -> None:
-        read = self._tracker.reader_between(time)
-        self.buffer.offer(time, read and (lambda: () if (image := load()) is None else read(image)))
-
     def accept_lips(self, time: Seconds, faces: Sequence[LipFrame]) -> None:
         self._mouths = {face.face: face.mouth for face in faces}
-        if self.is_optional(time):
-            self.buffer.offer(time, lambda: faces)
-        elif not self.buffer.accept(time, faces):
+        if not self.buffer.accept(time, faces):
             warn_once(
                 self._warnings, "The video ran too far ahead of the audio; its oldest frames were dropped."
             )

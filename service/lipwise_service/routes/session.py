@@ -3,12 +3,11 @@
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
 from time import monotonic
 from typing import TypeAlias
 
 from lipwise import MediaError, Result
-from lipwise.media.images import decode_image, is_whole_jpeg
+from lipwise.media.images import decode_image
 from lipwise.media.live import ByteDecoder, RateCheck
 from lipwise.media.pcm import WIDTHS
 from lipwise.media.pieces import AudioChunk, Piece, warn_once
@@ -60,8 +59,7 @@ class Session:
         self._usage, self._video = usage, bool(online.config.video_streams)
         self._warnings: list[str] = []  # for the next final
         self._gap_log, self._spoke_at = gap_log, -math.inf  # where the last final with words ends
-        self._frame: Image | None = None  # the last that was decoded
-        self._has_regions = False
+        self._frame: Image | None = None  # the last
         self._next_audio = -math.inf  # when it is due, on the monotonic clock
         self._declare(pcm)
 
@@ -189,24 +187,17 @@ class Session:
             return
         self.filmed = True
         used = self.lag_tracker.admits_frame(time)
-        if not used:
-            warn_once(self._warnings, VIDEO_DROPPED)
-        elif self._may_wait(picture, time, box):
-            yield from self._report(
-                self.online.offer_image(partial(_if_sound, picture, box, self._frame), time)
+        if used:
+            image = decode_image(picture) if isinstance(picture, bytes) else picture
+            image = self._frame = (
+                image if box is None or self._frame is None else with_region(self._frame, image, box)
             )
+            yield from self._report(self.online.accept_image(image, time))
         else:
-            self._frame = _completed(picture, box, self._frame)
-            yield from self._report(self.online.accept_image(self._frame, time))
+            warn_once(self._warnings, VIDEO_DROPPED)
         self._usage.frame(used)
         self.lag_tracker.reach("video", time)
         yield None
-
-    def _may_wait(self, picture: Image | bytes, time: Seconds, box: Box | None) -> bool:
-        """Not a whole frame that regions will be set into, nor one that is plainly owed an error."""
-        self._has_regions |= box is not None
-        is_sound = not isinstance(picture, bytes) or is_whole_jpeg(picture)
-        return self.online.is_optional(time) and is_sound and (box is not None or not self._has_regions)
 
     def _report(self, steps: Iterable[Result | PendingFinal | PendingDraft]) -> Steps:
         for result in steps:
@@ -234,16 +225,3 @@ class Session:
         for warning in self._decoder.warnings:
             warn_once(self._warnings, warning)
         self._decoder.warnings.clear()
-
-
-def _completed(picture: Image | bytes, box: Box | None, frame: Image | None) -> Image:
-    image = decode_image(picture) if isinstance(picture, bytes) else picture
-    return image if box is None or frame is None else with_region(frame, image, box)
-
-
-def _if_sound(picture: Image | bytes, box: Box | None, frame: Image | None) -> Image | None:
-    """By now its message has been answered, so a damaged frame only leaves a gap."""
-    try:
-        return _completed(picture, box, frame)
-    except MediaError:
-        return None

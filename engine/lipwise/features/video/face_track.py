@@ -14,7 +14,6 @@ _MOUTH_SIDE = 0.8  # of the pose's scale
 _STEADYING: Seconds = 0.25  # the time constant of the crop's size and angle
 _STILL = 0.3  # the mesh is skipped while no part of the normalised crop has changed by more...
 _LONGEST_SKIP: Seconds = 0.19  # ...but not for longer than this
-_AT_REST: Seconds = 0.5  # without such a change
 _MISPLACED = 0.08  # a mesh this far from its window is inexact, so it is fitted again
 _SMALLEST = 12.0  # pixels across the eyes
 
@@ -39,16 +38,12 @@ class FaceTrack:
 
     def __init__(self, image: Image, time: Seconds, mesh: Mesh) -> None:
         self._accept(image, time, mesh, None)
-        self._changed, self.is_at_rest = time, False
 
     def follow(self, image: Image, time: Seconds) -> bool:
         """Move on to the next frame. False if the face is gone."""
         self._cut_crop(image)
         elapsed = abs(time - self.fitted)
-        is_still = largest_change(self.normalised, self._fitted_crop) < _STILL
-        self._changed = self._changed if is_still else time
-        self.is_at_rest = abs(time - self._changed) > _AT_REST
-        if is_still and elapsed < _LONGEST_SKIP:
+        if elapsed < _LONGEST_SKIP and largest_change(self.normalised, self._fitted_crop) < _STILL:
             return True
         found = settle(image, self.mesh.window)
         if found is None:

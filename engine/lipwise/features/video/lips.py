@@ -1,8 +1,6 @@
 """Video frames in, lip features out: one `LipFrame` for each face in view."""
 
 import math
-from collections.abc import Callable
-from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -80,25 +78,6 @@ class LipTracker:
             self._people.forget(time)
         return [self._read(face, image, time) for face in self._faces]
 
-    def reader_between(self, time: Seconds) -> Callable[[Image], list[LipFrame]] | None:
-        """Reads a frame of this time, whenever it is called, without changing how the faces are followed.
-
-        None if there is no face, or every mouth is at rest.
-        """
-        size, faces = self._size, [(copy(face.track), copy(face.motion), face.person) for face in self._faces]
-        if all(track.is_at_rest for track, _, _ in faces):
-            return None
-
-        def read(image: Image) -> list[LipFrame]:
-            frames = []
-            for track, motion, person in faces if (image.shape[1], image.shape[0]) == size else ():
-                motion.update(image, time, track.mesh.window)
-                if person is not None and not motion.abrupt and track.follow(image, time):
-                    frames.append(_lip_frame(track, time, person, _quality(track, motion), size))
-            return frames
-
-        return read
-
     @property
     def region(self) -> Box | None:
         """All that it needs of the next few frames, if it has a face."""
@@ -149,9 +128,12 @@ class LipTracker:
         return any(math.dist(window[:2], other[:2]) < 0.3 * other.side for other in others)
 
     def _read(self, face: _Face, image: Image, time: Seconds) -> LipFrame:
-        quality = _quality(face.track, face.motion)
+        track = face.track
+        quality = visibility(track.normalised)
+        quality *= picture_quality(track.crop, track.normalised, track.pose, face.motion.still_for)
         person = self._identify(face, image, time, clear=quality > 0.5)
-        return _lip_frame(face.track, time, person, quality, self._size)
+        features = np.concatenate([track.geometry, appearance(track.normalised)])
+        return LipFrame(time, person, features, quality, self._box(track.mouth))
 
     def _identify(self, face: _Face, image: Image, time: Seconds, *, clear: bool) -> int:
         """The face's number. A hand or a shadow spoils a match, so it is rechecked only in `clear` view."""
@@ -171,18 +153,8 @@ class LipTracker:
         face.described, face.yaw, face.in_doubt = time, face.track.pose.yaw, False
         return face.person
 
-
-def _quality(track: FaceTrack, motion: FaceMotion) -> float:
-    return visibility(track.normalised) * picture_quality(
-        track.crop, track.normalised, track.pose, motion.still_for
-    )
-
-
-def _lip_frame(
-    track: FaceTrack, time: Seconds, person: int, quality: float, size: tuple[int, int]
-) -> LipFrame:
-    mouth, (width, height) = track.mouth, size
-    left, right = (min(1.0, max(0.0, (mouth.x + way * mouth.side) / width)) for way in (-0.5, 0.5))
-    top, bottom = (min(1.0, max(0.0, (mouth.y + way * mouth.side) / height)) for way in (-0.3, 0.3))
-    features = np.concatenate([track.geometry, appearance(track.normalised)])
-    return LipFrame(time, person, features, quality, (left, top, right - left, bottom - top))
+    def _box(self, mouth: Window) -> Box:
+        width, height = self._size
+        left, right = (min(1.0, max(0.0, (mouth.x + way * mouth.side) / width)) for way in (-0.5, 0.5))
+        top, bottom = (min(1.0, max(0.0, (mouth.y + way * mouth.side) / height)) for way in (-0.3, 0.3))
+        return left, top, right - left, bottom - top
