@@ -151,12 +151,12 @@ def techniques(harness: Harness) -> Table:
         "Asynchrony (the default)": (keep(*every), {}),
     }
     table = Table(
-        "What each technique adds: en-us on grid/others, nothing rejected", ("With", "Clean", "5 dB", "0 dB")
+        "What each technique adds: en-us on s4-dev, nothing rejected", ("With", "Clean", "5 dB", "0 dB")
     )
     for label, (change, options) in steps.items():
         runs = (
-            harness.play("en-us", "grid/others", n, change=change, reject_below=0, strict=True, **options)
-            for n in (None, Noise(5), Noise(0))
+            harness.play("en-us", "grid/s4-dev", n, draws=draws, change=change, strict=True, **options)
+            for n, draws in ((None, 1), (Noise(5), 4), (Noise(0), 4))
         )
         table.rows.append((label, *(f"{accuracy(heard).value:.1f}" for heard in runs)))
     return table

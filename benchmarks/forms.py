@@ -6,22 +6,22 @@ python -m benchmarks.forms DATA WORK [--only NAME...]
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import cycle
+from pathlib import Path
 
 import numpy as np
 from benchmarks.harness import Harness, Noise, Outcomes
 from benchmarks.sealing import places
 from benchmarks.staging import Stage, at_level, silence
 from benchmarks.tables import Table, run
-from benchmarks.traps import spoken
 
 from lipwise import Grammar, Transcript
 from lipwise.evaluation.accuracy import Shares, shares
 from lipwise.evaluation.conditions import evaluate_typed
 from lipwise.evaluation.replay import replay
 from lipwise.training.manifest import Clip, read_manifest
+from recipes.voices import VOICES, spoken
 
 _COLUMNS = "Set", "Requests", "Right", "Asked", "Wrong"
-_VOICES = 1, 2  # the two American ones
 
 
 class Bench(Harness):
@@ -32,8 +32,8 @@ class Bench(Harness):
     def said(self, clips: Sequence[Clip], grammar: Grammar | str, noise: Noise | None = None) -> Outcomes:
         """Each text to a fresh listener, by the synthetic voices in turn."""
         heard = []
-        for number, (clip, voice) in enumerate(zip(clips, cycle(_VOICES))):
-            speech = at_level(spoken(clip.text or "", self.work / "spoken", voice))
+        for number, (clip, voice) in enumerate(zip(clips, cycle(VOICES))):
+            speech = at_level(spoken(clip.text or "", self.work / "spoken" / Path(voice).name, voice))
             samples = Stage([], np.random.default_rng(number)).recorded(silence(0.5), speech, silence(0.5))
             context = {"asked": clip.dialogue.asked, "today": clip.dialogue.today}
             listener = self.recognizer("en-us", grammar).listen(**context)
