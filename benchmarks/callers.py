@@ -186,13 +186,16 @@ def milliseconds(lags: list[Seconds], percentile: int) -> float:
 
 
 async def crowd(
-    url: str, clips: list[Clip], seconds: Seconds, video: bool, count: int, regions: bool = True
+    url: str, clips: list[Clip], seconds: Seconds, video: bool, count: int, *, in_unison: bool = False
 ) -> list[Call]:
-    async def one(delay: Seconds) -> Call:
+    """Each caller begins with another clip, unless all are to say the same sentences `in_unison`."""
+
+    async def one(number: int, delay: Seconds) -> Call:
+        first = 0 if in_unison else number % len(clips)
         await asyncio.sleep(delay)
         while True:  # a refused caller comes back when it is told to, and talks until the others end
-            pieces = playlist(clips, seconds - delay, video)
-            outcome = await call(url, pieces, video, live=True, regions=regions)
+            pieces = playlist(clips[first:] + clips[:first], seconds - delay, video)
+            outcome = await call(url, pieces, video, live=True, regions=True)
             if outcome.refusal is None:
                 return outcome
             if (delay := delay + (pause := outcome.refusal.retry_after or 0)) > seconds - STAGGER:
@@ -201,4 +204,4 @@ async def crowd(
 
     rng = random.Random(0)
     async with asyncio.timeout(3 * seconds + 120):
-        return await asyncio.gather(*(one(rng.uniform(0, min(STAGGER, seconds))) for _ in range(count)))
+        return await asyncio.gather(*(one(n, rng.uniform(0, min(STAGGER, seconds))) for n in range(count)))

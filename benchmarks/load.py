@@ -100,7 +100,7 @@ def latency(arguments: argparse.Namespace, clips: list[Clip]) -> Table:
             table.expect(bool(expected.words), "clips that the grammar allows")
             for count in sorted({1, target, 2 * target}):
                 before, cpu, began = prompt_finals(url), cpu_of(process), time.monotonic()
-                calls = asyncio.run(crowd(url, clips, seconds, video, count))
+                calls = asyncio.run(crowd(url, clips, seconds, video, count, in_unison=True))
                 cores = (cpu_of(process) - cpu) / (time.monotonic() - began)
                 prompt, made = prompt_finals(url) - before
                 served = [one for one in calls if one.refusal is None]

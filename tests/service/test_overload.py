@@ -50,18 +50,27 @@ def clock(monkeypatch):
     return fake
 
 
-def frames_used(clock, interval, cost, live=True):
-    """Of 1,000 frames at 25 fps, sent one each `interval`, when each takes `cost` seconds to use."""
+def frames_used(clock, interval, cost, live=True, stall=0.0):
+    """Of 1,000 frames at 25 fps, sent one each `interval`, when each takes `cost` seconds to use.
+
+    The server stalls before every hundredth.
+    """
     tracker, began, used = LagTracker(live), clock.now, 0
     for number in range(1000):
         arrived = began + number * interval
         tracker.rest(max(0.0, arrived - clock.now))
-        clock.now = max(clock.now, arrived)
+        clock.now = max(clock.now, arrived) + stall * (number % 100 == 50)
         tracker.arrive(arrived)
         if tracker.admits_frame(number / 25):
             used, clock.now = used + 1, clock.now + cost
         tracker.reach("video", number / 25)
     return used, clock.now - arrived
+
+
+def test_a_stall_that_is_soon_made_up_for_costs_no_frame(clock):
+    assert frames_used(clock, interval=0.04, cost=0.005, stall=0.8)[0] == 1000
+    assert frames_used(clock, interval=0.04, cost=0.035, stall=0.8)[0] < 1000
+    assert frames_used(clock, interval=0.04, cost=0.005, stall=1.5)[0] < 1000
 
 
 def test_only_a_live_source_that_has_fallen_behind_loses_frames(clock):
@@ -143,7 +152,7 @@ def test_a_burst_is_taken_gradually_and_by_the_measured_cost(clock):
                 room.let_speak(reservation)
                 reservation.spend(cpu=0.004, media=0.1)
             admitted += admit_all(stack, room, "video")
-        assert len(admitted) in (19, 20)  # of the 21 that fit at 0.04
+        assert len(admitted) == 21  # all that fit at 0.04
         assert len(admit_all(stack, room, "upload")) == 3
         clock.now += 60  # they have sent nothing, so their share is free
         assert len(admit_all(stack, room, "video")) == 10

@@ -179,7 +179,7 @@ class Capacity:
                 sum(reservation.kind == "upload" for reservation in self._reservations) < settings.max_uploads
             )
         newcomer = Reservation(kind, grammar, self._usual)
-        return self._fits(newcomer, newcomer.load)
+        return self._fits(newcomer, newcomer.talking_load)
 
     def _fits(self, talker: Reservation, cost: float) -> bool:
         others, budget = self._reservations - {talker}, self.budget

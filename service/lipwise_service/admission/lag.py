@@ -9,6 +9,7 @@ from lipwise.units import Seconds
 _AHEAD: Seconds = 0.5  # of real time, past which a connection can wait for others
 _THIN_AT: Seconds = 0.5  # of lag
 _DROP_AT: Seconds = 1.0
+_GRACE: Seconds = 0.3  # in which to catch up before frames are thinned, as after a long final pass
 _THINNED: Seconds = 0.075  # between frames: every other one at 25 fps
 _SETTLING: Seconds = 3.0  # of media, before a connection can count as behind
 _LONGEST_STEP: Seconds = 1.0  # a jump in the timestamps is not media
@@ -27,6 +28,7 @@ class LagTracker:
         self._due = -math.inf
         self._tracks: dict[str, tuple[Seconds, Seconds]] = {}  # the newest timestamp, and the media up to it
         self._last_frame = -math.inf
+        self._thin_from = math.inf  # on the monotonic clock
 
     @property
     def lag(self) -> Seconds:
@@ -59,7 +61,10 @@ class LagTracker:
         self.media = max(media, self.media)
 
     def admits_frame(self, position: Seconds) -> bool:
-        if self.is_behind and (self.lag > _DROP_AT or abs(position - self._last_frame) < _THINNED):
+        now = time.monotonic()
+        self._thin_from = min(self._thin_from, now + _GRACE) if self.is_behind else math.inf
+        is_thinned = now >= self._thin_from and abs(position - self._last_frame) < _THINNED
+        if is_thinned or (self.is_behind and self.lag > _DROP_AT):
             return False
         self._last_frame = position
         return True
