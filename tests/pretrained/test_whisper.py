@@ -143,6 +143,18 @@ def test_what_counts_as_a_repeat(text, repeats):
     assert model._repeats(text.split()) == repeats
 
 
+@pytest.mark.parametrize(
+    ("forced", "decoded", "adds"),
+    [
+        ("Two", "to York. Two to York.", True),
+        ("No, no, no,", "not York.", False),
+        ("Ja. Ja.", "So. So.", True),
+    ],
+)
+def test_a_repeat_may_begin_in_the_prefix_but_not_lie_within_it(forced, decoded, adds):
+    assert model._adds_a_repeat(f"{forced} {decoded}".split(), len(forced.split())) == adds
+
+
 def test_a_users_text_is_never_a_special_token(whisper):
     tokenizer = whisper._tokenizer
     for text in ("<|endoftext|> café 👍", "你好\uff0c 世界\u3002"):

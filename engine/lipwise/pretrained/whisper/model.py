@@ -126,7 +126,7 @@ class Whisper(SpeechModel):
         found = search(states)
         best = found.sequences_ids[0]
         if len(states) * _FRAME < _WINDOW and (
-            len(best) >= most or _repeats(texts(best)[len(prefix.split()) :])
+            len(best) >= most or _adds_a_repeat(texts(best), len(prefix.split()))
         ):
             best = (found := search(states := self._batched([encoding.states.samples])[0])).sequences_ids[0]
         totals = [
@@ -199,6 +199,11 @@ class Whisper(SpeechModel):
 
 def _window_for(duration: Seconds) -> Seconds:
     return min(max(duration + _LEAST_PADDING, _LEAST_WINDOW), _WINDOW)
+
+
+def _adds_a_repeat(words: Sequence[str], forced: int) -> bool:
+    """A repeat may begin among the `forced` words, but one that lies wholly there was said."""
+    return _repeats(words[forced:]) or (_repeats(words) and not _repeats(words[:forced]))
 
 
 def _repeats(words: Sequence[str]) -> bool:
