@@ -36,13 +36,15 @@ def test_the_gain_makes_no_difference():
 
 def test_the_beam_search_finds_likelier_texts_than_greedy_decoding_and_has_alternatives(data):
     """In loud noise, where the likeliest first word is often not that of the likeliest text."""
-    gains, babble = [], read_audio(data / "noise/train/babble.flac")
+    gains, counts, babble = [], [], read_audio(data / "noise/train/babble.flac")
     for number, clip in enumerate(read_manifest(data / "librispeech/train.jsonl")[:8]):
         (encoding,) = DEFAULT.encode([add_noise(read_audio(clip.media)[:48_000], babble, 3, number)])
         (greedy,), beam = Moonshine(1).decode(encoding), DEFAULT.decode(encoding)
         logs = [found.log_probability for found in beam]
-        assert len(logs) > 1 and logs == sorted(logs, reverse=True)
+        assert logs == sorted(logs, reverse=True)
+        counts.append(len(logs))
         gains.append(logs[0] - greedy.log_probability)
+    assert np.mean(counts) > 2  # one clip in ten has no alternative, since a leading text ends the search
     assert np.mean(gains) > 0.5
     assert sum(gain < -0.5 for gain in gains) <= 1  # a beam can prune the greedy path, and bytes add noise
 

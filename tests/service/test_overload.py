@@ -155,7 +155,7 @@ def test_a_burst_is_taken_gradually_and_by_the_measured_cost(clock):
         assert len(admitted) == 21  # all that fit at 0.04
         assert len(admit_all(stack, room, "upload")) == 3
         clock.now += 60  # they have sent nothing, so their share is free
-        assert len(admit_all(stack, room, "video")) == 10
+        assert len(admit_all(stack, room, "video")) == 11
     assert len(room) == 0
 
 

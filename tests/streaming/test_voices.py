@@ -116,4 +116,4 @@ def test_a_gallery_of_nine(dictation, options, followed):
     listener = dictation.listen(options=options)
     for number in range(50):
         listener.add_video(np.tile(drawn_face(number % 6), (3, 3, 1)), number / 10)
-    assert len(online_of(listener)._mouths) == followed
+    assert len(online_of(listener)._intake._mouths) == followed
