@@ -15,14 +15,12 @@ from lipwise.simd import (
     log,
     maximum,
     prefetch,
-    prefetch_far,
     splat,
     split,
     where_below,
 )
 
 _RUN = 13  # dimensions that share a denominator; set by hand
-_CACHED = 10  # dimensions whose tied variances are looked up together; chosen by timing
 _FINITE = 1e37
 
 
@@ -144,31 +142,22 @@ def _uncertain(
 def _looked_up(
     table: Pointer, places: Pointer, picks: Pointer, count: int, width: int, x: Rows, scales: Rows, out: Rows
 ) -> None:
-    """Modified imputation with tied variances: a subtraction, a product and a multiply-add a dimension.
-
-    The scales of all the dimensions overflow the first-level cache, so a few dimensions are taken at a time.
-    """
+    """Modified imputation with tied variances: a subtraction, a product and a multiply-add a dimension."""
     size = 1 + width
-    for i in range(count + -count % 4):
-        out[i] = splat(table[picks[i] * size])
-    for first in range(0, width, _CACHED):
-        for i in range(0, count, 4):
-            n0, n1, n2, n3 = picks[i], picks[i + 1], picks[i + 2], picks[i + 3]
-            g0, g1 = at(table, n0 * size + 1), at(table, n1 * size + 1)
-            g2, g3 = at(table, n2 * size + 1), at(table, n3 * size + 1)
-            p0, p1 = at(places, n0 * width), at(places, n1 * width)
-            p2, p3 = at(places, n2 * width), at(places, n3 * width)
-            s0, s1, s2, s3 = out[i], out[i + 1], out[i + 2], out[i + 3]
-            g_ahead, p_ahead = at(g0, count * size), at(p0, count * width)  # the next call's, as a rule
-            for d in range(first, first + _CACHED if first + _CACHED < width else width):
-                prefetch_far(at(g_ahead, 4 * d))
-                prefetch_far(at(p_ahead, 4 * d))
-                feature = x[d]
-                z0, z1 = (feature - g0[d]) * scales[p0[d]], (feature - g1[d]) * scales[p1[d]]
-                z2, z3 = (feature - g2[d]) * scales[p2[d]], (feature - g3[d]) * scales[p3[d]]
-                s0, s1, s2, s3 = s0 - z0 * z0, s1 - z1 * z1, s2 - z2 * z2, s3 - z3 * z3
-            out[i], out[i + 1] = maximum(s0, FLOOR), maximum(s1, FLOOR)
-            out[i + 2], out[i + 3] = maximum(s2, FLOOR), maximum(s3, FLOOR)
+    for i in range(0, count, 4):
+        n0, n1, n2, n3 = picks[i], picks[i + 1], picks[i + 2], picks[i + 3]
+        g0, g1 = at(table, n0 * size + 1), at(table, n1 * size + 1)
+        g2, g3 = at(table, n2 * size + 1), at(table, n3 * size + 1)
+        p0, p1 = at(places, n0 * width), at(places, n1 * width)
+        p2, p3 = at(places, n2 * width), at(places, n3 * width)
+        s0, s1, s2, s3 = splat(g0[-1]), splat(g1[-1]), splat(g2[-1]), splat(g3[-1])
+        for d in range(width):
+            feature = x[d]
+            z0, z1 = (feature - g0[d]) * scales[p0[d]], (feature - g1[d]) * scales[p1[d]]
+            z2, z3 = (feature - g2[d]) * scales[p2[d]], (feature - g3[d]) * scales[p3[d]]
+            s0, s1, s2, s3 = s0 - z0 * z0, s1 - z1 * z1, s2 - z2 * z2, s3 - z3 * z3
+        out[i], out[i + 1] = maximum(s0, FLOOR), maximum(s1, FLOOR)
+        out[i + 2], out[i + 3] = maximum(s2, FLOOR), maximum(s3, FLOOR)
 
 
 @inner
