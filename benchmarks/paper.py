@@ -42,7 +42,7 @@ MIXTURES = 1, 2, 4, 8, 16
 TIMED = 10  # clips
 PAPER = {"none": (1.5, 2.7, 4.9, 8.5, 16.1), "mi": (2.3, 4.5, 7.5, 13.9, 25.1)}  # its GPU over its CPU
 COMPARED = {
-    ("grid-s1", "reference"): 100,
+    ("grid-s1", "reference"): 50,
     ("en-us", "reference"): 20,
     ("grid-s1", "cuda"): 2,
     ("en-us", "cuda"): 2,
