@@ -64,8 +64,8 @@ def _metered() -> Iterator[dict[str, float]]:
     spent: dict[str, float] = defaultdict(float)
 
     def meter(stage: str, function: Callable[..., Any]) -> Callable[..., Any]:
-        def call(*arguments: Any) -> Any:
-            start, result = time.thread_time(), function(*arguments)
+        def call(*arguments: Any, **keywords: Any) -> Any:
+            start, result = time.thread_time(), function(*arguments, **keywords)
             result = list(result) if isinstance(result, Iterator) else result
             spent[stage] += time.thread_time() - start
             return result

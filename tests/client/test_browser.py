@@ -224,3 +224,24 @@ def test_two_microphones_are_sent_unmixed_and_the_page_shows_the_beam(visit, ser
     photograph(page, "beam")
     expect(page.locator("#finals")).to_contain_text(ORDERED)
     expect(page.locator("#finals")).not_to_contain_text("microphones")
+
+
+def test_capture_resamples_if_it_can_and_otherwise_keeps_the_devices_rate(visit, server):
+    page = visit(server, flags=DEVICES)
+    rates = page.evaluate(
+        """async () => {
+          const { capture } = await import("/client/lipwise.js");
+          const rate = async () => {
+            const devices = await capture({ sampleRate: 16000 });
+            devices.stop();
+            return devices.sampleRate;
+          };
+          const resampled = await rate(), connect = AudioContext.prototype.createMediaStreamSource;
+          AudioContext.prototype.createMediaStreamSource = function (media) {
+            if (this.sampleRate === 16000) throw new DOMException("another rate", "NotSupportedError");
+            return connect.call(this, media);
+          };
+          return [resampled, await rate(), new AudioContext().sampleRate];
+        }"""
+    )
+    assert rates[0] == 16_000 and rates[1] == rates[2] != 16_000

@@ -1,8 +1,11 @@
 // The microphone and camera, on one clock: that of the audio context.
 
 const LONGEST_SIDE = 640;
-const QUALITY = 0.85;
-const SHORTEST_GAP = 0.027; // seconds between frames; 60 fps becomes 30
+// A large mouth is shrunk before it is read, which hides the JPEG's damage. Between these widths, in pixels, the
+// quality falls in proportion. On the tuning halves of GRID and faces/dev, that cost no more words than chance does.
+const SMALL_MOUTH = { width: 40, quality: 0.85 };
+const LARGE_MOUTH = { width: 100, quality: 0.35 };
+const MEAN_GAP = 1 / 31; // seconds between frames, at the least. One may come sooner, since the audio's clock moves in steps
 const WHOLE_EVERY = 1; // seconds between whole frames, in which new faces are found. The others hold only the known ones
 const JPEG_BLOCK = 16; // pixels. A region that keeps to these is compressed just as its frame would be
 const STALL = 1500; // ms without samples, after which the audio context is taken to be suspended
@@ -20,12 +23,13 @@ export class CaptureError extends Error {
 /**
  * Opens the devices, and resolves to `{sampleRate, channels, hasVideo, warning, start, stop}`. Without a usable
  * camera it goes on with the microphone, and `warning` says why. `video` is the element that shows the camera.
- * Up to so many `channels` are kept unmixed, if the device has them.
+ * Up to so many `channels` are kept unmixed, if the device has them. The audio is at the device's rate, or at
+ * `sampleRate` if the browser can resample it.
  * `start(stream, {process, onEnded, onSound})` feeds a Stream. `process(samples, time)` may change each chunk in
  * place. `onSound(state)` says "flowing" when samples come, and "stalled" when they stop. If none ever
  * come, a MediaRecorder takes over, which it reports as "recorded"; `process` then sees nothing.
  */
-export async function capture({ video = null, audio = {}, channels = 1 } = {}) {
+export async function capture({ video = null, audio = {}, channels = 1, sampleRate } = {}) {
   if (!navigator.mediaDevices?.getUserMedia) {
     throw new CaptureError("Browsers allow the microphone only on https, or on localhost. Open the page there.");
   }
@@ -42,7 +46,7 @@ export async function capture({ video = null, audio = {}, channels = 1 } = {}) {
     throw new CaptureError(explain(error, "microphone"));
   });
 
-  const context = new AudioContext(); // at the device's own rate; the server resamples
+  const { context, source } = sourceOf(media, sampleRate);
   const hasVideo = media.getVideoTracks().length > 0;
   const channelCount = Math.min(channels, media.getAudioTracks()[0].getSettings().channelCount ?? 1);
   const listeners = new AbortController();
@@ -80,7 +84,7 @@ export async function capture({ video = null, audio = {}, channels = 1 } = {}) {
       process?.(samples, time - origin);
       stream.addAudio(samples, time - origin);
     };
-    context.createMediaStreamSource(media).connect(tap).connect(context.destination); // the tap is silent
+    source.connect(tap).connect(context.destination); // the tap is silent
     // iOS suspends the context for a call, and may let it go on only at a touch.
     const resume = () => context.state === "running" || context.resume().catch(() => {});
     for (const type of ["pointerup", "keydown", "visibilitychange"]) {
@@ -113,6 +117,17 @@ export async function capture({ video = null, audio = {}, channels = 1 } = {}) {
   return { sampleRate: context.sampleRate, channels: channelCount, hasVideo, warning, start, stop };
 }
 
+function sourceOf(media, sampleRate) {
+  const context = new AudioContext({ sampleRate });
+  try {
+    return { context, source: context.createMediaStreamSource(media) };
+  } catch (error) {
+    context.close();
+    if (sampleRate === undefined) throw error;
+    return sourceOf(media); // some versions of Firefox take a microphone only at its own rate
+  }
+}
+
 /** Sends sound and pictures as one container. Returns null if the browser cannot. */
 function record(media, stream) {
   if (!globalThis.MediaRecorder) return null;
@@ -130,14 +145,16 @@ function film(video, stream, clock) {
   const canvas = document.createElement("canvas");
   const pen = canvas.getContext("2d", { willReadFrequently: true });
   const next = () => (video.requestVideoFrameCallback ? video.requestVideoFrameCallback(take) : setTimeout(take, 33));
-  let last = -Infinity, lastWhole = -Infinity;
+  let due = -Infinity, last = -Infinity, lastWhole = -Infinity;
+  let mouth = null, quality;
+  stream.addEventListener("mouth", ({ detail }) => (mouth = detail));
 
   function take() {
     const time = clock();
     if (time === null) return;
     next();
-    if (!(time - last >= SHORTEST_GAP) || !video.videoWidth || !stream.wantsVideo) return;
-    last = time;
+    if (!(time >= due && time > last) || !video.videoWidth || !stream.wantsVideo) return;
+    [last, due] = [time, Math.max(due + MEAN_GAP, time)];
     const scale = Math.min(1, LONGEST_SIDE / Math.max(video.videoWidth, video.videoHeight));
     const [width, height] = [video.videoWidth, video.videoHeight].map((side) => Math.round(side * scale));
     const region = time - lastWhole < WHOLE_EVERY ? stream.region : null;
@@ -145,15 +162,20 @@ function film(video, stream, clock) {
     const [left, right] = onBlocks(x, across, width), [top, bottom] = onBlocks(y, down, height);
     const size = { width: right - left, height: bottom - top };
     if (canvas.width !== size.width || canvas.height !== size.height) Object.assign(canvas, size);
-    if (!region) lastWhole = time;
+    if (!region) [lastWhole, quality] = [time, qualityFor(mouth ? mouth[2] * width : 0)];
     pen.drawImage(video, -left, -top, width, height);
     // toBlob waits for an idle moment, by when the frame's audio has gone ahead of it.
-    const text = atob(canvas.toDataURL("image/jpeg", QUALITY).split(",")[1]);
+    const text = atob(canvas.toDataURL("image/jpeg", quality).split(",")[1]);
     const bytes = new Uint8Array(text.length);
     for (let at = 0; at < text.length; at++) bytes[at] = text.charCodeAt(at);
     stream.addVideo(bytes, time, region && [left / width, top / height, size.width / width, size.height / height]);
   }
   next();
+}
+
+function qualityFor(mouthWidth) {
+  const share = Math.min(Math.max((mouthWidth - SMALL_MOUTH.width) / (LARGE_MOUTH.width - SMALL_MOUTH.width), 0), 1);
+  return SMALL_MOUTH.quality + share * (LARGE_MOUTH.quality - SMALL_MOUTH.quality);
 }
 
 /** The first and last pixels of a share of `length`. */

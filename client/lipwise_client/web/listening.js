@@ -6,6 +6,7 @@ import { Sentences } from "./sentences.js";
 import { $, showBearing, showLatest, showLevel, showMouth, showNotice, showOrder, showSenses, showState } from "./view.js";
 
 const STATES = { connecting: "Connecting", open: "Listening", reconnecting: "Reconnecting", closed: "Stopped" };
+const SAMPLE_RATE = 16_000; // all that the recogniser uses
 const LAST_WORDS = 2000; // ms that Stop waits for them
 const SOUND = {
   stalled: "The browser has paused the microphone. Touch the page to wake it, or stop and start again.",
@@ -33,7 +34,7 @@ export class Listening {
   }
 
   static open(video, microphones) {
-    return capture({ video: video ? $("camera") : null, channels: microphones.length || 1 });
+    return capture({ video: video ? $("camera") : null, channels: microphones.length || 1, sampleRate: SAMPLE_RATE });
   }
 
   async start() {
