@@ -276,10 +276,9 @@ def test_short_work_says_nothing_of_the_share_and_an_old_share_soon_gives_way(mo
 
 
 def test_long_final_passes_leave_more_of_the_core_idle():
-    shares = [
-        core_share.usable_share(core, final) for core, final in ((1, 0), (1, 0.06), (0.5, 0.06), (1, 9))
-    ]
-    assert shares == pytest.approx([1, 0.76, 0.3, 0.6])
+    cases = (1, 0), (1, 0.05), (1, 0.1), (0.5, 0.05), (1, 9)
+    shares = [core_share.usable_share(core, final) for core, final in cases]
+    assert shares == pytest.approx([1, 1, 0.75, 0.375, 0.6])
 
 
 def test_calibration_times_the_work_that_a_connection_would_do(recognizer, monkeypatch):

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 
 from lipwise.cpu_time import time_without_gpu
 from lipwise.units import Seconds
+from lipwise_service.settings import Settings
 
 # All set by hand, from benchmarks.load.
 _FINAL_BUDGET: Seconds = 0.25  # for the mean final pass. The slowest twentieth take four times as long
@@ -72,6 +73,7 @@ def usable_share(core: float, final_cpu: Seconds) -> float:
     """Of a core of which the worker gets the share `core`, when a final pass takes `final_cpu`.
 
     Jobs that share a processor each take their own time over its idle share. So the longer a final pass
-    is, the more must be left idle for it to be on time.
+    is, the more must be left idle for it to be on time. What the default `max_load` leaves idle counts.
     """
-    return core * max(1 - final_cpu / max(core, 1e-3) / _FINAL_BUDGET, _LEAST_USE)
+    busy = 1 - final_cpu / max(core, 1e-3) / _FINAL_BUDGET
+    return core * min(max(busy / Settings.max_load, _LEAST_USE), 1.0)
