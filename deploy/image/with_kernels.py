@@ -37,8 +37,8 @@ def own_levels() -> list[str]:
 
 
 def numba_variables(level: str, cache: Path) -> dict[str, str]:
-    # The name implies the features, but the scoring kernels choose their width from this list.
-    features = "+avx512f" if level == "x86-64-v4" else ""
+    # The name implies the features, but the kernels choose their width and precision from this list.
+    features = {"x86-64-v4": "+avx512f,+f16c", "x86-64-v3": "+f16c"}.get(level, "")
     return {"NUMBA_CPU_NAME": level, "NUMBA_CPU_FEATURES": features, "NUMBA_CACHE_DIR": str(cache)}
 
 

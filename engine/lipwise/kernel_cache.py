@@ -28,7 +28,10 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         code = self._stored(signature, context.codegen())
-        return None if code is None else rebuilt(self._impl.rebuild, context, code)
+        if code is None:
+            return None
+        _trace("loaded from", self._path(signature, context.codegen()))
+        return rebuilt(self._impl.rebuild, context, code)
 
     def holds(self, signature: Any, context: Any) -> bool:
         return self._stored(signature, context.codegen()) is not None
@@ -52,8 +55,9 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
             return
         content = dumps((self._origin(signature, compiled.codegen), self._impl.reduce(compiled)))
         try:
-            with written_whole(self._path(signature, compiled.codegen)) as file:
+            with written_whole(path := self._path(signature, compiled.codegen)) as file:
                 file.write(zlib.crc32(content).to_bytes(4) + content)
+            _trace("saved to", path)
         except OSError as error:
             _warn_once(error.strerror)
 
@@ -63,6 +67,12 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
     def _path(self, signature: Any, codegen: Any) -> Path:
         variant = hashlib.sha256(repr((signature, codegen.magic_tuple())).encode()).hexdigest()[:12]
         return Path(self.cache_path, f"{self._impl.filename_base}.{variant}.nbc")
+
+
+def _trace(event: str, path: Path) -> None:
+    """As numba's own cache does under NUMBA_DEBUG_CACHE. `deploy/check-image.sh` reads these lines."""
+    if getattr(numba.config, "DEBUG_CACHE", False):
+        print(f"[cache] data {event} {str(path)!r}")
 
 
 @cache

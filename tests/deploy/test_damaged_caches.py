@@ -69,6 +69,12 @@ def test_a_kernel_from_the_cache_can_be_compiled_into_another(start):
     assert compiling.was_compiled_before(loaded)
 
 
+def test_numbas_variable_traces_what_is_saved_and_loaded(start, monkeypatch, capsys):
+    monkeypatch.setattr(numba.config, "DEBUG_CACHE", True)
+    assert [start(), start()] == [True, False]
+    assert re.findall(r"^\[cache\] data (\w+)", capsys.readouterr().out, re.M) == ["saved", "loaded"]
+
+
 def test_a_kernel_from_another_numba_is_not_loaded(start, monkeypatch):
     start()
     monkeypatch.setattr(numba, "__version__", "0.1")
