@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 from tests.commands.conftest import gap, scene, spoken
+from tests.service.harness import SENTENCE
 
-from lipwise import Transcript
+from lipwise import Options, Recognizer, Transcript
 from lipwise.acoustic.margins import is_cut_tightly
 from lipwise.evaluation.replay import replay
+from lipwise.media.recording import read_audio
 
 
 @pytest.fixture(scope="module")
@@ -32,6 +34,12 @@ def test_a_digit_cut_to_the_word_is_heard_and_its_times_are_inside_the_clip(reco
             assert all(0 <= word.start < word.end <= len(samples) / 16_000 + 0.01 for word in words)
             right.append(bool(words))
     assert sum(right) >= 7
+
+
+def test_margins_make_no_room_for_a_sentence_that_was_not_said():
+    """Half a second of a synthetic sentence cannot hold six words."""
+    listener = Recognizer("grid-s1", "grid").listen(options=Options(reject_below=0))
+    assert [final.text for final in replay(listener, read_audio(SENTENCE)[12_800:20_800])] == [""]
 
 
 def test_only_a_clip_with_speech_at_its_edge_is_cut_tightly(said):

@@ -128,9 +128,9 @@ class CommandInterpreter(Interpreter):
         """Two tries at one clip with and without margins are two votes, so a sure no can outweigh a yes."""
         best, earlier = (found.best if isinstance(found, Command) else None for found in (retry, first))
         if best is None or earlier is None:
-            return (first.result.no_match == "no_speech" and bool(retry.result.heard)) or bool(
-                retry.result.text
-            )
+            # Margins make room for a sentence where none fitted, so it must be likely at any threshold.
+            is_likely = bool(retry.result.text) and retry.probability >= 0.5
+            return is_likely or (first.result.no_match == "no_speech" and bool(retry.result.heard))
         is_padded = bool(best.candidate.features.get("padded"))
         outvoted = is_padded and retry.probability + first.probability < 1
         if not retry.result.text:
