@@ -202,9 +202,9 @@ def cost(bench: Harness) -> Table:
     for label, python in filter(
         all, {"This one": sys.executable, "The peer": os.environ.get("PEER_PYTHON")}.items()
     ):
-        shares.append(
-            np.array(subprocess.check_output([python, "-P", "-c", _COST, path]).split(), float) / seconds
-        )
+        one_thread = os.environ | {"OMP_NUM_THREADS": "1"}  # as the server has; idle BLAS threads spin
+        times = subprocess.check_output([python, "-P", "-c", _COST, path], env=one_thread)
+        shares.append(np.array(times.split(), float) / seconds)
         table.rows.append((label, *(f"{share:.3f}" for share in shares[-1])))
     table.expect(
         (shares[0] <= shares[-1] * (1.5, 1)).all(), "1.5 times the peer's time live, and no more uploaded"

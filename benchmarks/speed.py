@@ -8,6 +8,7 @@ It needs the extra `bench`, and Linux. The exit status is 1 on a miss.
 import multiprocessing
 import re
 import tempfile
+import threading
 import time
 import wave
 from collections import defaultdict
@@ -22,7 +23,7 @@ from unittest import mock
 import numpy as np
 from benchmarks.peers import pcm, pocketsphinx_under, whisper_tiny
 from benchmarks.tables import Table, run
-from benchmarks.timing import draw, race
+from benchmarks.timing import race
 
 from lipwise import Grammar, Options, Recognizer
 from lipwise.acoustic import search
@@ -32,13 +33,16 @@ from lipwise.evaluation.replay import replay
 from lipwise.features.dense import PackedLayer
 from lipwise.features.video.face_mesh import MeshNetwork
 from lipwise.features.video.lips import LipTracker
-from lipwise.media.recording import read_audio
+from lipwise.final import final_pass
+from lipwise.interpret.commands.interpreter import CommandInterpreter
+from lipwise.media.recording import Recording, read_audio
 from lipwise.media.video_track import VideoTrack
 from lipwise.model.sphinx import english_folder
-from lipwise.pretrained.moonshine.decoder import TokenTree
 from lipwise.pretrained.moonshine.model import Moonshine
 from lipwise.scoring.cpu import CpuScorer
 from lipwise.search.beam_search import BeamSearch
+from lipwise.streaming.feature_pipeline import FeaturePipeline
+from lipwise.streaming.first_pass import FirstPass
 from lipwise.training.workers import use_one_thread
 from lipwise.units import SAMPLE_RATE, Samples
 from recipes.corpus import Corpus
@@ -48,27 +52,50 @@ CLIPS = 20  # of s1-dev, where only time is measured
 COFFEE_CLIPS = 100
 STAGES = {
     "Decoding video": [(VideoTrack, "decode")],
+    "Demuxing, and decoding audio": [(Recording, "_read")],
     "Face mesh": [(MeshNetwork, "run")],
     "Other lip tracking": [(LipTracker, "push")],
+    "Spectra and features": [(FeaturePipeline, "blocks"), (final_pass, "score_audio")],
     "Feature networks": [(PackedLayer, "apply")],
     "Pretrained encoder": [(Moonshine, "encode")],
-    "Pretrained decoder": [(TokenTree, "extend")],
+    "Pretrained decoder": [(Moonshine, "decode"), (Moonshine, "score")],
     "Scoring": [(CpuScorer, "score")],
     "Search": [(BeamSearch, "advance"), (BeamSearch, "nbest"), (search, "best_path")],
+    "Stream weights and endpoints": [(FirstPass, "accept")],
+    "Judging the candidates": [(CommandInterpreter, "interpret")],
+    "Faces, voices and learning": [(final_pass, "_stages")],
 }
 
 
 @contextmanager
 def _metered() -> Iterator[dict[str, float]]:
-    """The CPU seconds of each stage, on whichever thread it ran."""
+    """The CPU seconds of each stage, on whichever thread it ran, less those of the stages that it calls."""
     spent: dict[str, float] = defaultdict(float)
+    thread = threading.local()
+
+    @contextmanager
+    def within(stage: str) -> Iterator[None]:
+        outer, thread.stage, start = getattr(thread, "stage", ""), stage, time.thread_time()
+        try:
+            yield
+        finally:
+            seconds, thread.stage = time.thread_time() - start, outer
+            spent[stage] += seconds
+            spent[outer] -= seconds
+
+    def stepped(stage: str, steps: Iterator[Any]) -> Iterator[Any]:
+        while True:
+            with within(stage):
+                step = next(steps, StopIteration)
+            if step is StopIteration:
+                return
+            yield step
 
     def meter(stage: str, function: Callable[..., Any]) -> Callable[..., Any]:
         def call(*arguments: Any, **keywords: Any) -> Any:
-            start, result = time.thread_time(), function(*arguments, **keywords)
-            result = list(result) if isinstance(result, Iterator) else result
-            spent[stage] += time.thread_time() - start
-            return result
+            with within(stage):
+                result = function(*arguments, **keywords)
+            return stepped(stage, result) if isinstance(result, Iterator) else result
 
         return call
 
@@ -77,7 +104,7 @@ def _metered() -> Iterator[dict[str, float]]:
             for owner, name in places:
                 stack.enter_context(mock.patch.object(owner, name, meter(stage, getattr(owner, name))))
         yield spent
-    spent["Other lip tracking"] -= spent["Face mesh"]
+    del spent[""]
 
 
 def stages(corpus: Corpus) -> Table:
@@ -101,15 +128,6 @@ def stages(corpus: Corpus) -> Table:
     table.expect(grid["All"] <= 250, "`grid-s1` within 250 ms")
     table.expect(grid["Scoring"] + grid["Search"] <= 15, "its scoring and search within 15 ms")
 
-    def paint(axes: Any) -> None:
-        left = np.zeros(len(MODELS))
-        for stage in list(grid)[:-1]:
-            axes.barh(MODELS, widths := [costs[model][stage] for model in MODELS], left=left, label=stage)
-            left = left + widths
-        axes.set_xlabel("CPU ms for a 3 s clip")
-        axes.figure.legend(loc="outside upper center", ncols=4, frameon=False, fontsize="small")
-
-    draw("stages", paint, height=2.1)
     return table
 
 
