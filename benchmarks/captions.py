@@ -29,6 +29,7 @@ from lipwise.streaming.listener import online_of
 from lipwise.streaming.steps import results_of
 from lipwise.training.noise import add_noise
 from lipwise.units import SAMPLE_RATE, Samples, Seconds
+from lipwise_service.threads import limit_library_threads
 
 _CHUNK = SAMPLE_RATE // 10
 # How many clips are played without a pause, and the least live accuracy and the most settling wanted.
@@ -199,11 +200,11 @@ def cost(bench: Harness) -> Table:
     np.savez(path := bench.work / "talks.npz", *(samples for _, samples in talks))
     for number, (_, samples) in enumerate(talks):
         wavfile.write(f"{path}.arr_{number}.wav", SAMPLE_RATE, samples)
+    limit_library_threads()  # for the processes below
     for label, python in filter(
         all, {"This one": sys.executable, "The peer": os.environ.get("PEER_PYTHON")}.items()
     ):
-        one_thread = os.environ | {"OMP_NUM_THREADS": "1"}  # as the server has; idle BLAS threads spin
-        times = subprocess.check_output([python, "-P", "-c", _COST, path], env=one_thread)
+        times = subprocess.check_output([python, "-P", "-c", _COST, path])
         shares.append(np.array(times.split(), float) / seconds)
         table.rows.append((label, *(f"{share:.3f}" for share in shares[-1])))
     table.expect(

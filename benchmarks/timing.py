@@ -29,11 +29,11 @@ def race(
     return {name: Timed(1e3 * costs[name].min(axis=0).mean(), results[name]) for name in tasks}
 
 
-def draw(name: str, paint: Callable[[Any], object], height: float = 3.4) -> None:
+def draw(name: str, paint: Callable[[Any], object]) -> None:
     """Save what `paint` puts on one pair of axes among the images of the docs."""
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(6.4, height), layout="constrained")
+    figure = Figure(figsize=(6.4, 3.4), layout="constrained")
     axes = figure.subplots()
     axes.spines[["top", "right"]].set_visible(False)
     paint(axes)

@@ -1,6 +1,7 @@
 """Compiled kernels on disk. A file that is damaged, or cannot be written, only means compiling again.
 
 numba's own cache raises on a file that is cut short or a disk that is full, and runs damaged machine code.
+Under NUMBA_DEBUG_CACHE this one logs as that does, and `deploy/check-image.sh` reads those lines.
 """
 
 import hashlib
@@ -14,7 +15,7 @@ import numba
 
 from lipwise.cache_folders import written_whole
 from lipwise.kernel_loading import rebuilt, unpickled
-from lipwise.numba_internals import FunctionCache, dumps
+from lipwise.numba_internals import FunctionCache, cache_log, dumps
 
 _log = logging.getLogger("lipwise")
 
@@ -30,7 +31,7 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
         code = self._stored(signature, context.codegen())
         if code is None:
             return None
-        _trace("loaded from", self._path(signature, context.codegen()))
+        cache_log("[cache] data loaded from %s", self._path(signature, context.codegen()))
         return rebuilt(self._impl.rebuild, context, code)
 
     def holds(self, signature: Any, context: Any) -> bool:
@@ -57,7 +58,7 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
         try:
             with written_whole(path := self._path(signature, compiled.codegen)) as file:
                 file.write(zlib.crc32(content).to_bytes(4) + content)
-            _trace("saved to", path)
+            cache_log("[cache] data saved to %s", path)
         except OSError as error:
             _warn_once(error.strerror)
 
@@ -67,12 +68,6 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
     def _path(self, signature: Any, codegen: Any) -> Path:
         variant = hashlib.sha256(repr((signature, codegen.magic_tuple())).encode()).hexdigest()[:12]
         return Path(self.cache_path, f"{self._impl.filename_base}.{variant}.nbc")
-
-
-def _trace(event: str, path: Path) -> None:
-    """As numba's own cache does under NUMBA_DEBUG_CACHE. `deploy/check-image.sh` reads these lines."""
-    if getattr(numba.config, "DEBUG_CACHE", False):
-        print(f"[cache] data {event} {str(path)!r}")
 
 
 @cache

@@ -15,9 +15,18 @@ if not FIRST <= tuple(numba.version_info.short) < FIRST_UNTRIED:
 
 from numba.core import cgutils  # noqa: E402
 from numba.core.caching import FunctionCache  # noqa: E402
+from numba.core.caching import _cache_log as cache_log  # noqa: E402
 from numba.core.codegen import get_host_cpu_features  # noqa: E402
 from numba.core.compiler_lock import global_compiler_lock  # noqa: E402
 from numba.core.runtime import rtsys  # noqa: E402
 from numba.core.serialize import dumps  # noqa: E402
 
-__all__ = ["FunctionCache", "cgutils", "dumps", "get_host_cpu_features", "global_compiler_lock", "rtsys"]
+__all__ = [
+    "FunctionCache",
+    "cache_log",
+    "cgutils",
+    "dumps",
+    "get_host_cpu_features",
+    "global_compiler_lock",
+    "rtsys",
+]
