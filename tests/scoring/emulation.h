@@ -1,5 +1,7 @@
 // Just enough CUDA to run kernels.cu on a CPU: each thread of a block is a fibre that yields at a
 // barrier. Running them first to last, then last to first, exposes a missing barrier.
+#undef _FORTIFY_SOURCE  // it forbids a jump to another stack
+#include <setjmp.h>
 #include <ucontext.h>
 
 #include <algorithm>
@@ -8,7 +10,6 @@
 #include <string>
 #include <type_traits>
 #include <utility>
-#include <vector>
 
 #define __global__
 #define __device__
@@ -18,44 +19,56 @@
 #define __fdividef(a, b) ((a) / (b))
 
 struct Index { unsigned x, y; } threadIdx, blockIdx;
-constexpr int SHARED_FLOATS = 64 * 1024, STACK = 32 * 1024;
+constexpr int SHARED_FLOATS = 16 * 1024, STACK = 32 * 1024;
 constexpr float UNTOUCHED = 3e33f;  // not NaN, which the kernels' fmaxf would hide
 float shared[SHARED_FLOATS];
 
-struct Fibre { ucontext_t context; bool done; };
-static ucontext_t scheduler;
-static Fibre* running;
+// A fibre is made once, and then switched with jumps, since swapcontext calls the system each time.
+struct Fibre { jmp_buf place; bool made, done; char stack[STACK]; };
+static Fibre fibres[1024], *running;
+static jmp_buf scheduler;
 static std::function<void()> body;
 
-void __syncthreads() { swapcontext(&running->context, &scheduler); }
-static void enter() { body(); running->done = true; }
+void __syncthreads() { if (!_setjmp(running->place)) _longjmp(scheduler, 1); }
+
+static void enter() {
+    for (;; __syncthreads()) {
+        body();
+        running->done = true;
+    }
+}
+
+static void resume(Fibre* fibre) {
+    running = fibre;
+    if (_setjmp(scheduler)) return;
+    if (std::exchange(fibre->made, true)) _longjmp(fibre->place, 1);
+    ucontext_t context;
+    getcontext(&context);
+    context.uc_stack.ss_sp = fibre->stack;
+    context.uc_stack.ss_size = STACK;
+    makecontext(&context, enter, 0);
+    setcontext(&context);
+}
 
 // Returns what went wrong, or nothing. `shape` is the grid, the block, shared bytes and the order.
 static const char* run(const int* shape) {
     const int threads = shape[2] * shape[3], granted = shape[4] / 4;
-    std::vector<Fibre> fibres(threads);
-    static std::vector<char> stacks(1024 * STACK);
     for (int n = 0, blocks = shape[0] * shape[1]; n < blocks; ++n) {
         const unsigned block = shape[5] ? blocks - 1 - n : n;
         blockIdx = {block % shape[0], block / shape[0]};
         std::fill_n(shared, SHARED_FLOATS, UNTOUCHED);
-        for (int i = 0; i < threads; ++i) {
-            fibres[i].done = false;
-            getcontext(&fibres[i].context);
-            fibres[i].context.uc_stack.ss_sp = &stacks[i * STACK];
-            fibres[i].context.uc_stack.ss_size = STACK;
-            fibres[i].context.uc_link = &scheduler;
-            makecontext(&fibres[i].context, enter, 0);
-        }
+        for (int i = 0; i < threads; ++i) fibres[i].done = false;
         for (int finished = 0; finished < threads;) {
             for (int i = 0; i < threads; ++i) {
                 const unsigned thread = shape[5] ? threads - 1 - i : i;
                 threadIdx = {thread % shape[2], thread / shape[2]};
-                running = &fibres[thread];
-                swapcontext(&scheduler, &running->context);
+                resume(&fibres[thread]);
                 finished += running->done;
             }
-            if (finished && finished < threads) return "some threads skipped a barrier";
+            if (finished && finished < threads) {
+                for (int i = 0; i < threads; ++i) fibres[i].made = false;  // some are still inside the kernel
+                return "some threads skipped a barrier";
+            }
         }
         if (std::any_of(shared + granted, shared + SHARED_FLOATS, [](float x) { return x != UNTOUCHED; }))
             return "shared memory was written past its end";
