@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import os
 import random
 import subprocess
 import sys
@@ -162,6 +163,21 @@ def server(flags: list[str], python: str = sys.executable) -> Iterator[tuple[str
         finally:
             process.terminate()
             process.wait()
+
+
+@contextmanager
+def server_on(
+    cores: list[int], flags: list[str], python: str = sys.executable
+) -> Iterator[tuple[str, psutil.Process]]:
+    """A server with these cores to itself. Meanwhile this process keeps to the others."""
+    everything = os.sched_getaffinity(0)
+    try:
+        os.sched_setaffinity(0, cores)
+        with server(flags, python) as found:
+            os.sched_setaffinity(0, everything - {*cores})
+            yield found
+    finally:
+        os.sched_setaffinity(0, everything)
 
 
 def workers_of(process: psutil.Process) -> list[psutil.Process]:

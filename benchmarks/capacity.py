@@ -10,14 +10,13 @@ import asyncio
 import os
 import sys
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 import psutil
-from benchmarks.callers import ON_TIME, Call, Clip, cpu_of, crowd, milliseconds, prompt_finals, server
+from benchmarks.callers import ON_TIME, Call, Clip, cpu_of, crowd, milliseconds, prompt_finals, server_on
 from benchmarks.tables import Table, run
 
 from lipwise.training.manifest import read_manifest
@@ -67,29 +66,20 @@ def _most_on_time(url: str, process: psutil.Process, clips: list[Clip], video: b
     return count
 
 
-def _clips(data: Path, case: Case) -> list[Clip]:
+def clips_of(data: Path, case: Case) -> list[Clip]:
     clips = [Clip.read(clip.media) for clip in read_manifest(data / f"{case.manifest}.jsonl")[:20]]
     pause = bytes(2 * SAMPLE_RATE) * (case.grammar == "dictation")  # a second between sentences
     return [replace(clip, pcm=clip.pcm + pause) for clip in clips]
 
 
-@contextmanager
-def _on_one_core(case: Case, python: str, *flags: str) -> Iterator[tuple[str, psutil.Process]]:
-    first, *others = cores = sorted(os.sched_getaffinity(0))
-    try:
-        os.sched_setaffinity(0, [first])
-        with server(
-            ["--workers", "1", "--model", case.model, "--grammar", case.grammar, *flags], python
-        ) as found:
-            os.sched_setaffinity(0, others)
-            yield found
-    finally:
-        os.sched_setaffinity(0, cores)
+def _on_one_core(case: Case, python: str, *flags: str) -> AbstractContextManager[tuple[str, psutil.Process]]:
+    arguments = ["--workers", "1", "--model", case.model, "--grammar", case.grammar, *flags]
+    return server_on([min(os.sched_getaffinity(0))], arguments, python)
 
 
 def _measured(data: Path, case: Case, python: str, half_load: bool) -> tuple[int, float]:
     """With admission off: the connections, and the share of prompt finals at half as many."""
-    clips = _clips(data, case)
+    clips = clips_of(data, case)
     with _on_one_core(case, python, "--max-load", "1000") as (url, process):
         count = _most_on_time(url, process, clips, case.video)
         if not half_load:
@@ -133,7 +123,7 @@ def admission(data: Path) -> Table:
     header = "Connections", "Offered", "Admitted", "Core in use", "Finals, ms: median, 95%"
     table = Table("A full server, on one core", header)
     for label, case in CASES.items():
-        clips = _clips(data, case)
+        clips = clips_of(data, case)
         with _on_one_core(case, sys.executable) as (url, process):
             calls, used = asyncio.run(_filled(url, process, clips, case))
         served = [call for call in calls if call.refusal is None]

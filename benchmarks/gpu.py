@@ -2,15 +2,17 @@
 
 PYTHONPATH=engine python -m benchmarks.gpu
 
-Parameters are synthetic. Times are wall times, copies included. The exit status is 1 if a kernel is wrong.
+Parameters are synthetic. Times are wall times, copies included. With numba, one core of the CPU is timed too.
+The exit status is 1 if a kernel is wrong.
 """
 
+import importlib.util
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from benchmarks import synthetic
@@ -22,10 +24,12 @@ from lipwise.scoring.cuda.batching import Gpu
 from lipwise.scoring.cuda.scorer import CudaScorer
 from lipwise.scoring.cuda.time_delay import CudaTimeDelay
 from lipwise.scoring.reference import ReferenceScorer
+from lipwise.scoring.scorer import Scorer
 from lipwise.units import BLOCK, Frames, Robust
 
 _TOLERANCE = 1e-4  # relative to a score, or to one
 _DIMENSIONS = 39
+_BATCH = 8  # blocks in one call
 
 
 class Sizes(NamedTuple):
@@ -33,13 +37,18 @@ class Sizes(NamedTuple):
     width: int = 256  # of a network
     components: Sequence[int] = (1, 2, 4, 8, 16)  # as in the table of Kolossa et al.
     connections: Sequence[int] = (1, 2, 4, 8, 16, 32, 64, 128, 256)
-    seconds: float = 1.0  # for each timing
+    seconds: float = 0.5  # for each timing
+
+
+Work: TypeAlias = Callable[[int], Callable[[], object]]
+"""Given a number of blocks, it makes the call that works on them."""
 
 
 class Case(NamedTuple):
     name: str
-    run: Callable[[], Frames | None]  # one block
     error: float
+    on_gpu: Work
+    on_cpu: Work  # needs numba
 
 
 def _error(found: Frames | None, expected: Frames) -> float:
@@ -52,7 +61,16 @@ def scoring(gpu: Gpu, name: str, emissions: Emissions, rule: Robust) -> Case:
     scorer = CudaScorer(gpu, emissions, None, rule, oracle)
     given = synthetic.frames(2 * BLOCK + 5, emissions.dimensions)
     error = _error(scorer.score(*given), oracle.score(*given))
-    return Case(f"{name}, {rule}", partial(scorer.score, *(rows[:BLOCK] for rows in given)), error)
+
+    def work(chosen: Scorer, blocks: int) -> Callable[[], object]:
+        return partial(chosen.score, *synthetic.frames(blocks * BLOCK, emissions.dimensions))
+
+    def on_cpu(blocks: int) -> Callable[[], object]:
+        from lipwise.scoring.cpu import CpuScorer
+
+        return work(CpuScorer(emissions, None, rule), blocks)
+
+    return Case(f"{name}, {rule}", error, partial(work, scorer), on_cpu)
 
 
 def network(gpu: Gpu, width: int) -> Case:
@@ -65,9 +83,18 @@ def network(gpu: Gpu, width: int) -> Case:
         taps = np.add.outer(np.arange(len(frames)), layer.offsets).clip(0, len(frames) - 1)
         sums = expected[taps].reshape(len(frames), -1).astype(float) @ layer.weight + layer.bias
         expected = np.maximum(sums, 0) + (expected if layer.activation == "residual" else 0)
-    on_gpu = CudaTimeDelay(gpu, layers, 1)
-    error = _error(on_gpu(frames, range(len(frames))), expected)
-    return Case(f"Time-delay network, 6 x {width}", partial(on_gpu, frames, range(BLOCK)), error)
+    run = CudaTimeDelay(gpu, layers, 1)
+
+    def on_gpu(blocks: int) -> Callable[[], object]:
+        return partial(run, synthetic.frames(blocks * BLOCK, 40)[0], range(blocks * BLOCK))
+
+    def on_cpu(blocks: int) -> Callable[[], object]:
+        from lipwise.features.layers import LayerStack
+
+        return partial(LayerStack(layers).push, synthetic.frames(blocks * BLOCK, 40)[0])
+
+    error = _error(run(frames, range(len(frames))), expected)
+    return Case(f"Time-delay network, 6 x {width}", error, on_gpu, on_cpu)
 
 
 def cases(gpu: Gpu, sizes: Sizes) -> Iterator[Case]:
@@ -84,14 +111,16 @@ def cases(gpu: Gpu, sizes: Sizes) -> Iterator[Case]:
     yield network(gpu, sizes.width)
 
 
-def blocks_a_second(run: Callable[[], object], connections: int, seconds: float) -> float:
-    """Each connection is a thread that sends its next block when it has the last."""
+def blocks_a_second(work: Work, seconds: float, connections: int = 1, blocks: int = 1) -> float:
+    """Each connection is a thread that sends its next `blocks` when it has the last."""
+    run = work(blocks)
+    run()
 
     def keep_going(_: int) -> int:
         count = 0
         while not count or time.perf_counter() < began + seconds:
             run()
-            count += 1
+            count += blocks
         return count
 
     began = time.perf_counter()
@@ -103,19 +132,25 @@ def report(sizes: Sizes) -> bool:
     """Prints the tables. Returns whether every kernel was right."""
     double, single = Gpu(), Gpu(buffers=1)
     print(f"### Kernels on {double.runtime.name}: {sizes.states} states\n")
-    print("| Kernel and rule | Largest error | Microseconds a block of 32 frames |\n|---|---|---|")
-    errors = []
+    print("Microseconds for a block of 32 frames.\n")
+    print(f"| Kernel and rule | Largest error | Alone | Among {_BATCH} | On the CPU |\n|---|---|---|---|---|")
+    errors, has_numba = [], importlib.util.find_spec("numba") is not None
     for case in cases(double, sizes):
         errors.append(case.error)
-        micro = 1e6 / blocks_a_second(case.run, 1, sizes.seconds) if case.error < _TOLERANCE else np.nan
-        print(f"| {case.name} | {case.error:.0e} | {micro:.0f} |", flush=True)
+        timed = [(case.on_gpu, 1), (case.on_gpu, _BATCH), *[(case.on_cpu, 1)] * has_numba]
+        times = (f"{1e6 / blocks_a_second(work, sizes.seconds, blocks=blocks):.0f}" for work, blocks in timed)
+        print(f"| {case.name} | {case.error:.0e} | {' | '.join(times)} |", flush=True)
     emissions = synthetic.diagonal(sizes.states, sizes.components[-1], _DIMENSIONS)
     both = [scoring(gpu, "", emissions, "mi") for gpu in (double, single)]
     print(f"\n### Blocks a second, with imputation and {sizes.components[-1]} components\n")
-    print("| Connections | Double buffer | One buffer |\n|---|---|---|")
-    for connections in sizes.connections:
-        rates = (f"{blocks_a_second(case.run, connections, 2 * sizes.seconds):.0f}" for case in both)
-        print(f"| {connections} | {' | '.join(rates)} |", flush=True)
+    print("Each cell has the double buffer, then one buffer.\n")
+    print("| Blocks at once | From as many connections | In one call |\n|---|---|---|")
+    for count in sizes.connections:
+        cells = (
+            "; ".join(f"{blocks_a_second(case.on_gpu, sizes.seconds, *shape):.0f}" for case in both)
+            for shape in ((count, 1), (1, count))
+        )
+        print(f"| {count} | {' | '.join(cells)} |", flush=True)
     if fault := double.fault or single.fault:  # then the oracle has stood in, and nothing above counts
         print(f"\nFAILED: {fault}")
     return not fault and all(error < _TOLERANCE for error in (*errors, both[1].error))
