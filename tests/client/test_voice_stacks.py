@@ -71,7 +71,7 @@ def of_kind(given, kind):
 def filming(serve, recognizer):
     """A server that notes the images that reach its recogniser."""
     seen = []
-    server = serve(with_online(recognizer, accept_image=lambda image, time: seen.append((image, time)) or []))
+    server = serve(with_online(recognizer, accept_image=lambda lazy, time: seen.append((lazy(), time)) or []))
     server.seen = seen
     return server
 

@@ -16,3 +16,4 @@ NOISY: Decibels = 12.0  # below this, the first pass can take a talker for the b
 MASKING = (12.0, 22.0)
 CLEAR: Decibels = 14.0  # only an utterance above this adapts the lips; set by hand
 VOICE_CAN_BE_TOLD: Decibels = 16.0  # below this, noise makes a voice seem another; set by hand
+AUDIO_SUFFICES: Decibels = 20.0  # above this the first pass reads no lips; set by hand, past any second voice

@@ -2,6 +2,9 @@
 
 import math
 import struct
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self, TypeAlias
 
 import cv2
 import numpy as np
@@ -10,10 +13,14 @@ from numpy.typing import ArrayLike
 from lipwise.errors import MediaError
 from lipwise.units import Image
 
+LazyImage: TypeAlias = Callable[[], Image]
+"""It may be called late, more than once or never, and may raise `MediaError`."""
+
 MAX_PIXELS = 4096 * 4096
 MAX_SIDE = 8192
 WORKING_SIDE = 1280  # longer pictures are scaled down; set by hand
 
+_LIGHT_BYTES, _LIGHT_PIXELS = 1 << 19, 1920 * 1080  # set by hand
 _PNG = b"\x89PNG\r\n\x1a\n"
 _JPEG_FRAME_HEADERS = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
 _MAX_JPEG_SEGMENTS = 1000
@@ -65,7 +72,41 @@ def as_image(array: ArrayLike) -> Image:
 
 
 def decode_image(data: bytes) -> Image:
-    """Upright RGB from JPEG or PNG. The size is checked first, and a large JPEG is decoded small."""
+    """Upright RGB from JPEG or PNG. A large JPEG is decoded small."""
+    return EncodedImage.of(data)()
+
+
+@dataclass(frozen=True)
+class EncodedImage:
+    """A `LazyImage` whose kind and size have been checked."""
+
+    data: bytes
+    kind: str
+    size: tuple[int, int]
+
+    @classmethod
+    def of(cls, data: bytes) -> Self:
+        return cls(data, *_checked_header(data))
+
+    @property
+    def is_light(self) -> bool:
+        """Whether a second of such frames can be held, and then decoded at once, as a camera's can."""
+        return (
+            self.kind == "JPEG" and len(self.data) <= _LIGHT_BYTES and math.prod(self.size) <= _LIGHT_PIXELS
+        )
+
+    def __call__(self) -> Image:
+        flags = cv2.IMREAD_COLOR_RGB | _REDUCED[reduction(*self.size) if self.kind == "JPEG" else 1]
+        try:
+            image = cv2.imdecode(np.frombuffer(self.data, np.uint8), flags)
+        except cv2.error as error:
+            raise _damaged(self.kind) from error
+        if image is None:
+            raise _damaged(self.kind)
+        return as_image(image)
+
+
+def _checked_header(data: bytes) -> tuple[str, tuple[int, int]]:
     if not data:
         raise MediaError("The image is empty.")
     if data[:2] == b"\xff\xd8":
@@ -74,20 +115,16 @@ def decode_image(data: bytes) -> Image:
         kind, size = "PNG", _png_size(data)
     else:
         raise MediaError("The image is neither JPEG nor PNG.")
-    damaged = MediaError(f"The {kind} image is truncated or damaged.")
     if size is None or not all(size):
-        raise damaged
+        raise _damaged(kind)
     check_size(*size)
     if kind == "JPEG" and _has_too_many_scans(data):
         raise MediaError(f"The JPEG image has more than {_MAX_JPEG_SCANS} scans. Save it as baseline JPEG.")
-    flags = cv2.IMREAD_COLOR_RGB | _REDUCED[reduction(*size) if kind == "JPEG" else 1]
-    try:
-        image = cv2.imdecode(np.frombuffer(data, np.uint8), flags)
-    except cv2.error as error:
-        raise damaged from error
-    if image is None:
-        raise damaged
-    return as_image(image)
+    return kind, size
+
+
+def _damaged(kind: str) -> MediaError:
+    return MediaError(f"The {kind} image is truncated or damaged.")
 
 
 def encode_jpeg(image: Image, quality: int = 85) -> bytes:

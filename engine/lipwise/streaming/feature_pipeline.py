@@ -11,10 +11,11 @@ from lipwise.acoustic.scorer import AcousticScorer
 from lipwise.acoustic.utterance import Utterance
 from lipwise.features.video.lip_timeline import LipTimeline, project_lips, timelines
 from lipwise.fusion.active_speaker import choose_speaker
+from lipwise.fusion.snr_limits import AUDIO_SUFFICES
 from lipwise.fusion.stream_weights import ReliabilityFeatures, reliability_features
 from lipwise.streaming.audio_buffer import AudioFeatureBuffer
 from lipwise.streaming.microphones import Microphones
-from lipwise.streaming.video_buffer import VideoFeatureBuffer
+from lipwise.streaming.video_intake import VideoIntake
 from lipwise.units import (
     BLOCK,
     HOP,
@@ -36,7 +37,7 @@ _WINDOW = 300  # frames that the live SNR and the lips' mean are taken over; set
 @dataclass(frozen=True)
 class FeatureBlock:
     start: int
-    features: dict[int, Features]  # by stream; the lips are missing when there is no face
+    features: dict[int, Features]  # by stream; the lips are missing unless `has_lips`
     reliability: ReliabilityFeatures
     snr: Decibels | None
     speech_powers: Floats  # in each frame, without the noise
@@ -47,6 +48,7 @@ class FeatureBlock:
     still: bool  # that face is in view, and its lips have not moved of late
     talking: bool = False  # they are moving now, as speech does
     stopped: bool = False  # they are plainly at rest now
+    has_lips: bool = False  # they were read, because there is a face and they may add to the audio
 
     @property
     def end(self) -> int:
@@ -63,10 +65,10 @@ class FeaturePipeline:
     """An unbroken run of audio. Frame 0 is at `origin` on the listener's clock."""
 
     def __init__(
-        self, scorer: AcousticScorer, video: VideoFeatureBuffer, origin: Seconds, warnings: list[str]
+        self, scorer: AcousticScorer, intake: VideoIntake, origin: Seconds, warnings: list[str]
     ) -> None:
         config, self._detector = scorer.config, scorer.speaker_detector
-        self._config, self._video, self.origin = config, video, origin
+        self._config, self._intake, self._video, self.origin = config, intake, intake.buffer, origin
         self.audio = AudioFeatureBuffer(config)
         self.microphones = Microphones(config.options, self._talker_across, warnings)
         contexts = [config.model.streams[n].front_end.context for n in config.video_streams]
@@ -104,7 +106,10 @@ class FeaturePipeline:
             last = not audio.next_step
             if not final and (last or self._video_is_due(audio.end + audio.next_step)):
                 return
+            begin = audio.end
             audio.step(last)
+            if self._config.audio_streams and self._config.video_streams:
+                self._intake.hear(audio.samples(begin, audio.end), self.at(audio.end))
             speaker = next((s for s in reversed(self._speakers) if s.since <= self._given), self._speakers[0])
             end = audio.end if last else min(audio.ready, audio.end - self._right - max(speaker.lag, 0))
             if end > self._given:
@@ -173,9 +178,10 @@ class FeaturePipeline:
         times = frame_centres(first - self._left, self._left + end - start + self._right)
         cut = slice(self._left, self._left + end - start)
         quality = lips.trust(times[cut])
-        for stream in config.video_streams if quality.any() else ():
+        has_lips = bool(quality.any()) and not self._intake.is_quiet and (snr is None or snr < AUDIO_SUFFICES)
+        for stream in config.video_streams if has_lips else ():
             features[stream] = project_lips(config.model.streams[stream].front_end, lips, times, cut)
         video_times, still = lips.times - frame_to_seconds(first), bool(quality.all()) and speaker.still
         talking = speaker.talking and bool(quality.any())
         seen = speaker.face, quality, video_times, still, talking, speaker.stopped and bool(quality.all())
-        return FeatureBlock(start, features, reliability, snr, speech_powers, ahead, *seen)
+        return FeatureBlock(start, features, reliability, snr, speech_powers, ahead, *seen, has_lips)

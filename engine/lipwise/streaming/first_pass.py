@@ -25,7 +25,7 @@ class FirstPass:
     def __init__(self, interpreter: Interpreter, start: int) -> None:
         self.interpreter, self.scorer, self.config = interpreter, interpreter.scorer, interpreter.config
         self.start = start  # it moves up while nothing is said
-        self.face_seen = False
+        self.face_seen = self._searches_lips = False
         self.audio_weight = 1.0
         self.endpointer = Endpointer(interpreter.endpoint_policy(), start)
         self._blocks: deque[tuple[FeatureBlock, Mapping[int, Scores]]] = deque()  # since `start`
@@ -98,8 +98,9 @@ class FirstPass:
         return scores if same else next(self.scorer.score([block.features]))
 
     def _accept(self, block: FeatureBlock, scores: Mapping[int, Scores], find_endpoint: bool) -> int | None:
-        if block.video_quality.any() and not self.face_seen:
-            self.face_seen = True
+        self.face_seen |= bool(block.video_quality.any())
+        if block.has_lips and not self._searches_lips:
+            self._searches_lips = True
             self._restart(self.start)
             for earlier in self._blocks:
                 self._advance(*earlier, find_endpoint=False)
@@ -108,7 +109,7 @@ class FirstPass:
         return self._advance(block, scores, find_endpoint)
 
     def _restart(self, origin: int) -> None:
-        self._streams, self._origin = self.config.searched(live=True, face=self.face_seen), origin
+        self._streams, self._origin = self.config.searched(live=True, face=self._searches_lips), origin
         self._decoder = self.config.compiled.decoder(self.config.for_decoder(self._streams, live=True))
         self._fit = RunningFit()
         self._update()
@@ -119,9 +120,8 @@ class FirstPass:
 
     def _advance(self, block: FeatureBlock, scores: Mapping[int, Scores], find_endpoint: bool) -> int | None:
         scorer, endpointer = self.scorer, self.endpointer
-        weighted = scorer.weighted(
-            self._streams, block.features, scores, block.reliability, block.video_quality, block.video_times
-        )
+        lips = block.video_quality * block.has_lips, block.video_times if block.has_lips else np.zeros(0)
+        weighted = scorer.weighted(self._streams, block.features, scores, block.reliability, *lips)
         self.audio_weight = float(weighted.audio_share.sum()) / len(weighted)
         evidence = scorer.evidence(weighted)
         endpointer.listen(block, evidence.is_speech)
@@ -148,5 +148,5 @@ class FirstPass:
 
     def _is_empty(self, block: FeatureBlock, is_speech: np.ndarray) -> bool:
         """Nothing has been said, and this block holds nothing either. So it need not be searched."""
-        nobody = block.snr is not None and (block.face is None or block.still)
+        nobody = block.snr is not None and (not block.has_lips or block.still)
         return nobody and not is_speech.any() and self.is_idle

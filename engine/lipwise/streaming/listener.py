@@ -27,7 +27,8 @@ class Listener:
     """Made by `Recognizer.listen`, for one thread at a time.
 
     Final results do not depend on how the audio was cut into chunks, as long as each video frame comes
-    no later than `Options.video_wait` after the audio of its time.
+    no later than `Options.video_wait` after the audio of its time. In a quiet room it must also come under
+    1.5 s before that audio, or scores may differ slightly.
     """
 
     def __init__(
@@ -72,7 +73,8 @@ class Listener:
     def add_video(self, image: ArrayLike, time: Seconds) -> list[Result]:
         """An upright image, RGB or grey, on the audio's clock. Send it before or with its audio."""
         self._check_open()
-        return results_of(self._online.accept_image(as_image(image), time))
+        pixels = as_image(image).copy()  # it may be read later, when the caller has used its array again
+        return results_of(self._online.accept_image(lambda: pixels, time))
 
     def flush(self) -> list[Result]:
         """End the utterance now. The last result is a final one, and the listener stays open."""

@@ -21,6 +21,7 @@ from lipwise.interpret.interpreter import Context, Interpretation, Interpreter, 
 from lipwise.interpret.prompts import Prompt, prompt_grammar
 from lipwise.language.grammar.sources import check_dialogue
 from lipwise.languages import AUTO
+from lipwise.media.images import LazyImage
 from lipwise.media.pieces import warn_once
 from lipwise.results import Result, Word
 from lipwise.speaker.known_voice import ABSENCE
@@ -130,7 +131,7 @@ class OnlineRecognizer:
         self._features.accept(samples)
         yield from self._advance()
 
-    def accept_image(self, image: Image, time: Seconds) -> Steps:
+    def accept_image(self, image: Image | LazyImage, time: Seconds) -> Steps:
         time = checked_time(time)
         if not self.config.video_streams:
             return
@@ -139,7 +140,7 @@ class OnlineRecognizer:
                 warn_once(self.warnings, "Video frames came out of order; the late ones were dropped.")
                 return
             warn_once(self.warnings, "Video frames came with times far in the future, and were dropped.")
-            self._video.rewind(time)
+            self._intake.rewind(time)
             if not self.config.audio_streams:
                 yield from self._restart_at(time)
         self._intake.accept_image(image, time)
@@ -190,7 +191,7 @@ class OnlineRecognizer:
         return lead > _LONGEST_REORDER and abs(time - self.time) < self._video.latest - self.time
 
     def _begin(self, origin: Seconds) -> None:
-        self._features = FeaturePipeline(self.interpreter.scorer, self._video, origin, self.warnings)
+        self._features = FeaturePipeline(self.interpreter.scorer, self._intake, origin, self.warnings)
         self._features.follow(self.talker.face, self.talker.offset.lag, after=-1)
         self._first, self._rate.idle_since = FirstPass(self.interpreter, 0), 0
         self._speculative, self._drafts = None, Drafts()

@@ -14,6 +14,12 @@ _LATE_TICKS = 20  # from here on each tick is a step, and before that every othe
 _DROP = 6.0  # the power of speech over that of a pause
 
 
+def tick_powers(samples: Samples) -> list[float]:
+    """Of each whole tick: the energy of its slopes, which leave out rumble."""
+    ticks = (samples[end - TICK * HOP : end] for end in range(TICK * HOP, len(samples) + 1, TICK * HOP))
+    return [float(slopes.dot(slopes)) for slopes in (tick[4:] - tick[:-4] for tick in ticks)]
+
+
 class StepSizes:
     def __init__(self, lead: int) -> None:
         """The first `lead` samples belong to no tick."""
@@ -29,10 +35,7 @@ class StepSizes:
         pending = np.concatenate([self._pending, samples[skipped:]])
         whole = len(pending) - len(pending) % (TICK * HOP)
         self._pending = pending[whole:].copy()
-        for at in range(0, whole, TICK * HOP):
-            tick = pending[at : at + TICK * HOP]
-            slopes = tick[4:] - tick[:-4]  # without rumble
-            self._powers.append(float(slopes.dot(slopes)))
+        self._powers += tick_powers(pending[:whole])
         self.due = self.due or self._next_size()
 
     def take(self) -> int:

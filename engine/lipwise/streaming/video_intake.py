@@ -1,18 +1,39 @@
 """A source's video frames, from their arrival to the buffer of lips."""
 
+import math
+from collections import deque
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from lipwise.acoustic.config import DecodeConfig
+from lipwise.errors import MediaError
 from lipwise.features.video.lips import GALLERY, LipFrame, LipTracker
+from lipwise.media.images import LazyImage
 from lipwise.media.pieces import warn_once
+from lipwise.streaming.quiet import QuietDetector
 from lipwise.streaming.video_buffer import VideoFeatureBuffer
-from lipwise.units import Box, Image, Seconds
+from lipwise.units import Box, Image, Samples, Seconds
+
+# All set by hand.
+_AFTER_SOUND: Seconds = 2.0  # in which every frame is read. It is longer than any wait for an endpoint
+_BEFORE_SOUND: Seconds = 1.0  # and as much as a final pass gets before the speech
+_QUIET_GAP: Seconds = 0.22  # the most between two frames that are read; more would look like a frozen picture
+_MOST_HELD = 128  # frames, whatever their times claim
+
+
+class _Held(NamedTuple):
+    time: Seconds
+    image: LazyImage
+    tracker: LipTracker | None  # as it was before this frame, if the frame was read
 
 
 class VideoIntake:
     """Times must rise.
 
-    Every frame is read. Reading every other one shut the gate on talkers in faces/dev whose lips move little.
+    In a quiet room it reads a few frames a second, and holds the last second of them. At any sound it goes
+    back and reads those all. So which frames count depends on the audio, but not on when that came.
+
+    Near sound every frame is read. Reading every other one shut the gate on talkers whose lips move little.
     """
 
     def __init__(self, config: DecodeConfig, warnings: list[str]) -> None:
@@ -20,20 +41,49 @@ class VideoIntake:
         self._follows_everybody = config.options.speakers
         self._tracker = LipTracker(GALLERY) if self._follows_everybody else LipTracker()
         self._mouths: dict[int | None, Box] = {}
+        # A beam follows the mouth before the audio has been analysed.
+        self._quiet = QuietDetector() if config.video_streams and not config.options.microphones else None
+        self._held: deque[_Held] = deque()  # the first of them was read
+        self._heard_until = self._sound_until = self._last_read = -math.inf
 
     @property
     def region(self) -> Box | None:
         return self._tracker.region
 
+    @property
+    def is_quiet(self) -> bool:
+        return self._heard_until > self._sound_until + _AFTER_SOUND
+
     def mouth_of(self, face: int | None) -> Box | None:
         """Or else that of the longest tracked face."""
         return self._mouths.get(face, next(iter(self._mouths.values()), None))
 
-    def accept_image(self, image: Image, time: Seconds) -> None:
-        faces = self._tracker.push(image, time)
-        if self._tracker.is_overfull and self._follows_everybody:
-            warn_once(self._warnings, f"Only the {GALLERY} largest faces were followed.")
-        self.accept_lips(time, faces)
+    def hear(self, samples: Samples, end: Seconds) -> None:
+        """Each step of the audio, before its block is made."""
+        if self._quiet is None:
+            return
+        self._heard_until, self._sound_until = end, min(self._sound_until, end)
+        if not self._quiet.is_quiet(samples):
+            self._sound_until = end
+            self._catch_up()
+            return
+        past = [n for n, held in enumerate(self._held) if held.tracker and held.time <= end - _BEFORE_SOUND]
+        for _ in range(max(past, default=0)):
+            self._held.popleft()
+
+    def accept_image(self, image: Image | LazyImage, time: Seconds) -> None:
+        """Only a lazy image is ever held, and only if it is not far ahead of its audio."""
+        in_quiet = self._sound_until < time - _AFTER_SOUND <= self._heard_until
+        if not (callable(image) and in_quiet and len(self._held) < _MOST_HELD):
+            self._catch_up()
+            self._read(image, time)
+        elif self._held and (time - self._last_read) + (time - self.buffer.latest) < _QUIET_GAP:
+            self._held.append(_Held(time, image, None))
+            self.buffer.accept(time, ())
+        else:
+            before = self._tracker.fork()
+            self._read(image, time)
+            self._held.append(_Held(time, image, before))
 
     def accept_lips(self, time: Seconds, faces: Sequence[LipFrame]) -> None:
         self._mouths = {face.face: face.mouth for face in faces}
@@ -41,3 +91,29 @@ class VideoIntake:
             warn_once(
                 self._warnings, "The video ran too far ahead of the audio; its oldest frames were dropped."
             )
+
+    def rewind(self, time: Seconds) -> None:
+        """Drop what is stamped `time` or later, because those stamps were wrong."""
+        self._catch_up()
+        self.buffer.rewind(time)
+
+    def _read(self, image: Image | LazyImage, time: Seconds) -> None:
+        faces = []
+        if self._tracker.needs_frame(time):
+            faces = self._tracker.push(image() if callable(image) else image, time)
+        if self._tracker.is_overfull and self._follows_everybody:
+            warn_once(self._warnings, f"Only the {GALLERY} largest faces were followed.")
+        self._last_read = time
+        self.accept_lips(time, faces)
+
+    def _catch_up(self) -> None:
+        if self._held and self._held[0].tracker:
+            self._tracker = self._held[0].tracker
+            self.buffer.rewind(self._held[0].time)
+        while self._held:
+            time, image, _ = self._held.popleft()
+            try:
+                self._read(image, time)
+            except MediaError as error:  # it is too late to refuse it
+                warn_once(self._warnings, f"A video frame was skipped. {error}")
+                self.buffer.accept(time, ())

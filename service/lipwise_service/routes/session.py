@@ -7,11 +7,11 @@ from time import monotonic
 from typing import TypeAlias
 
 from lipwise import MediaError, Result
-from lipwise.media.images import decode_image
+from lipwise.media.images import EncodedImage, LazyImage
 from lipwise.media.live import ByteDecoder, RateCheck
 from lipwise.media.pcm import WIDTHS
 from lipwise.media.pieces import AudioChunk, Piece, warn_once
-from lipwise.media.regions import with_region
+from lipwise.media.regions import Canvas
 from lipwise.streaming.online import JITTER, OnlineRecognizer
 from lipwise.streaming.steps import PendingDraft, PendingFinal
 from lipwise.units import BLOCK, HOP, SAMPLE_RATE, Box, Image, Seconds
@@ -59,7 +59,7 @@ class Session:
         self._usage, self._video = usage, bool(online.config.video_streams)
         self._warnings: list[str] = []  # for the next final
         self._gap_log, self._spoke_at = gap_log, -math.inf  # where the last final with words ends
-        self._frame: Image | None = None  # the last
+        self._canvas = Canvas()
         self._next_audio = -math.inf  # when it is due, on the monotonic clock
         self._declare(pcm)
 
@@ -104,7 +104,7 @@ class Session:
     def add_image(self, data: bytes, time: Seconds, arrived: float, box: Box | None = None) -> Steps:
         """With a `box` it is only that region, and is skipped until a whole frame has come."""
         self.lag_tracker.arrive(arrived)
-        if box is None or self._frame is not None:
+        if box is None or not self._canvas.is_blank:
             yield from self._show(data, time, box)
         if not self.online.config.audio_streams:
             self._expect_more(arrived)
@@ -188,16 +188,18 @@ class Session:
         self.filmed = True
         used = self.lag_tracker.admits_frame(time)
         if used:
-            image = decode_image(picture) if isinstance(picture, bytes) else picture
-            image = self._frame = (
-                image if box is None or self._frame is None else with_region(self._frame, image, box)
-            )
+            image = self._frame_of(picture, box) if isinstance(picture, bytes) else picture
             yield from self._report(self.online.accept_image(image, time))
         else:
             warn_once(self._warnings, VIDEO_DROPPED)
         self._usage.frame(used)
         self.lag_tracker.reach("video", time)
         yield None
+
+    def _frame_of(self, data: bytes, box: Box | None) -> Image | LazyImage:
+        encoded = EncodedImage.of(data)
+        frame = self._canvas.frame(encoded, box)
+        return frame if encoded.is_light else frame()
 
     def _report(self, steps: Iterable[Result | PendingFinal | PendingDraft]) -> Steps:
         for result in steps:

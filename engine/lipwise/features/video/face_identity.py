@@ -3,7 +3,9 @@
 import math
 from collections import deque
 from collections.abc import Container
+from copy import copy
 from dataclasses import dataclass, field
+from typing import Self
 
 import cv2
 import numpy as np
@@ -58,6 +60,11 @@ class People:
     def __init__(self) -> None:
         self._people: dict[int, _Person] = {}
         self._count = 0
+
+    def fork(self) -> Self:
+        twin = copy(self)
+        twin._people = {n: _Person(p.latest, p.time, p.views.copy()) for n, p in self._people.items()}
+        return twin
 
     def identify(self, view: Floats, time: Seconds, *, covered: bool, taken: Container[int | None]) -> int:
         """The number of the likeliest person who is not `taken`, or a new one."""

@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass
+from typing import Self
 
 import cv2
 import numpy as np
@@ -58,6 +60,14 @@ class FaceSearch:
         self._searched: Seconds = -math.inf
         self._swept = False
 
+    def fork(self) -> Self:
+        twin = copy(self)
+        twin._views = [_View(view.window, view.cells, view.seen, view.time) for view in self._views]
+        return twin
+
+    def is_due(self, time: Seconds, *, tracking: bool) -> bool:
+        return not 0 <= time - self._searched < (_BUSY_PERIOD if tracking else _EMPTY_PERIOD)
+
     def restart(self) -> None:
         """Search the very next frame, whole frame first: a face was lost and may still be in it."""
         self._searched = -math.inf
@@ -67,7 +77,7 @@ class FaceSearch:
 
     def find(self, image: Image, time: Seconds, tracked: Sequence[Window]) -> list[Window]:
         """Likely faces, which may include tracked ones. Most calls do nothing."""
-        if 0 <= time - self._searched < (_BUSY_PERIOD if tracked else _EMPTY_PERIOD):
+        if not self.is_due(time, tracking=bool(tracked)):
             return []
         thumbnail = self._thumbnail(image)
         if thumbnail.std() < _FLAT:  # as when a camera starts: the next frame may be the first real one
@@ -76,7 +86,7 @@ class FaceSearch:
         free = np.ones(thumbnail.shape, bool)
         for window in tracked:
             free[self._cells(window)] = False
-        due = [view for view in self._views if self._is_due(view, thumbnail, free, time)]
+        due = [view for view in self._views if self._needs_look(view, thumbnail, free, time)]
         due.sort(key=lambda view: (bool(tracked) or view is not self._views[0], view.time))
         if self._swept:
             due = due[: _BUSY_LOOKS if tracked else _EMPTY_LOOKS]
@@ -92,7 +102,7 @@ class FaceSearch:
                 break
         return faces
 
-    def _is_due(self, view: _View, thumbnail: Floats, free: np.ndarray, time: Seconds) -> bool:
+    def _needs_look(self, view: _View, thumbnail: Floats, free: np.ndarray, time: Seconds) -> bool:
         now = thumbnail[view.cells]
         if not now.size or now.std() < _FLAT:
             return False

@@ -1,7 +1,9 @@
 """Video frames in, lip features out: one `LipFrame` for each face in view."""
 
 import math
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -77,6 +79,19 @@ class LipTracker:
         if not self._faces:
             self._people.forget(time)
         return [self._read(face, image, time) for face in self._faces]
+
+    def needs_frame(self, time: Seconds) -> bool:
+        """If not, pushing the frame of this time would find nothing."""
+        return bool(self._faces) or self._search.is_due(time, tracking=False)
+
+    def fork(self) -> Self:
+        """A tracker that goes on from here by itself. They share their arrays, which nothing writes to."""
+        twin = copy(self)
+        twin._faces = [
+            replace(face, track=copy(face.track), motion=copy(face.motion)) for face in self._faces
+        ]
+        twin._people, twin._search = self._people.fork(), self._search.fork()
+        return twin
 
     @property
     def region(self) -> Box | None:
