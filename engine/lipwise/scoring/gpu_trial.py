@@ -1,13 +1,14 @@
 """Before a GPU is taken unasked, it must agree with the CPU on a model's own streams, and beat it."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import TypeAlias
 
 import numpy as np
 
 from lipwise.features.layers import excerpt
+from lipwise.model.front_end import Layer
 from lipwise.model.hmm import Model
 from lipwise.scoring.cpu import CpuScorer
 from lipwise.scoring.cuda.batching import Gpu
@@ -15,7 +16,7 @@ from lipwise.scoring.cuda.scorer import CudaScorer
 from lipwise.scoring.cuda.time_delay import CudaTimeDelay
 from lipwise.units import BLOCK, Frames
 
-_FRAMES = 4 * BLOCK  # as when four connections share a batch
+_FRAMES = BLOCK  # as live audio comes, which seldom shares a batch
 _STATES = 1000  # of each stream, as a grammar of a hundred words reaches
 _TOLERANCE = 1e-3  # relative to a score, or to one; single precision gives about a hundredth of this
 _ROUNDS = 3
@@ -42,7 +43,7 @@ def trial(gpu: Gpu, model: Model) -> tuple[bool, str]:
 def _pairs(gpu: Gpu, model: Model) -> Iterator[tuple[str, Work, Work]]:
     rng, robust = np.random.default_rng(0), model.tuning.robust
     for stream in model.streams:
-        emissions, layers = stream.emissions, stream.front_end.layers
+        emissions, layers, step = stream.emissions, stream.front_end.layers, stream.front_end.step
         states = np.arange(min(emissions.states, _STATES), dtype=np.int32)
         frames = rng.standard_normal((_FRAMES, emissions.dimensions), np.float32)
         cpu = CpuScorer(emissions, states, robust)
@@ -51,8 +52,12 @@ def _pairs(gpu: Gpu, model: Model) -> Iterator[tuple[str, Work, Work]]:
         yield f"the scores of {stream.name}", partial(cpu.score, *given), partial(cuda.score, *given)
         if len(layers) > 1:
             frames = rng.standard_normal((_FRAMES, layers[0].inputs), np.float32)
-            by_gpu = partial(CudaTimeDelay(gpu, layers, 1), frames, range(_FRAMES))
-            yield f"the network of {stream.name}", partial(excerpt, layers, 1, frames, slice(None)), by_gpu
+            by_gpu = partial(CudaTimeDelay(gpu, layers, step), frames, range(-(-_FRAMES // step)))
+            yield f"the network of {stream.name}", partial(_network, layers, step, frames), by_gpu
+
+
+def _network(layers: Sequence[Layer], step: int, frames: Frames) -> Frames:
+    return excerpt(layers, step, frames, slice(None))[::step]
 
 
 def _best_time(work: Work) -> float:
