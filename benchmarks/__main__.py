@@ -31,6 +31,7 @@ def main() -> int:
         "speakers",
         "latency",
         "start",
+        "quiet",
         "capacity",
         "processes",
         "page_bytes",
