@@ -31,7 +31,8 @@ class VideoIntake:
     """Times must rise.
 
     In a quiet room it reads a few frames a second, and holds the last second of them. At any sound it goes
-    back and reads those all. So which frames count depends on the audio, but not on when that came.
+    back and reads those all. So which frames count depends on the audio, but not on when that came,
+    unless the frames were more than `_AFTER_SOUND` ahead of it.
 
     Near sound every frame is read. Reading every other one shut the gate on talkers whose lips move little.
     """
