@@ -62,6 +62,11 @@ def test_a_faint_sound_brings_back_the_second_before_it_whenever_it_came(english
     np.testing.assert_array_equal([f.features for f in early], [f.features for f in late])
 
 
+def test_a_face_that_is_lost_in_a_gap_is_followed_through_that_gap(english):
+    online, _ = film(english, hiss(4, -70), lambda n: FACES[n % 7] if n < 84 else np.zeros_like(FACES[0]))
+    assert [round(lips.time * RATE) for lips in online._video.during(2.9, 4)] == [74, 79, 80, 81, 82, 83]
+
+
 def test_an_empty_picture_is_decoded_only_when_a_search_is_due(english):
     wall = np.random.default_rng(0).integers(80, 120, (120, 160, 3), np.uint8)
     assert len(film(english, hiss(2, -30), lambda _: wall)[1]) == 17

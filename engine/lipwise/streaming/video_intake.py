@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Sequence
+from itertools import takewhile
 from typing import NamedTuple
 
 from lipwise.acoustic.config import DecodeConfig
@@ -24,7 +25,7 @@ _MOST_HELD = 128  # frames, whatever their times claim
 class _Held(NamedTuple):
     time: Seconds
     image: LazyImage
-    tracker: LipTracker | None  # as it was before this frame, if the frame was read
+    tracker: LipTracker | None  # as it was before this frame, unless the frame was skipped
 
 
 class VideoIntake:
@@ -82,9 +83,7 @@ class VideoIntake:
             self._held.append(_Held(time, image, None))
             self.buffer.accept(time, ())
         else:
-            before = self._tracker.fork()
-            self._read(image, time)
-            self._held.append(_Held(time, image, before))
+            self._read_after_gap(image, time)
 
     def accept_lips(self, time: Seconds, faces: Sequence[LipFrame]) -> None:
         self._mouths = {face.face: face.mouth for face in faces}
@@ -107,12 +106,26 @@ class VideoIntake:
         self._last_read = time
         self.accept_lips(time, faces)
 
+    def _read_after_gap(self, image: LazyImage, time: Seconds) -> None:
+        """A face that moved much in the gap may be lost or renumbered. Then the gap's frames are read too."""
+        before, faces = self._tracker.fork(), set(self._mouths)
+        self._read(image, time)
+        gap = [*takewhile(lambda held: held.tracker is None, reversed(self._held))][::-1]
+        if gap and not faces <= set(self._mouths):
+            self._read_again(before, gap)
+            before = self._tracker.fork()
+            self._read(image, time)
+        self._held.append(_Held(time, image, before))
+
     def _catch_up(self) -> None:
-        if self._held and self._held[0].tracker:
-            self._tracker = self._held[0].tracker
-            self.buffer.rewind(self._held[0].time)
-        while self._held:
-            time, image, _ = self._held.popleft()
+        if self._held and (tracker := self._held[0].tracker):
+            self._read_again(tracker, self._held)
+        self._held.clear()
+
+    def _read_again(self, tracker: LipTracker, frames: Sequence[_Held]) -> None:
+        self._tracker = tracker
+        self.buffer.rewind(frames[0].time)
+        for time, image, _ in frames:
             try:
                 self._read(image, time)
             except MediaError as error:  # it is too late to refuse it
