@@ -43,8 +43,8 @@ class VideoIntake:
         self._follows_everybody = config.options.speakers
         self._tracker = LipTracker(GALLERY) if self._follows_everybody else LipTracker()
         self._mouths: dict[int | None, Box] = {}
-        # A beam follows the mouth before the audio has been analysed.
-        self._quiet = QuietDetector() if config.video_streams and not config.options.microphones else None
+        self._may_skip = not config.options.microphones  # a beam follows the mouth before audio is analysed
+        self._quiet, self._first_frame = QuietDetector(), math.inf
         self._held: deque[_Held] = deque()  # the first of them was read
         self._heard_until = self._sound_until = self._last_read = -math.inf
 
@@ -60,10 +60,11 @@ class VideoIntake:
         """Or else that of the longest tracked face."""
         return self._mouths.get(face, next(iter(self._mouths.values()), None))
 
+    def wants_audio(self, end: Seconds) -> bool:
+        return self._may_skip and self._first_frame <= end
+
     def hear(self, samples: Samples, end: Seconds) -> None:
-        """Each step of the audio, before its block is made."""
-        if self._quiet is None:
-            return
+        """Each step of the audio that it wants, before its block is made."""
         self._heard_until, self._sound_until = end, min(self._sound_until, end)
         if not self._quiet.is_quiet(samples):
             self._sound_until = end
@@ -75,6 +76,7 @@ class VideoIntake:
 
     def accept_image(self, image: Image | LazyImage, time: Seconds) -> None:
         """Only a lazy image is ever held, and only if it is not far ahead of its audio."""
+        self._first_frame = min(self._first_frame, time)
         in_quiet = self._sound_until < time - _AFTER_SOUND <= self._heard_until
         if not (callable(image) and in_quiet and len(self._held) < _MOST_HELD):
             self._catch_up()
