@@ -1,4 +1,4 @@
-"""Check and time every CUDA kernel on a real card. It needs only NumPy and CuPy, and takes a few minutes.
+"""Check and time every CUDA kernel on a real card. It needs only NumPy and CuPy, and takes about a minute.
 
 PYTHONPATH=engine python -m benchmarks.gpu
 
