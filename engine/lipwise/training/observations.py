@@ -83,7 +83,7 @@ def cached(path: Path, make: Callable[[], Arrays]) -> Arrays:
         return dict(stored)
     arrays = make()
     try:
-        with written_whole(path) as output:
+        with written_whole(path, private=True) as output:  # it holds somebody's voice and lips
             np.savez(output, allow_pickle=False, **arrays)
     except OSError as error:
         _warn_once(path.parent, error.strerror)
