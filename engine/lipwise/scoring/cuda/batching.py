@@ -6,6 +6,7 @@ import threading
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -36,8 +37,9 @@ class Gpu:
         self._process = os.getpid()
         self._fault: str | None = None
         self._resident: WeakKeyDictionary[object, dict[str, DeviceArray]] = WeakKeyDictionary()
-        self._changed = threading.Condition()  # guards `waiting` and `_driven`
+        self._lock = threading.Lock()  # guards the next three
         self.waiting: list[Job] = []
+        self._sleepers: dict[Job, threading.Condition] = {}  # each by the last of its jobs
         self._driven = False
         # Only the thread that set `_driven` touches the buffers.
         self._idle = [Buffer(self.runtime) for _ in range(buffers)]
@@ -63,29 +65,45 @@ class Gpu:
     def _run(self, jobs: Sequence[Job]) -> bool:
         if self.fault:
             return False
-        with self._changed:
+        last = jobs[-1]  # a program's jobs finish in order
+        with self._lock:
             self.waiting += jobs
-        while True:
-            with self._changed:
-                # A program's jobs finish in order, so all are done when the last one is.
-                self._changed.wait_for(lambda: jobs[-1].done or self._fault or not self._driven)
-                if jobs[-1].done:
-                    return True
-                if self._fault:
-                    self.waiting.clear()
-                    return False
-                self._driven = True
-            try:
+            self._sleep_until_needed(last)
+            if last.done or self._fault:
+                return last.done
+            self._driven = True
+        try:
+            while not last.done:
                 self._step()
-            except BaseException as error:  # even an interrupt leaves the buffers in an unknown state
-                self._fault = f"the GPU failed ({type(error).__name__}: {error})"
-                logger.warning("Work continues on the CPU, because %s.", self._fault)
-                if not isinstance(error, Exception):
-                    raise
-            finally:
-                with self._changed:
-                    self._driven = False
-                    self._changed.notify_all()
+        except BaseException as error:  # even an interrupt leaves the buffers in an unknown state
+            self._fault = f"the GPU failed ({type(error).__name__}: {error})"
+            logger.warning("Work continues on the CPU, because %s.", self._fault)
+            if not isinstance(error, Exception):
+                raise
+        finally:
+            with self._lock:
+                self._driven = False
+                self._hand_over()
+        return last.done
+
+    def _sleep_until_needed(self, last: Job) -> None:
+        """Each thread is woken alone. Woken together, they would spend their time fighting for the GIL."""
+        self._sleepers[last] = woken = threading.Condition(self._lock)
+        try:
+            woken.wait_for(lambda: last.done or self._fault or not self._driven)
+        except BaseException:
+            del self._sleepers[last]
+            self._hand_over()  # in case it was this thread's turn to drive
+            raise
+        del self._sleepers[last]
+
+    def _hand_over(self) -> None:
+        """Wake the thread that is to drive next, or all of them after a fault."""
+        unfinished = (woken for last, woken in self._sleepers.items() if not last.done)
+        for woken in islice(unfinished, None if self._fault else 1):
+            woken.notify()
+        if self._fault:
+            self.waiting.clear()
 
     def _step(self) -> None:
         """Fill the idle buffers, then hand out the older batch while the newer one runs."""
@@ -96,12 +114,16 @@ class Gpu:
         buffer, batch = self._busy.popleft()
         for job, made in zip(batch, buffer.wait(), strict=True):
             job.output[:] = made[: job.output.size].reshape(job.output.shape)
-            job.done = True
         self._idle.append(buffer)
+        with self._lock:
+            for job in batch:
+                job.done = True
+                if woken := self._sleepers.get(job):
+                    woken.notify()
 
     def _next_batch(self) -> list[Job]:
         """The oldest job, and the others that run the same program."""
-        with self._changed:
+        with self._lock:
             batch = [job for job in self.waiting if job.program is self.waiting[0].program][:MOST_BLOCKS]
             taken = set(batch)
             self.waiting = [job for job in self.waiting if job not in taken]

@@ -40,6 +40,7 @@ __device__ float density(int rule, const float* table, const float* precisions, 
                          int width, const float* x, const float* v) {
     const float* g = table + gaussian * (1 + 2 * width);
     float total = g[0];
+#pragma unroll 13  // the loads go out together. Most models have 13 or 39 dimensions.
     for (int d = 0; d < width; ++d) {
         const float z = fmaf(x[d * LANES], g[2 * d + 1], g[2 * d + 2]);
         if (rule == PLAIN) {
@@ -67,7 +68,7 @@ extern "C" __global__ void diagonal(const float* input, float* rows, int count, 
     rows[lane_of(count) + row * LANES] = mixture.value();
 }
 
-// A thread block for each codebook, whose densities stay in shared memory while its states mix them.
+// A thread block for a few states of one codebook, whose densities stay in shared memory while they mix them.
 extern "C" __global__ void tied(const float* input, float* rows, int count, int dimensions, int rule,
                                 const float* table, const float* precisions, const int* states,
                                 const float* weights, const int* books, const int* bounds, int parts,
@@ -90,6 +91,7 @@ extern "C" __global__ void tied(const float* input, float* rows, int count, int 
         for (int row = bounds[blockIdx.x] + threadIdx.y; row < bounds[blockIdx.x + 1]; row += WARPS) {
             const float* w = weights + ((long long)states[row] * parts + part) * size;
             float sum = 0.0f;
+#pragma unroll 16
             for (int k = 0; k < size; ++k) sum = fmaf(w[k], terms[k * LANES], sum);
             rows[row * LANES] = fmaxf(__logf(sum) - lift + top + (part ? rows[row * LANES] : 0.0f), FLOOR);
         }
@@ -128,35 +130,36 @@ extern "C" __global__ void full(const float* input, float* rows, int count, int 
     rows[lane_of(count) + row * LANES] = mixture.value();
 }
 
-// A thread block for each group of classes: their logits, and the log of their sum. A wide layer
-// would not fit in shared memory, so the input is read through the cache.
+// A warp for each class. A wide layer would not fit in shared memory, so the input is read through the cache.
 extern "C" __global__ void logits(const float* input, float* rows, int count, int dimensions, int rule,
-                                  const float* weights, const float* bias, const int* bounds, int classes) {
+                                  const float* weights, const float* bias, int classes) {
+    const int row = blockIdx.x * WARPS + threadIdx.y;
+    if (row >= classes) return;
     input += lane_of(dimensions);
+    weights += (long long)row * dimensions;
+    float logit = bias[row];
+#pragma unroll 16
+    for (int d = 0; d < dimensions; ++d) logit = fmaf(weights[d], input[d * LANES], logit);
+    rows[lane_of(count) + row * LANES] = logit;
+}
+
+// One thread block for each block of frames. It sums each group of classes into the group's own row, and
+// then turns all rows into log posteriors less log priors.
+extern "C" __global__ void normalise(const float* input, float* rows, int count, int dimensions, int rule,
+                                     const float* __restrict__ log_priors, const int* bounds, int classes) {
     rows += lane_of(count);
-    LogSum partial, group;
-    for (int c = bounds[blockIdx.x] + threadIdx.y; c < bounds[blockIdx.x + 1]; c += WARPS) {
-        const float* w = weights + (long long)c * dimensions;
-        float logit = bias[c];
-        for (int d = 0; d < dimensions; ++d) logit = fmaf(w[d], input[d * LANES], logit);
-        rows[c * LANES] = logit;
-        partial.add(logit);
+    LogSum partial, all;
+    for (int row = classes + threadIdx.y; row < count; row += WARPS) {
+        LogSum group;
+#pragma unroll 8
+        for (int c = bounds[row - classes]; c < bounds[row - classes + 1]; ++c) group.add(rows[c * LANES]);
+        partial.add(rows[row * LANES] = group.value());
     }
     shared[threadIdx.y * LANES + threadIdx.x] = partial.value();
     __syncthreads();
-    if (threadIdx.y != 0) return;
-    for (int warp = 0; warp < WARPS; ++warp) group.add(shared[warp * LANES + threadIdx.x]);
-    rows[(classes + blockIdx.x) * LANES] = group.value();
-}
-
-// One thread block for each block of frames: logits become log posteriors less log priors.
-extern "C" __global__ void normalise(const float* input, float* rows, int count, int dimensions, int rule,
-                                     const float* log_priors, int classes) {
-    rows += lane_of(count);
-    LogSum groups;
-    for (int row = classes; row < count; ++row) groups.add(rows[row * LANES]);
-    const float total = groups.value();
-    __syncthreads();
+    for (int warp = 0; warp < WARPS; ++warp) all.add(shared[warp * LANES + threadIdx.x]);
+    const float total = all.value();
+#pragma unroll 8
     for (int row = threadIdx.y; row < count; row += WARPS)
         rows[row * LANES] = fmaxf(rows[row * LANES] - total - log_priors[row], FLOOR);
 }

@@ -1,8 +1,9 @@
 """A network as a list of launches of `networks.cu`, over a workspace that starts with the job's input."""
 
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import NamedTuple
 
-from lipwise.scoring.cuda.runtime import EACH, WARPS, DeviceArray, Runtime, Sizes
+from lipwise.scoring.cuda.runtime import EACH, WARPS, DeviceArray, Launch, Runtime, Sizes
 from lipwise.units import BLOCK, Floats
 
 THREADS = BLOCK * WARPS
@@ -30,7 +31,7 @@ class DenseWeights(NamedTuple):
 class NetworkProgram:
     def __init__(self, inputs: int) -> None:
         self._inputs = self._used = inputs
-        self._launches: list[tuple[int, tuple[Any, ...]]] = []
+        self._layers: list[tuple[int, tuple[int | DeviceArray, ...]]] = []
         self.output = Matrix(0, 0, 0)
 
     @property
@@ -54,13 +55,13 @@ class NetworkProgram:
         skip: int,
     ) -> Matrix:
         """The arguments are the kernel's. Returns `target`."""
-        thread_blocks = -(-target.columns // BLOCK) * -(-target.rows // (EACH * WARPS))
+        thread_blocks = -(-target.columns // BLOCK) * -(-target.rows // EACH)
         arguments = (
             *(source.at, source.columns, target.at, target.columns, target.rows),
             *(weights.table, weights.offsets, weights.offsets.size, middle, stride),
             *(*bounds, int(rectified), skip),
         )
-        self._launches.append((thread_blocks, arguments))
+        self._layers.append((thread_blocks, arguments))
         return target
 
     def stage(self, given: Floats, target: Floats) -> None:
@@ -69,13 +70,21 @@ class NetworkProgram:
     def launch(
         self, runtime: Runtime, batch: int, given: DeviceArray, space: DeviceArray, out: DeviceArray
     ) -> None:
+        first, *layers, last = self._launches
+        runtime.launch(first, batch, given, space)
+        for layer in layers:
+            runtime.launch(layer, batch, space)
+        runtime.launch(last, batch, space, out)
+
+    @cached_property
+    def _launches(self) -> list[Launch]:
         inputs, size, outputs = self.sizes
-        runtime.launch("move", (thread_blocks_for(inputs), batch), 0, given, inputs, 0, space, size, inputs)
-        for thread_blocks, arguments in self._launches:
-            runtime.launch("dense", (thread_blocks, batch), WARPS, space, size, *arguments)
-        grid = thread_blocks_for(outputs), batch
-        runtime.launch("move", grid, 0, space, size, self.output.at, out, outputs, outputs)
+        return [
+            Launch("move", _thread_blocks_for(inputs), 0, inputs, 0, size, inputs),
+            *(Launch("dense", blocks, EACH * WARPS, size, *arguments) for blocks, arguments in self._layers),
+            Launch("move", _thread_blocks_for(outputs), 0, size, self.output.at, outputs, outputs),
+        ]
 
 
-def thread_blocks_for(outputs: int) -> int:
+def _thread_blocks_for(outputs: int) -> int:
     return -(-outputs // (EACH * THREADS))

@@ -37,6 +37,16 @@ def import_cupy() -> tuple[Any, Any]:
     return importlib.import_module("cupy"), importlib.import_module("cupyx")
 
 
+class Launch:
+    """A kernel and its constant arguments, made ready once. Launching takes longer than most kernels run."""
+
+    def __init__(self, kernel: str, thread_blocks: int, shared_rows: int, *arguments: Any) -> None:
+        self.kernel, self.shared_rows = kernel, shared_rows
+        self.thread_blocks = thread_blocks  # for each job
+        narrow: dict[type, Any] = {int: np.int32, float: np.float32}  # CuPy would pass these as 64 bits
+        self.arguments = tuple(narrow[type(a)](a) if type(a) in narrow else a for a in arguments)
+
+
 class Sizes(NamedTuple):
     """Floats for each job."""
 
@@ -80,11 +90,10 @@ class Runtime:
         with self.current():
             return self.cupy.asarray(array, order="C", blocking=True)
 
-    def launch(self, kernel: str, grid: tuple[int, int], shared_rows: int, *arguments: Any) -> None:
-        # CuPy would pass Python's numbers as 64 bits wide.
-        narrow: dict[type, Any] = {int: np.int32, float: np.float32}
-        arguments = tuple(narrow[type(a)](a) if type(a) in narrow else a for a in arguments)
-        self._kernels[kernel](grid, (BLOCK, WARPS), arguments, shared_mem=4 * BLOCK * shared_rows)
+    def launch(self, step: Launch, batch: int, *buffers: DeviceArray) -> None:
+        """The kernel's arguments are the `buffers`, and then the step's own."""
+        grid, shared = (step.thread_blocks, batch), 4 * BLOCK * step.shared_rows
+        self._kernels[step.kernel](grid, (BLOCK, WARPS), buffers + step.arguments, shared_mem=shared)
 
 
 class Buffer:

@@ -1,6 +1,7 @@
 """A scorer on the GPU, which falls back to the CPU."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from lipwise.errors import DeviceError
 from lipwise.model.emissions import Emissions
 from lipwise.scoring.cuda.batching import Gpu, Job
-from lipwise.scoring.cuda.runtime import SHARED_ROWS, WARPS, DeviceArray, Runtime, Sizes
+from lipwise.scoring.cuda.runtime import SHARED_ROWS, WARPS, DeviceArray, Launch, Runtime, Sizes
 from lipwise.scoring.packing import (
     DEPTH,
     LIFT,
@@ -25,13 +26,7 @@ from lipwise.scoring.scorer import Scorer, checked_input, chosen_states, rule_fo
 from lipwise.scoring.selection import Selection, select
 from lipwise.units import BLOCK, Floats, Frames, Ints, Robust, Scores
 
-
-@dataclass(frozen=True)
-class Launch:
-    kernel: str
-    thread_blocks: int  # for each block of frames
-    shared_rows: int
-    arguments: tuple[Any, ...]  # those after input, rows, count, dimensions and rule
+_TIED_ROWS = 2 * WARPS  # for a thread block. A codebook's densities are made again for each so many.
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,15 +34,8 @@ class ScoringProgram:
     """For one set of states and one rule. A job is up to 32 frames: features, then any variances."""
 
     launches: tuple[Launch, ...]
-    dimensions: int
-    rule: int
-    rows: int
-    columns: DeviceArray
-
-    @property
-    def sizes(self) -> Sizes:
-        inputs = self.dimensions * (1 if self.rule == PLAIN else 2)
-        return Sizes(BLOCK * inputs, BLOCK * self.rows, BLOCK * self.columns.size)
+    gather: Launch
+    sizes: Sizes
 
     def stage(self, given: Floats, target: Floats) -> None:
         rows = target.reshape(-1, BLOCK)
@@ -56,13 +44,9 @@ class ScoringProgram:
     def launch(
         self, runtime: Runtime, batch: int, given: DeviceArray, space: DeviceArray, out: DeviceArray
     ) -> None:
-        common, columns = (given, space, self.rows, self.dimensions, self.rule), self.columns.size
         for step in self.launches:
-            runtime.launch(
-                step.kernel, (step.thread_blocks, batch), step.shared_rows, *common, *step.arguments
-            )
-        grid = -(-columns // BLOCK), batch
-        runtime.launch("gather", grid, BLOCK + 1, space, out, self.rows, self.columns, columns)
+            runtime.launch(step, batch, given, space)
+        runtime.launch(self.gather, batch, space, out)
 
 
 class CudaScorer:
@@ -89,7 +73,7 @@ class CudaScorer:
         if variances is not None:
             program = self._programs[RULES[self._robust]]
             inputs = np.hstack([frames, np.minimum(variances, self._ceilings)])
-        scores = np.empty((len(frames), program.columns.size), np.float32)
+        scores = np.empty((len(frames), program.sizes.output // BLOCK), np.float32)
         if not scores.size:
             return scores
         jobs = [Job(program, inputs[t : t + BLOCK], scores[t : t + BLOCK]) for t in block_starts(len(frames))]
@@ -107,28 +91,40 @@ def _program(gpu: Gpu, packed: Packed, selection: Selection, dimensions: int, ru
 
     upload, states = gpu.runtime.upload, selection.states
     staged, warp_each = dimensions * (1 if rule == PLAIN else 2), -(-len(states) // WARPS)
+    common = len(states), dimensions, rule
     arguments: tuple[Any, ...]
     if isinstance(packed, PackedSoftmax):
-        classes, groups = len(packed.bias), len(packed.bounds) - 1
+        classes = len(packed.bias)
         launches = [
-            Launch("logits", groups, WARPS, (*resident(packed, "weights", "bias", "bounds"), classes)),
-            Launch("normalise", 1, 0, (*resident(packed, "log_priors"), classes)),
+            Launch("logits", -(-classes // WARPS), 0, *common, *resident(packed, "weights", "bias"), classes),
+            Launch("normalise", 1, WARPS, *common, *resident(packed, "log_priors", "bounds"), classes),
         ]
     elif isinstance(packed, PackedFull):
         arguments = *resident(packed, "table"), upload(packed.offsets[states]), upload(packed.layouts[states])
         arguments += *resident(packed, "orders", "starts"), packed.components, packed.orders.shape[1]
-        launches = [Launch("full", warp_each, staged, arguments)]
+        launches = [Launch("full", warp_each, staged, *common, *arguments)]
     else:
         tables = resident(packed.gaussians, "table", "table" if rule == PLAIN else "precisions")
-        arguments = *tables, upload(states)
+        arguments = *common, *tables, upload(states)
         if isinstance(packed, PackedDiagonal):
-            launches = [Launch("diagonal", warp_each, staged, (*arguments, packed.components))]
+            launches = [Launch("diagonal", warp_each, staged, *arguments, packed.components)]
         else:
-            _, parts, size = packed.weights.shape
-            arguments += *resident(packed, "weights"), upload(selection.books), upload(selection.bounds)
-            launches = [
-                Launch("tied", len(selection.books), staged + size, (*arguments, parts, size, LIFT, DEPTH))
-            ]
+            (_, parts, size), (books, bounds) = packed.weights.shape, _tied_runs(selection)
+            arguments += *resident(packed, "weights"), upload(books), upload(bounds)
+            launches = [Launch("tied", len(books), staged + size, *arguments, parts, size, LIFT, DEPTH)]
     if launches[0].shared_rows > SHARED_ROWS:
         raise DeviceError("a block of its features does not fit in the GPU's shared memory")
-    return ScoringProgram(tuple(launches), dimensions, rule, len(states), upload(selection.columns))
+    columns = len(selection.columns)
+    gather = Launch(
+        "gather", -(-columns // BLOCK), BLOCK + 1, len(states), upload(selection.columns), columns
+    )
+    return ScoringProgram(
+        tuple(launches), gather, Sizes(BLOCK * staged, BLOCK * len(states), BLOCK * columns)
+    )
+
+
+def _tied_runs(selection: Selection) -> tuple[Ints, Ints]:
+    """The selection's `books` and `bounds`, cut up so that a much used codebook does not hold up the rest."""
+    starts = [row for first, end in pairwise(selection.bounds) for row in range(first, end, _TIED_ROWS)]
+    books = selection.books[np.searchsorted(selection.bounds, starts, side="right") - 1]
+    return books, np.array([*starts, len(selection.states)], np.int32)
