@@ -19,7 +19,7 @@ from benchmarks.tables import Table, run
 from lipwise import Options, Recognizer
 
 DEVICES = "cpu", "cuda"
-CALLERS_A_CORE = {"Audio and video": (3, 6), "Audio": (6, 12)}
+CALLERS_A_CORE = {"Audio and video": 6, "Audio": 12}
 
 
 def files(data: Path) -> Table:
@@ -55,14 +55,13 @@ def servers(data: Path) -> Table:
     for device, workers in ("cpu", len(cores)), ("cuda", len(cores)), ("cuda", max(len(cores) // 2, 1)):
         flags = ["--device", device, "--workers", str(workers), "--max-load", "1000"]
         with server_on(cores, flags) as (url, process):
-            for label, loads in CALLERS_A_CORE.items():
-                for count in (load * len(cores) for load in loads):
-                    cpu, began = cpu_of(process), time.monotonic()
-                    calls = asyncio.run(crowd(url, clips[label], SECONDS, CASES[label].video, count))
-                    used = (cpu_of(process) - cpu) / (time.monotonic() - began)
-                    lags = [lag for call in calls for lag in call.final_lags]
-                    finals = "; ".join(f"{milliseconds(lags, share):.0f}" for share in (50, 95))
-                    table.rows.append((f"`{device}`", workers, label, count, f"{used:.1f}", finals))
+            for label, load in CALLERS_A_CORE.items():
+                count, cpu, began = load * len(cores), cpu_of(process), time.monotonic()
+                calls = asyncio.run(crowd(url, clips[label], SECONDS, CASES[label].video, count))
+                used = (cpu_of(process) - cpu) / (time.monotonic() - began)
+                lags = [lag for call in calls for lag in call.final_lags]
+                finals = "; ".join(f"{milliseconds(lags, share):.0f}" for share in (50, 95))
+                table.rows.append((f"`{device}`", workers, label, count, f"{used:.1f}", finals))
     return table
 
 

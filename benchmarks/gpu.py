@@ -2,11 +2,11 @@
 
 PYTHONPATH=engine python -m benchmarks.gpu
 
-Parameters are synthetic. Times are wall times, copies included. With numba, one core of the CPU is timed too.
+Parameters are synthetic. Times are wall times, copies included. If Lipwise is installed, a core is timed too.
 The exit status is 1 if a kernel is wrong.
 """
 
-import importlib.util
+import importlib
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -48,7 +48,7 @@ class Case(NamedTuple):
     name: str
     error: float
     on_gpu: Work
-    on_cpu: Work  # needs numba
+    on_cpu: Work  # needs the rest of Lipwise's dependencies
 
 
 def _error(found: Frames | None, expected: Frames) -> float:
@@ -128,16 +128,25 @@ def blocks_a_second(work: Work, seconds: float, connections: int = 1, blocks: in
         return sum(pool.map(keep_going, range(connections))) / (time.perf_counter() - began)
 
 
+def _has_cpu_kernels() -> bool:
+    try:
+        importlib.import_module("lipwise.scoring.cpu")
+        importlib.import_module("lipwise.features.layers")
+    except ImportError:
+        return False
+    return True
+
+
 def report(sizes: Sizes) -> bool:
     """Prints the tables. Returns whether every kernel was right."""
     double, single = Gpu(), Gpu(buffers=1)
     print(f"### Kernels on {double.runtime.name}: {sizes.states} states\n")
     print("Microseconds for a block of 32 frames.\n")
     print(f"| Kernel and rule | Largest error | Alone | Among {_BATCH} | On the CPU |\n|---|---|---|---|---|")
-    errors, has_numba = [], importlib.util.find_spec("numba") is not None
+    errors, has_cpu = [], _has_cpu_kernels()
     for case in cases(double, sizes):
         errors.append(case.error)
-        timed = [(case.on_gpu, 1), (case.on_gpu, _BATCH), *[(case.on_cpu, 1)] * has_numba]
+        timed = [(case.on_gpu, 1), (case.on_gpu, _BATCH), *[(case.on_cpu, 1)] * has_cpu]
         times = (f"{1e6 / blocks_a_second(work, sizes.seconds, blocks=blocks):.0f}" for work, blocks in timed)
         print(f"| {case.name} | {case.error:.0e} | {' | '.join(times)} |", flush=True)
     emissions = synthetic.diagonal(sizes.states, sizes.components[-1], _DIMENSIONS)

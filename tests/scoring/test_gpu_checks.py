@@ -49,6 +49,7 @@ def test_the_script_passes_right_kernels_and_fails_wrong_ones(emulator, monkeypa
     assert gpu.report(SMALL)
     assert "| Time-delay network" in capsys.readouterr().out
     miscalculate(monkeypatch)
+    monkeypatch.setitem(sys.modules, "lipwise.scoring.cpu", None)  # as where only NumPy and CuPy are
     assert not gpu.report(SMALL)
 
 
