@@ -36,7 +36,7 @@ def flag(default: Any, help_text: str, metavar: str | None = None, *, secret: bo
 class Settings:
     host: str = flag("127.0.0.1", "Any address but loopback needs a key, or --allow-anonymous.", "ADDRESS")
     port: int = flag(8000, "0 takes a free one, which the log names.")
-    workers: int = flag(0, "Processes. 0 is one a core, or up to 4 on a GPU. Each has a copy of the model.")
+    workers: int = flag(0, "Processes. 0 is one a core. Each has a copy of the model.")
     api_key: list[str] | None = flag(None, "A key that callers must give. Repeatable.", "KEY", secret=True)
     api_key_file: Path | None = flag(None, "Keys, one a line. Other users can see flags, but not this.")
     allow_anonymous: bool = flag(False, "Serve other machines without a key.")

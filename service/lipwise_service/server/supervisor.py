@@ -11,7 +11,6 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from multiprocessing.connection import Connection, wait
@@ -21,7 +20,6 @@ from typing import TYPE_CHECKING, Any
 
 from lipwise.cache_folders import can_write
 from lipwise.cores import usable_cores
-from lipwise.cuda_driver import missing_for_cuda
 from lipwise.errors import LipwiseError
 from lipwise.units import Seconds
 from lipwise_service.admission.worker_loads import WorkerLoads
@@ -39,7 +37,6 @@ Load = Callable[[], "Recognizer"]
 # All set by hand.
 _GRACE: Seconds = 6.0  # past the drain timeout, before a worker is killed
 _RESTART_PAUSE: Seconds = 1.0
-_GPU_WORKERS = 4
 # Recognition gives up the GIL at each kernel. With the usual 5 ms, it would wait that long each time
 # for a thread that is compiling a grammar.
 _SWITCH_INTERVAL: Seconds = 0.0002
@@ -55,7 +52,7 @@ def serve(load: Load, settings: Settings) -> None:
     tls_context(settings)
     allow_many_sockets()
     limit_arenas()
-    workers = settings.workers or _usual_workers(load)
+    workers = settings.workers or usable_cores()  # with a GPU too, since most of the work stays on them
     with listen(settings) as listening:
         url = url_of(listening, settings)
         log_event("starting", workers=workers)
@@ -69,18 +66,6 @@ def serve(load: Load, settings: Settings) -> None:
                 os.environ["PROMETHEUS_MULTIPROC_DIR"] = stack.enter_context(folder)
             _Supervisor(load, settings, listening, WorkerLoads.of(workers)).run(announce)
     log_event("stopped")
-
-
-def _usual_workers(load: Load) -> int:
-    """Only connections of one worker share a GPU's batches. A process apart finds out if one will be used."""
-    if usable_cores() <= _GPU_WORKERS or missing_for_cuda():
-        return usable_cores()
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return _GPU_WORKERS if pool.submit(_device_of, load).result() == "cuda" else usable_cores()
-
-
-def _device_of(load: Load) -> str:
-    return load().device
 
 
 def _folder_in_memory() -> Path | None:

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lipwise.cpu_time import waiting_for_gpu
-from lipwise.cuda_driver import missing_for_cuda
 from lipwise.errors import DeviceError
+from lipwise.scoring.cuda.driver import missing_for_cuda
 from lipwise.scoring.packing import IMPUTED, PLAIN
 from lipwise.scoring.scorer import FLOOR
 from lipwise.units import BLOCK, Floats
