@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import time
+from itertools import cycle
 from pathlib import Path
 
 import pytest
@@ -30,12 +31,14 @@ def miscalculate(monkeypatch):
     monkeypatch.setattr(Buffer, "wait", lambda self: 1.01 * wait(self))
 
 
-def test_auto_takes_a_gpu_only_if_it_is_faster_and_agrees(emulator, model, monkeypatch):
+def test_auto_takes_a_gpu_only_if_it_is_twice_as_fast_and_agrees(emulator, model, monkeypatch):
     backend, why = choose_backend("auto", model)
     assert backend == "cpu" and "agrees with the CPU, and took" in why  # an emulation is slow
     assert choose_backend("cuda", model)[0] == "cuda"
-    times = iter([2.0, 1.0] * 20)
+    times = cycle([1.0, 0.61])
     monkeypatch.setattr(gpu_trial, "_best_time", lambda _: next(times))
+    assert choose_backend("auto", model)[0] == "cpu"
+    times = cycle([2.0, 1.0])
     assert choose_backend("auto", model) == (
         "cuda",
         "Emulated GPU agrees with the CPU, and took 0.50 of its time",

@@ -1,4 +1,4 @@
-"""Before a GPU is taken unasked, it must agree with the CPU on a model's own streams, and beat it."""
+"""Before a GPU is taken unasked, it must agree with the CPU on a model's own streams, and clearly beat it."""
 
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -20,6 +20,8 @@ _FRAMES = BLOCK  # as live audio comes, which seldom shares a batch
 _STATES = 1000  # of each stream, as a grammar of a hundred words reaches
 _TOLERANCE = 1e-3  # relative to a score, or to one; single precision gives about a hundredth of this
 _ROUNDS = 3
+# Of the CPU's time. A tight loop flatters the GPU: an H100 that took 0.61 here saved a server nothing.
+_MOST_TIME = 0.5
 
 Work: TypeAlias = Callable[[], Frames | None]
 
@@ -37,7 +39,10 @@ def trial(gpu: Gpu, model: Model) -> tuple[bool, str]:
             on_cpu, on_gpu = on_cpu + _best_time(by_cpu), on_gpu + _best_time(by_gpu)
     except Exception as error:  # CuPy's errors share no base class
         return False, f"{name} did not take the model ({error})"
-    return on_gpu < on_cpu, f"{name} agrees with the CPU, and took {on_gpu / on_cpu:.2f} of its time"
+    verdict = f"{name} agrees with the CPU, and took {on_gpu / on_cpu:.2f} of its time"
+    if on_gpu > _MOST_TIME * on_cpu:
+        return False, f"{verdict}, where only {_MOST_TIME} or less pays"
+    return True, verdict
 
 
 def _pairs(gpu: Gpu, model: Model) -> Iterator[tuple[str, Work, Work]]:

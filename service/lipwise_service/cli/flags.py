@@ -69,7 +69,7 @@ class _ModelFlags:
     dictation_model: str | None = flag(
         None, "Whisper for free text: a size such as whisper-small, a repository, or a folder.", "NAME|DIR"
     )
-    device: Device = flag("auto", "Where the networks and scoring run. auto takes a GPU that proves faster.")
+    device: Device = flag("auto", "Where the networks and scoring run. auto takes a GPU if twice as fast.")
     decoder: Decoder = flag(
         "token", "Token passing, a determinised transducer, or streams on their own clocks."
     )
