@@ -15,7 +15,8 @@ from lipwise.streaming.steps import results_of
 from lipwise.training.noise import add_noise
 from lipwise.units import SAMPLE_RATE
 
-FACES = [drawn_face(number) for number in range(7)]
+GRAIN = np.random.default_rng(0).integers(0, 4, (7, 320, 320, 3), np.uint8)
+FACES = drawn_face(2) + GRAIN  # at rest, but not frozen
 RATE = 25
 
 
@@ -47,7 +48,8 @@ def test_a_quiet_room_gets_five_frames_a_second_and_keeps_its_face(english):
 
 
 @pytest.mark.parametrize(
-    ("level", "options"), [(-50, {}), (-70, {"streams": "video"}), (-70, {"microphones": (-0.05, 0.05)})]
+    ("level", "options"),
+    [(-50, {}), (-np.inf, {}), (-70, {"streams": "video"}), (-70, {"microphones": (-0.05, 0.05)})],
 )
 def test_every_frame_is_read_if_audio_may_not_tell_of_speech(english, level, options):
     assert film(english, hiss(3, level), **options)[1] == {*range(75)}
@@ -136,6 +138,12 @@ def test_a_talker_who_waited_in_quiet_is_matched_and_the_first_pass_needs_no_lip
     *_, partial_, final = results(english, np.concatenate([hiss(4, -70), samples]), waiting + images)
     assert final.text.split() == list(words) and final.face_match > 0.9
     assert partial_.face_seen and partial_.audio_weight == 1 and final.audio_weight < 1
+
+
+def test_lips_that_move_without_a_sound_end_the_skipping(english, stranger):
+    images = [*stranger[2][:4], *stranger[2][2:0:-1]] * 17 + stranger[2]
+    _, asked = film(english, hiss(7, -70), lambda number: images[number])
+    assert asked >= {*range(120, 160)} and not asked >= {*range(60, 80)}
 
 
 def test_in_noise_the_first_pass_reads_lips(english, stranger, babble):

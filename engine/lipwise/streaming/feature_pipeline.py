@@ -174,6 +174,8 @@ class FeaturePipeline:
                 still=False,
             )
         speaker = choose_speaker((self._detector.match(*face) for face in faces.items()), last.face)
+        if not speaker.still:  # lips can be read without any sound
+            self._intake.wake()
         lips, first = speaker.lips, start + last.lag - since
         times = frame_centres(first - self._left, self._left + end - start + self._right)
         cut = slice(self._left, self._left + end - start)

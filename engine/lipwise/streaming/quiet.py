@@ -9,7 +9,7 @@ from lipwise.units import HOP, Decibels, Samples, seconds_to_frames
 # All set by hand. Levels are below full scale.
 _AUDIBLE: Decibels = -55.0  # even a steady noise that is louder could hide a voice
 _RISE: Decibels = 6.0  # over the usual level, so that a faint voice counts too
-_FLOOR: Decibels = -90.0  # the usual level of digital silence
+_FLOOR: Decibels = -90.0  # the least that counts as the usual level
 _USUAL_OVER = seconds_to_frames(3.0) // TICK
 
 
@@ -21,7 +21,7 @@ class QuietDetector:
         """Of the next whole ticks. The first are never quiet, since there is nothing to compare them with."""
         powers = [power / (2 * TICK * HOP) for power in tick_powers(samples)]  # slopes double white noise
         loudest = max(powers, default=0.0)
-        is_quiet = bool(self._powers) and loudest < 10 ** (_AUDIBLE / 10)
+        is_quiet = bool(self._powers) and 0 < loudest < 10 ** (_AUDIBLE / 10)  # a dead microphone cannot tell
         is_quiet = is_quiet and loudest < max(median(self._powers), 10 ** (_FLOOR / 10)) * 10 ** (_RISE / 10)
         self._powers += powers
         return is_quiet

@@ -67,12 +67,16 @@ class VideoIntake:
         """Each step of the audio that it wants, before its block is made."""
         self._heard_until, self._sound_until = end, min(self._sound_until, end)
         if not self._quiet.is_quiet(samples):
-            self._sound_until = end
-            self._catch_up()
+            self.wake()
             return
         past = [n for n, held in enumerate(self._held) if held.tracker and held.time <= end - _BEFORE_SOUND]
         for _ in range(max(past, default=0)):
             self._held.popleft()
+
+    def wake(self) -> None:
+        """As if the last step had held a sound."""
+        self._sound_until = self._heard_until
+        self._catch_up()
 
     def accept_image(self, image: Image | LazyImage, time: Seconds) -> None:
         """Only a lazy image is ever held, and only if it is not far ahead of its audio."""
