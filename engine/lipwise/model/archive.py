@@ -12,7 +12,6 @@ streams.
 import dataclasses
 import json
 import os
-import uuid
 import zipfile
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -21,6 +20,7 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from lipwise.cache_folders import written_whole
 from lipwise.errors import ModelError
 
 T = TypeVar("T")
@@ -47,11 +47,8 @@ class Format(Generic[T]):
         """Replace `path` in one step, so that a reader sees the old file or the new one."""
         arrays: list[np.ndarray] = []
         index = {"format": self.name, "version": self.version, "content": _encode(value, arrays)}
-        draft = path.with_name(f".{path.name}.{uuid.uuid4().hex}")
         try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            draft.touch(0o600 if private else 0o666)
-            with draft.open("wb") as file:
+            with written_whole(path, private=private) as file:
                 with zipfile.ZipFile(file, "w") as archive:
                     archive.writestr(_member("index.json"), json.dumps(index, allow_nan=False))
                     for number, array in enumerate(arrays):
@@ -59,12 +56,8 @@ class Format(Generic[T]):
                             np.lib.format.write_array(member, array, allow_pickle=False)
                 file.flush()
                 os.fsync(file.fileno())
-            draft.replace(path)
         except OSError as error:
             raise ModelError(f"{path}: cannot write the {self.name}: {error.strerror}.") from error
-        finally:
-            if draft.exists():
-                draft.unlink()
 
     def read(self, path: Path) -> T:
         try:
