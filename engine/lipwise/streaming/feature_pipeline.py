@@ -108,7 +108,7 @@ class FeaturePipeline:
                 return
             begin = audio.end
             audio.step(last)
-            if self._config.audio_streams and self._intake.wants_audio(self.at(audio.end)):
+            if self._intake.wants_audio(self.at(audio.end)):
                 self._intake.hear(audio.samples(begin, audio.end), self.at(audio.end))
             speaker = next((s for s in reversed(self._speakers) if s.since <= self._given), self._speakers[0])
             end = audio.end if last else min(audio.ready, audio.end - self._right - max(speaker.lag, 0))

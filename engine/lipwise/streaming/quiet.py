@@ -21,7 +21,7 @@ class QuietDetector:
         """Of the next whole ticks. The first are never quiet, since there is nothing to compare them with."""
         powers = [power / (2 * TICK * HOP) for power in tick_powers(samples)]  # slopes double white noise
         loudest = max(powers, default=0.0)
-        is_quiet = bool(self._powers) and 0 < loudest < 10 ** (_AUDIBLE / 10)  # a dead microphone cannot tell
-        is_quiet = is_quiet and loudest < max(median(self._powers), 10 ** (_FLOOR / 10)) * 10 ** (_RISE / 10)
+        usual = max(median(self._powers), 10 ** (_FLOOR / 10)) if self._powers else 0.0
         self._powers += powers
-        return is_quiet
+        limit = min(10 ** (_AUDIBLE / 10), usual * 10 ** (_RISE / 10))
+        return 0 < loudest < limit  # a dead microphone cannot tell

@@ -31,9 +31,9 @@ class _Held(NamedTuple):
 class VideoIntake:
     """Times must rise.
 
-    In a quiet room it reads a few frames a second, and holds the last second of them. At any sound it goes
-    back and reads those all. So which frames count depends on the audio, but not on when that came,
-    unless the frames were more than `_AFTER_SOUND` ahead of it.
+    In a quiet room it reads a few frames a second, and holds the last second of them. At any sound, or a
+    `wake`, it goes back and reads those all. So which frames count depends on the audio, but not on when
+    that came, unless the frames were more than `_AFTER_SOUND` ahead of it.
 
     Near sound every frame is read. Reading every other one shut the gate on talkers whose lips move little.
     """
@@ -43,7 +43,8 @@ class VideoIntake:
         self._follows_everybody = config.options.speakers
         self._tracker = LipTracker(GALLERY) if self._follows_everybody else LipTracker()
         self._mouths: dict[int | None, Box] = {}
-        self._may_skip = not config.options.microphones  # a beam follows the mouth before audio is analysed
+        # A beam follows the mouth before the audio is analysed.
+        self._may_skip = bool(config.audio_streams) and not config.options.microphones
         self._quiet, self._first_frame = QuietDetector(), math.inf
         self._held: deque[_Held] = deque()  # the first of them was read
         self._heard_until = self._sound_until = self._last_read = -math.inf
